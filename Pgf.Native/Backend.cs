@@ -1,0 +1,29 @@
+namespace Pgf.Native;
+
+/// <summary>A device: its memory, and queues that run the kernel set on it. Any thread may call it at any time.</summary>
+internal abstract class Backend : IDisposable
+{
+    public abstract string Name { get; }
+
+    /// <summary>Whether device addresses are host addresses, so that kernels can work in a caller's memory.</summary>
+    public abstract bool SharesHostMemory { get; }
+
+    /// <summary>The bytes of activations that one tile should keep alive: a cache's worth, or enough to fill a GPU.</summary>
+    public abstract long TileBytes { get; }
+
+    /// <summary>Allocates memory, aligned to at least 64 bytes, whose contents are undefined.</summary>
+    public abstract DeviceBuffer Allocate(long bytes);
+
+    /// <summary>Copies to the device. Work that any queue is given after this returns sees the bytes.</summary>
+    public abstract void Upload(nint target, ReadOnlySpan<byte> source);
+
+    /// <summary>Copies from the device. The queue that wrote the bytes must have finished.</summary>
+    public abstract void Download(Span<byte> target, nint source);
+
+    /// <param name="precision">The type of all arithmetic: float32 or float64.</param>
+    /// <exception cref="DeviceException">The device does not compute in this precision.</exception>
+    public abstract KernelQueue CreateQueue(ElementType precision);
+
+    /// <summary>Releases the device once the last of its buffers and queues is gone.</summary>
+    public abstract void Dispose();
+}

@@ -1,0 +1,33 @@
+namespace Pgf.Native.Kernels;
+
+/// <summary>
+/// Y = Left · Right + Addend, over jets: planes combine as <see cref="Jets.ProductPlane"/> says, and a term with an
+/// absent plane costs nothing. The adjoint is two more products.
+/// </summary>
+internal struct MatMulArgs
+{
+    public int Rows;
+    public int Columns;
+    public int Depth;
+
+    /// <summary>Whether Left is stored <c>[Depth, Rows]</c> rather than <c>[Rows, Depth]</c>. Never with Right's flag.</summary>
+    public bool LeftTransposed;
+
+    /// <summary>Whether Right is stored <c>[Columns, Depth]</c>, as a layer's weight is, not <c>[Depth, Columns]</c>.</summary>
+    public bool RightTransposed;
+
+    /// <summary>Whether Right keeps its contents for the life of the queue, which may then keep a repacked copy.</summary>
+    public bool RightIsConstant;
+
+    /// <summary>
+    /// The type of Right's value plane: the queue's, or under float32 a half type. The stride counts bytes of the
+    /// queue's type, so a half plane's rows lie half as far apart.
+    /// </summary>
+    public ElementType RightType;
+    public Operand Left;
+    public Operand Right;
+
+    /// <summary>Optional: a bias (one repeated row), a residual, or Y itself.</summary>
+    public Operand Addend;
+    public Operand Y;
+}
