@@ -1,0 +1,42 @@
+namespace Pgf.Files;
+
+/// <summary>What a format's reader finds in a file: named tensors in the file's order, and text about them.</summary>
+internal sealed class FileContents(string path)
+{
+    /// <summary>The key of the version that every tensor file from Pgf carries in its metadata.</summary>
+    public const string VersionKey = "pgf_format";
+
+    public const string Version = "1";
+
+    public OrderedDictionary<string, TensorData> Tensors { get; } = [];
+
+    public Dictionary<string, string> Metadata { get; } = [];
+
+    /// <summary>Writes metadata as fields of a JSON object, with the version.</summary>
+    public static void WriteMetadata(System.Text.Json.Utf8JsonWriter json, IReadOnlyDictionary<string, string>? metadata)
+    {
+        json.WriteString(VersionKey, Version);
+        foreach (var (key, value) in metadata?.Where(field => field.Key != VersionKey) ?? [])
+            json.WriteString(key, value);
+    }
+
+    public void Add(string name, TensorData tensor)
+    {
+        if (!Tensors.TryAdd(name, tensor))
+            throw new InputException($"{path} has two tensors named {Wording.Quote(name)}.");
+        Limits.RequireTensors(path, Tensors.Count);
+    }
+
+    public FileContents ReadMetadata(JsonField fields)
+    {
+        foreach (var (key, value) in fields.Fields())
+            Metadata[key] = value.Text() ?? "";
+        if (Metadata.TryGetValue(VersionKey, out string? version) && version != Version)
+        {
+            throw new InputException(
+                $"{path} has Pgf's format version {Wording.Quote(version)}, but this Pgf reads {Version}. Update Pgf.");
+        }
+
+        return this;
+    }
+}
