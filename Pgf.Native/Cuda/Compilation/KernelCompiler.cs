@@ -1,0 +1,87 @@
+namespace Pgf.Native.Cuda.Compilation;
+
+/// <summary>Specialises kernels for their shapes and one GPU, through NVRTC and the disk cache.</summary>
+internal sealed class KernelCompiler
+{
+    private readonly Nvrtc _nvrtc;
+    private readonly KernelSources _sources;
+    private readonly KernelCache? _cache;
+    private readonly string _gpuName;
+
+    /// <summary>
+    /// Whether NVRTC knows this very GPU. If not, it writes PTX for an older one, which the driver compiles.
+    /// </summary>
+    private readonly bool _cubin;
+    private readonly string _target;
+
+    private KernelCompiler(Nvrtc nvrtc, int architecture, GpuInfo gpu, CudaOptions options)
+    {
+        _nvrtc = nvrtc;
+        _sources = options.Sources;
+        _cache = options.CacheFolder is { } folder ? new KernelCache(folder, options.Warn) : null;
+        _gpuName = gpu.Name;
+        _cubin = architecture == gpu.ComputeCapability;
+        _target = $"{(_cubin ? "sm" : "compute")}_{architecture}";
+    }
+
+    /// <summary>
+    /// The compiler for a GPU, or null if it must do with the committed PTX. The route says which, and why.
+    /// </summary>
+    public static KernelCompiler? Find(GpuInfo gpu, CudaOptions options, out string route)
+    {
+        try
+        {
+            var nvrtc = options.UseNvrtc ? NvrtcSearch.Find(gpu.DriverVersion, options.NvrtcFolder) : null;
+            int architecture = nvrtc?.Architectures.Where(known => known <= gpu.ComputeCapability).Append(0).Max() ?? 0;
+            if (nvrtc is not null && architecture > 0)
+            {
+                var compiler = new KernelCompiler(nvrtc, architecture, gpu, options);
+                route = $"compiled at run time by NVRTC {nvrtc.Version} for {compiler._target}";
+                if (!compiler._cubin)
+                    route += $", because it does not know compute capability {gpu.Capability}";
+                return compiler;
+            }
+
+            route = $"the built-in PTX, because {WhyNot(nvrtc, gpu, options)}";
+        }
+        catch (DeviceException error)
+        {
+            route = $"the built-in PTX, because NVRTC does not work: {error.Message.TrimEnd('.')}";
+            options.Warn?.Invoke($"{gpu.Label} runs {route}.");
+        }
+
+        return null;
+    }
+
+    /// <summary>Fast math stays off: the kernels choose each approximate instruction themselves.</summary>
+    public static string[] Options(string target) => [$"--gpu-architecture={target}", "--std=c++17"];
+
+    /// <summary>An image for the driver to load.</summary>
+    /// <exception cref="DeviceException">The compilation failed.</exception>
+    public byte[] Compile(in KernelKey key)
+    {
+        var source = _sources.Specialise(key);
+        string[] options = Options(_target);
+        string[] inputs =
+        [
+            _nvrtc.Version.ToString(), _gpuName, .. options, source.Text,
+            .. _sources.Headers.SelectMany(header => (string[])[header.Name, header.Text]),
+        ];
+        if (_cache?.Read(inputs) is { } cached)
+            return cached;
+        byte[] image = _nvrtc.Compile(source, _sources.Headers, options, _cubin);
+        _cache?.Write(inputs, image);
+        return image;
+    }
+
+    private static string WhyNot(Nvrtc? nvrtc, GpuInfo gpu, CudaOptions options)
+    {
+        if (!options.UseNvrtc)
+            return "NVRTC is turned off";
+        if (nvrtc is not null)
+            return $"NVRTC {nvrtc.Version} does not compile for compute capability {gpu.Capability}";
+        string names = string.Join(", ", NvrtcSearch.FileNames(gpu.DriverVersion, OperatingSystem.IsWindows()));
+        string place = options.NvrtcFolder is null ? "" : $" in {options.NvrtcFolder}";
+        return $"no NVRTC that suits the driver ({names}) was found{place}";
+    }
+}

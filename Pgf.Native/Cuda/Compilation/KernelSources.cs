@@ -1,0 +1,56 @@
+using System.Text;
+
+namespace Pgf.Native.Cuda.Compilation;
+
+/// <summary>A file of CUDA C.</summary>
+internal sealed record SourceFile(string Name, string Text);
+
+/// <summary>The files under <c>kernels/</c>, by their paths within it.</summary>
+internal sealed class KernelSources(IReadOnlyCollection<string> paths, Func<string, byte[]> read)
+{
+    private const string Prefix = "kernels/";
+
+    /// <summary>The files that were built into this assembly.</summary>
+    public static KernelSources Embedded { get; } = new(
+        [
+            .. typeof(KernelSources).Assembly.GetManifestResourceNames()
+                .Where(name => name.StartsWith(Prefix, StringComparison.Ordinal))
+                .Select(name => name[Prefix.Length..]),
+        ],
+        ReadResource);
+
+    public IReadOnlyList<SourceFile> Headers => field ??=
+    [
+        .. paths.Where(path => path.EndsWith(".cuh", StringComparison.Ordinal))
+            .Order(StringComparer.Ordinal)
+            .Select(path => new SourceFile(path, Encoding.UTF8.GetString(Read(path)))),
+    ];
+
+    public static string PtxPath(string file, JetKind jet) => $"ptx/{file}.{jet.ToString().ToLowerInvariant()}.ptx";
+
+    /// <summary>A kernel's source, with the macros that specialise it defined ahead of the first line.</summary>
+    public SourceFile Specialise(in KernelKey key)
+    {
+        // Defined in the text, the shape's commas pass through no parser of options.
+        (int a, int b, int c, int d, int e, int f) = key.Shape;
+        string name = $"{key.File}.cu";
+        return new SourceFile(name, FormattableString.Invariant($"""
+            #define PGF_PLANES {key.Jet.Planes()}
+            #define PGF_SHAPE {a},{b},{c},{d},{e},{f}
+            #define PGF_ENTRY_{key.Entry} 1
+            #line 1
+            {Encoding.UTF8.GetString(Read(name))}
+            """));
+    }
+
+    public byte[] Read(string path) =>
+        paths.Contains(path) ? read(path) : throw new DeviceException($"This build has no {Prefix}{path}.");
+
+    private static byte[] ReadResource(string path)
+    {
+        using var stream = typeof(KernelSources).Assembly.GetManifestResourceStream(Prefix + path)!;
+        byte[] bytes = new byte[stream.Length];
+        stream.ReadExactly(bytes);
+        return bytes;
+    }
+}

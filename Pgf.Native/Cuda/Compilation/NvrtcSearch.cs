@@ -1,0 +1,54 @@
+using System.Runtime.InteropServices;
+
+namespace Pgf.Native.Cuda.Compilation;
+
+/// <summary>
+/// Finds the newest NVRTC whose code the driver can load: one whose major version is not above its own.
+/// </summary>
+internal static class NvrtcSearch
+{
+    /// <summary>
+    /// NVRTC 11.2 is the first that lists its architectures, and every later 11 has the same file name.
+    /// </summary>
+    private const int OldestMajor = 11;
+
+    public static IEnumerable<string> FileNames(int driverVersion, bool windows)
+    {
+        for (int major = driverVersion / 1000; major > OldestMajor; major--)
+            yield return windows ? $"nvrtc64_{major}0_0.dll" : $"libnvrtc.so.{major}";
+        yield return windows ? "nvrtc64_112_0.dll" : "libnvrtc.so.11.2";
+    }
+
+    /// <param name="driverVersion">As in <see cref="GpuInfo"/>.</param>
+    /// <param name="folder">The only place to look, or null for the library path and the toolkit's folders.</param>
+    /// <exception cref="DeviceException">A library was found, but does not work.</exception>
+    public static Nvrtc? Find(int driverVersion, string? folder)
+    {
+        string[] folders = folder is null ? ["", .. ToolkitFolders()] : [Path.GetFullPath(folder)];
+        foreach (string name in FileNames(driverVersion, OperatingSystem.IsWindows()))
+        {
+            foreach (string place in folders)
+            {
+                if (NativeLibrary.TryLoad(Path.Combine(place, name), out nint library))
+                    return new Nvrtc(library);
+            }
+        }
+
+        return null;
+    }
+
+    private static IEnumerable<string> ToolkitFolders()
+    {
+        string?[] roots =
+        [
+            Environment.GetEnvironmentVariable("CUDA_PATH"),
+            Environment.GetEnvironmentVariable("CUDA_HOME"),
+            OperatingSystem.IsWindows() ? null : "/usr/local/cuda",
+        ];
+        string[] inside = OperatingSystem.IsWindows() ? [@"bin\x64", "bin"] : ["lib64", "lib"];
+        return from root in roots
+               where !string.IsNullOrEmpty(root)
+               from folder in inside
+               select Path.Combine(root, folder);
+    }
+}
