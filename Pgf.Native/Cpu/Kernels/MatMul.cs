@@ -1,0 +1,117 @@
+using System.Runtime.CompilerServices;
+using Pgf.Native.Cpu.Lanes;
+using Pgf.Native.Kernels;
+
+namespace Pgf.Native.Cpu.Kernels;
+
+/// <summary>
+/// The matrix product. Right is packed into panels a few registers wide, and an item is one panel against one block
+/// of rows. A jet's planes are further rows against the same panel.
+/// </summary>
+internal sealed unsafe class MatMul<TLanes>(Workers workers) : IDisposable
+    where TLanes : unmanaged, ILanes<TLanes>
+{
+    /// <summary>Terms per pass: a slice of a panel stays near the core, and a long sum's rounding stays small.</summary>
+    private const int DepthPerPass = 256;
+
+    /// <summary>Rows per item where the panels are already packed: they stay in the first-level cache meanwhile.</summary>
+    private const int RowsPerItem = 4 * MicroTile<TLanes>.Rows;
+
+    private readonly PanelCache<TLanes> _cache = new();
+
+    public void Run(JetKind jet, in MatMulArgs args)
+    {
+        var job = new Job { Args = args, Jet = jet, Panels = Panels<TLanes>.Count(args.Columns) };
+        bool allPacked = args.RightIsConstant;
+        for (int plane = 0; plane < jet.Planes() && args.RightIsConstant; plane++)
+        {
+            job.Packed[plane] = args.Right.Planes[plane] == 0 ? 0 : _cache.Find(&job.Args, plane);
+            allPacked &= job.Packed[plane] != 0 || args.Right.Planes[plane] == 0;
+        }
+
+        // Each block of rows packs an uncached panel again, so there are only as many as keep the threads busy.
+        int tiles = (args.Rows + MicroTile<TLanes>.Rows - 1) / MicroTile<TLanes>.Rows;
+        int blocks = job.Panels >= 2 * workers.Threads ? 1 : Math.Min(tiles, workers.Threads);
+        job.RowsPerBlock = allPacked ? RowsPerItem : (tiles + blocks - 1) / blocks * MicroTile<TLanes>.Rows;
+        blocks = (args.Rows + job.RowsPerBlock - 1) / job.RowsPerBlock;
+        long cost = (long)Math.Min(job.RowsPerBlock, args.Rows + 8) * (args.Depth + 8) * 2 * jet.Planes();
+        workers.For(blocks * job.Panels, cost, &job, &Items);
+    }
+
+    public void Dispose() => _cache.Dispose();
+
+    [MethodImpl(Jit.Loop)]
+    private static void Items(Job* job, int first, int end)
+    {
+        var scratch = ThreadScratch.Get<TLanes>(DepthPerPass * Panels<TLanes>.MostVectors);
+        for (int item = first; item < end; item++)
+        {
+            (int block, int panel) = Math.DivRem(item, job->Panels);
+            Item(job, block * job->RowsPerBlock, panel, scratch);
+        }
+    }
+
+    [MethodImpl(Jit.Loop)]
+    private static void Item(Job* job, int firstRow, int panel, TLanes* scratch)
+    {
+        MatMulArgs* args = &job->Args;
+        int planes = job->Jet.Planes(), size = TLanes.ElementSize;
+        long column = (long)panel * Panels<TLanes>.Width * size;
+        var tile = new MicroTile<TLanes>
+        {
+            RowCount = Math.Min(job->RowsPerBlock, args->Rows - firstRow),
+            Columns = Panels<TLanes>.ColumnsOf(panel, args->Columns),
+            LeftRowStep = args->LeftTransposed ? size : args->Left.Stride,
+            LeftDepthStep = args->LeftTransposed ? args->Left.Stride : size,
+            YStride = args->Y.Stride,
+        };
+
+        // A bit for each plane of Y that holds its addend already.
+        int begun = 0;
+        for (int start = 0; start < args->Depth; start += DepthPerPass)
+        {
+            for (int right = 0; right < planes; right++)
+            {
+                tile.Panel = null;
+                for (int left = 0; left < planes; left++)
+                {
+                    int plane = job->Jet.ProductPlane(left, right);
+                    if (plane < 0 || args->Y.Planes[plane] == 0)
+                        continue;
+                    bool vanishes = args->Left.Planes[left] == 0 || args->Right.Planes[right] == 0;
+                    bool begins = (begun & (1 << plane)) == 0;
+                    if (vanishes && !begins)
+                        continue;
+
+                    tile.Depth = vanishes ? 0 : Math.Min(DepthPerPass, args->Depth - start);
+                    if (!vanishes && tile.Panel == null)
+                        tile.Panel = Slice(job, right, panel, start, tile.Depth, scratch);
+                    tile.Left = (byte*)args->Left.Planes[left] + (firstRow * tile.LeftRowStep) + (start * tile.LeftDepthStep);
+                    tile.Y = (byte*)args->Y.Planes[plane] + (firstRow * tile.YStride) + column;
+                    Operand* addend = begins ? &args->Addend : &args->Y;
+                    tile.AddendStride = addend->Stride;
+                    tile.Addend = addend->Planes[plane] == 0 ? null : (byte*)addend->Planes[plane] + (firstRow * addend->Stride) + column;
+                    tile.Run();
+                    begun |= 1 << plane;
+                }
+            }
+        }
+    }
+
+    private static TLanes* Slice(Job* job, int plane, int panel, int start, int depth, TLanes* scratch)
+    {
+        if (job->Packed[plane] != 0)
+            return Panels<TLanes>.Find((TLanes*)job->Packed[plane], &job->Args, panel, start);
+        Panels<TLanes>.Pack(&job->Args, plane, panel, start, depth, scratch);
+        return scratch;
+    }
+
+    private struct Job
+    {
+        public MatMulArgs Args;
+        public JetKind Jet;
+        public PlaneAddresses Packed;
+        public int Panels;
+        public int RowsPerBlock;
+    }
+}

@@ -1,0 +1,176 @@
+using System.Runtime.CompilerServices;
+
+namespace Pgf.Native.Cpu;
+
+/// <summary>
+/// Shares a kernel's items out over threads. A tile's kernels last microseconds, far less than waking a thread, so the
+/// workers spin between kernels and sleep only when none has come for a while. Each thread starts on its own stretch
+/// of the items, which keeps the same data in the same core's cache, and then helps the others.
+/// </summary>
+internal sealed unsafe class Workers : IDisposable
+{
+    /// <summary>Cycles of work below which a hand-off between cores costs more than it saves.</summary>
+    private const long LeastSharedCost = 8_000;
+
+    /// <summary>Pieces per thread: enough to even out a slow core, and few enough to claim cheaply.</summary>
+    private const int PiecesPerThread = 8;
+
+    /// <summary>Rounds of spinning, some 200 µs in all, before a worker sleeps.</summary>
+    private const int SpinRounds = 1_000;
+
+    /// <summary>Ints from one thread's counter to the next: two cache lines, since the prefetcher fetches pairs.</summary>
+    private const int CounterSpacing = 32;
+
+    /// <summary>The bit of <see cref="_crew"/> that lets workers join. The rest counts those who have.</summary>
+    private const int Open = 1 << 30;
+
+    private readonly int[] _claimed;
+    private readonly object _wake = new();
+    private Job _job;
+    private int _crew;
+    private int _round;
+    private int _sleepers;
+    private int _busy;
+    private bool _started;
+    private volatile bool _disposed;
+
+    public Workers(int threads)
+    {
+        Threads = threads;
+        _claimed = new int[(threads + 1) * CounterSpacing];
+    }
+
+    public int Threads { get; }
+
+    /// <summary>
+    /// Calls the body on ranges that cover the items. While another flow has the workers, the caller does it all, so
+    /// an item's result must not depend on the range that it falls in.
+    /// </summary>
+    /// <param name="items">How many items there are.</param>
+    /// <param name="costPerItem">A rough count of cycles.</param>
+    /// <param name="state">What the body needs, on the caller's stack.</param>
+    /// <param name="body">Takes the state, the first item, and the item past the last.</param>
+    public void For<TState>(int items, long costPerItem, TState* state, delegate*<TState*, int, int, void> body)
+        where TState : unmanaged
+    {
+        if (Threads == 1 || items < 2 || items * costPerItem < LeastSharedCost || Interlocked.Exchange(ref _busy, 1) != 0)
+        {
+            body(state, 0, items);
+            return;
+        }
+
+        int pieces = (int)Math.Min(Math.Min(items, Threads * PiecesPerThread), items * costPerItem * 2 / LeastSharedCost);
+        _job = new Job { Body = (delegate*<void*, int, int, void>)body, State = state, Items = items, Pieces = pieces };
+        Share();
+    }
+
+    public void Dispose()
+    {
+        _disposed = true;
+        lock (_wake)
+            Monitor.PulseAll(_wake);
+    }
+
+    /// <summary>Spins, and now and then gives way, since the thread waited for may need this core.</summary>
+    private static void Pause(int round)
+    {
+        if (round % 64 == 63)
+            Thread.Yield();
+        else
+            Thread.SpinWait(4);
+    }
+
+    [MethodImpl(Jit.Loop)]
+    private void Share()
+    {
+        try
+        {
+            for (int thread = 1; thread <= Threads; thread++)
+                _claimed[thread * CounterSpacing] = 0;
+            Volatile.Write(ref _crew, Open);
+            Interlocked.Increment(ref _round);
+            if (!_started || Volatile.Read(ref _sleepers) > 0)
+                Wake();
+            Work(0);
+        }
+        finally
+        {
+            // The job's state is on this stack, so no worker may still be reading it.
+            Interlocked.And(ref _crew, ~Open);
+            for (int round = 0; Volatile.Read(ref _crew) != 0; round++)
+                Pause(round);
+            Volatile.Write(ref _busy, 0);
+        }
+    }
+
+    private void Wake()
+    {
+        for (int thread = 1; thread < Threads && !_started; thread++)
+            new Thread(index => Serve((int)index!)) { IsBackground = true, Name = "Pgf worker" }.UnsafeStart(thread);
+        _started = true;
+        lock (_wake)
+            Monitor.PulseAll(_wake);
+    }
+
+    [MethodImpl(Jit.Loop)]
+    private void Work(int self)
+    {
+        var job = _job;
+        for (int turn = 0; turn < Threads; turn++)
+        {
+            int owner = (self + turn) % Threads;
+            int first = job.Pieces * owner / Threads;
+            int count = (job.Pieces * (owner + 1) / Threads) - first;
+            ref int claimed = ref _claimed[(owner + 1) * CounterSpacing];
+            while (Volatile.Read(ref claimed) < count && Interlocked.Increment(ref claimed) is var taken && taken <= count)
+            {
+                long piece = first + taken - 1;
+                job.Body(job.State, (int)(job.Items * piece / job.Pieces), (int)(job.Items * (piece + 1) / job.Pieces));
+            }
+        }
+    }
+
+    [MethodImpl(Jit.Loop)]
+    private void Serve(int self)
+    {
+        for (int seen = 0; !_disposed;)
+        {
+            seen = AwaitRound(seen);
+            for (int crew = Volatile.Read(ref _crew); (crew & Open) != 0; crew = Volatile.Read(ref _crew))
+            {
+                if (Interlocked.CompareExchange(ref _crew, crew + 1, crew) != crew)
+                    continue;
+                Work(self);
+                Interlocked.Decrement(ref _crew);
+                break;
+            }
+        }
+    }
+
+    [MethodImpl(Jit.Loop)]
+    private int AwaitRound(int seen)
+    {
+        for (int round = 0; round < SpinRounds && Volatile.Read(ref _round) == seen; round++)
+            Pause(round);
+        if (Volatile.Read(ref _round) == seen)
+        {
+            lock (_wake)
+            {
+                Interlocked.Increment(ref _sleepers);
+                while (Volatile.Read(ref _round) == seen && !_disposed)
+                    Monitor.Wait(_wake);
+                Interlocked.Decrement(ref _sleepers);
+            }
+        }
+
+        return Volatile.Read(ref _round);
+    }
+
+    private struct Job
+    {
+        public delegate*<void*, int, int, void> Body;
+        public void* State;
+        public int Items;
+        public int Pieces;
+    }
+}
