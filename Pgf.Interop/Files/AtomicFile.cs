@@ -12,9 +12,9 @@ internal sealed class AtomicFile : IDisposable
     private BufferedStream? _stream;
     private bool _finished;
 
-    private AtomicFile(string path, long length)
+    private AtomicFile(string path, long length, bool followLink)
     {
-        _target = Resolve(path);
+        _target = Resolve(path, followLink);
         (Contents, TemporaryPath) = PartialFiles.Create(_target, path, length);
     }
 
@@ -26,8 +26,15 @@ internal sealed class AtomicFile : IDisposable
     /// <summary>The bytes as a buffered stream. Flush or dispose a writer on top of it before the commit.</summary>
     public Stream Stream => _stream ??= new BufferedStream(new StoreStream(Contents, Contents.Length), BufferBytes);
 
-    /// <summary>Starts an output. A length, where it is known, reserves the space at once.</summary>
-    public static AtomicFile Create(string path, long length = 0) => new(path, length);
+    /// <summary>Starts an output.</summary>
+    /// <param name="path">The target.</param>
+    /// <param name="length">Where it is known, reserves the space at once.</param>
+    /// <param name="followLink">
+    /// Writes through a link, as a shell's redirection does. Without this the link itself is replaced, which spares a
+    /// file that others share, such as one in the Hugging Face cache.
+    /// </param>
+    public static AtomicFile Create(string path, long length = 0, bool followLink = true) =>
+        new(path, length, followLink);
 
     public static void Write(string path, Action<Stream> write)
     {
@@ -86,14 +93,13 @@ internal sealed class AtomicFile : IDisposable
         PartialFiles.Release(TemporaryPath);
     }
 
-    /// <summary>The file to replace: a link is written through, as a shell's redirection does.</summary>
-    private static string Resolve(string path)
+    private static string Resolve(string path, bool followLink)
     {
         string target;
         try
         {
             var file = new FileInfo(path);
-            target = (file.LinkTarget is null ? file : file.ResolveLinkTarget(returnFinalTarget: true)!).FullName;
+            target = (followLink && file.LinkTarget is not null ? file.ResolveLinkTarget(true)! : file).FullName;
         }
         catch (Exception error) when (FileErrors.IsFromSystem(error))
         {
@@ -103,10 +109,12 @@ internal sealed class AtomicFile : IDisposable
         if (Directory.Exists(target) || Path.EndsInDirectorySeparator(target))
             throw new InputException($"Cannot write {path}: it is a folder. Expected a file's name.");
         // A rename would replace the device itself.
-        if (Path.GetDirectoryName(target) is "/dev" or "/dev/fd" or "/dev/pts")
+        if (IsDevice(target) || IsDevice(Path.GetFullPath(path)))
             throw new InputException($"Cannot write {path}: it is a device. Expected a file's name.");
         return target;
     }
+
+    private static bool IsDevice(string path) => Path.GetDirectoryName(path) is "/dev" or "/dev/fd" or "/dev/pts";
 
     private void Flush(bool durable)
     {
@@ -137,7 +145,7 @@ internal sealed class AtomicFile : IDisposable
     /// <summary>A signal took the temporary file's name, but the process lived on, and still holds the bytes.</summary>
     private void CommitCopy(bool durable)
     {
-        using var copy = Create(Contents.Name, Contents.Length);
+        using var copy = Create(_target, Contents.Length, followLink: false);
         using var original = new StoreStream(Contents, Contents.Length);
         original.CopyTo(copy.Stream);
         copy.Flush(durable);

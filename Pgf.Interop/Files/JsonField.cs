@@ -17,8 +17,8 @@ internal readonly struct JsonField(JsonElement element, string name, string sour
     /// <summary>The value as the file spells it.</summary>
     public string Spelling => Kind == JsonValueKind.Undefined ? "missing" : Wording.Quote(element.GetRawText());
 
-    public JsonField this[string key] =>
-        Child(Is(JsonValueKind.Object, "an object") && element.TryGetProperty(key, out var value) ? value : default, key);
+    public JsonField this[string key] => Child(
+        Is(JsonValueKind.Object, "an object") && element.TryGetProperty(key, out var value) ? value : default, key);
 
     public IEnumerable<(string Key, JsonField Value)> Fields()
     {
@@ -45,7 +45,9 @@ internal readonly struct JsonField(JsonElement element, string name, string sour
         _ => throw Unexpected("true or false"),
     };
 
-    /// <summary>A number, which may be quoted, or wrapped as transformers does: <c>{"__float__": "Infinity"}</c>.</summary>
+    /// <summary>
+    /// A number, which may be quoted, or wrapped as transformers does: <c>{"__float__": "Infinity"}</c>.
+    /// </summary>
     public double? Number()
     {
         if (!Exists)
@@ -70,7 +72,8 @@ internal readonly struct JsonField(JsonElement element, string name, string sour
     public InputException Unexpected(string expected) =>
         new($"In {source}, {Wording.Quote(name)} is {Spelling}. Expected {expected}.");
 
-    private bool Is(JsonValueKind kind, string expected) => Exists && (Kind == kind ? true : throw Unexpected(expected));
+    private bool Is(JsonValueKind kind, string expected) =>
+        Exists && (Kind == kind ? true : throw Unexpected(expected));
 
     private string Scalar() => Kind == JsonValueKind.String ? element.GetString()! : element.GetRawText();
 

@@ -86,7 +86,9 @@ internal static class JsonText
     private static bool IsFromReader(Exception error) =>
         error.Source?.StartsWith("System.Text.Json", StringComparison.Ordinal) == true;
 
-    /// <summary>Overwrites Python's bare Infinity and NaN with JSON of the same length, so positions stay true.</summary>
+    /// <summary>
+    /// Overwrites Python's bare Infinity and NaN with JSON of the same length, so positions stay true.
+    /// </summary>
     private static void ReplacePythonNumbers(Span<byte> text)
     {
         while (text.IndexOfAny("\"/IN"u8) is var next and >= 0)

@@ -13,13 +13,14 @@ public sealed class TensorFile : IReadOnlyDictionary<string, TensorData>, IDispo
 {
     private const int SignatureBytes = 32;
 
+    private readonly Spill _spill = new();
     private readonly DiskFile _file;
     private readonly FileContents _contents;
 
     private TensorFile(DiskFile file)
     {
         _file = file;
-        _contents = Read(file);
+        _contents = Read(file, _spill);
     }
 
     /// <summary>The text that the file carries beside its tensors. Empty where there is none.</summary>
@@ -40,7 +41,9 @@ public sealed class TensorFile : IReadOnlyDictionary<string, TensorData>, IDispo
         $"{_file.Name} has no tensor {Wording.Quote(key)}. "
         + $"It has: {string.Join(", ", Keys.Take(20).Select(Wording.Quote))}{(Count > 20 ? " and more" : "")}.");
 
-    /// <summary>Opens a file, whose format is told from its contents. A lone .npy's tensor is named after the file.</summary>
+    /// <summary>
+    /// Opens a file, whose format is told from its contents. A lone .npy's tensor is named after the file.
+    /// </summary>
     /// <exception cref="InputException">The file is missing, damaged, or of another format.</exception>
     public static TensorFile Open(string path) => Open(path, mapped: false);
 
@@ -68,8 +71,14 @@ public sealed class TensorFile : IReadOnlyDictionary<string, TensorData>, IDispo
 
     IEnumerator IEnumerable.GetEnumerator() => GetEnumerator();
 
-    /// <summary>Closes the file. Reading one of its tensors then throws <see cref="ObjectDisposedException"/>.</summary>
-    public void Dispose() => _file.Dispose();
+    /// <summary>
+    /// Closes the file. Reading one of its tensors then throws <see cref="ObjectDisposedException"/>.
+    /// </summary>
+    public void Dispose()
+    {
+        _file.Dispose();
+        _spill.Dispose();
+    }
 
     /// <summary>
     /// Opens a file of weights. Tensors that lie in it row-major and aligned can be pinned, read-only, and a pin stays
@@ -95,10 +104,22 @@ public sealed class TensorFile : IReadOnlyDictionary<string, TensorData>, IDispo
         }
     }
 
-    private static FileContents Read(DiskFile file)
+    private static FileContents Read(DiskFile file, Spill spill)
     {
         byte[] start = file.ReadBytes(0, (int)Math.Min(SignatureBytes, file.Length));
         Signatures.RefusePlaceholder(file.Name, start);
+        if (NpyHeader.Matches(start))
+            return NumPy.ReadArray(file, spill);
+        if (TorchFile.MatchesSequential(start))
+            return TorchFile.ReadSequential(file, spill);
+        if (ZipDirectory.Matches(start))
+        {
+            var zip = new ZipDirectory(file, spill);
+            return TorchFile.FindPickle(zip) is { } pickle
+                ? TorchFile.ReadArchive(file.Name, zip, pickle, spill)
+                : NumPy.ReadArchive(file.Name, zip, spill);
+        }
+
         return Safetensors.Matches(start) ? Safetensors.Read(file) : throw Signatures.UnknownFormat(file.Name, start);
     }
 }

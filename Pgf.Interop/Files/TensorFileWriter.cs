@@ -14,11 +14,13 @@ internal sealed class TensorFileWriter : IDisposable
     private readonly DiskFile _file;
     private readonly AtomicFile? _output;
     private readonly FileContents _contents;
+    private readonly bool _asNumPy;
 
-    private TensorFileWriter(DiskFile file, AtomicFile? output, byte[] header)
+    private TensorFileWriter(DiskFile file, AtomicFile? output, byte[] header, bool asNumPy = false)
     {
         _file = file;
         _output = output;
+        _asNumPy = asNumPy;
         try
         {
             file.Write(0, header);
@@ -38,16 +40,14 @@ internal sealed class TensorFileWriter : IDisposable
 
     public TensorData this[string name] => _contents.Tensors[name];
 
-    /// <summary>Starts a file, and reserves its space.</summary>
+    /// <summary>
+    /// Starts a file, and reserves its space. It is safetensors until the commit, which rewrites it in NumPy's format
+    /// if the path ends in .npz or .npy.
+    /// </summary>
     public static TensorFileWriter Create(
         string path,
         IEnumerable<(string Name, ElementType Type, long[] Shape)> tensors,
-        IReadOnlyDictionary<string, string>? metadata = null)
-    {
-        var (header, length) = Safetensors.Layout(path, [.. tensors], metadata);
-        var output = AtomicFile.Create(path, length);
-        return new TensorFileWriter(output.Contents, output, header);
-    }
+        IReadOnlyDictionary<string, string>? metadata = null) => Create(path, [.. tensors], metadata, followLink: true);
 
     /// <summary>
     /// Joins a file that another process has created. Committing here only sends this process's part to the disk, and
@@ -60,19 +60,32 @@ internal sealed class TensorFileWriter : IDisposable
     public static AtomicFile Stage(
         string path,
         IReadOnlyList<KeyValuePair<string, TensorData>> tensors,
-        IReadOnlyDictionary<string, string>? metadata = null)
+        IReadOnlyDictionary<string, string>? metadata = null,
+        bool followLink = true)
     {
-        var writer = Create(
-            path, tensors.Select(pair => (pair.Key, pair.Value.ElementType, pair.Value.Shape.ToArray())), metadata);
+        var names = new FileContents(path);
+        foreach (var (name, tensor) in tensors)
+            names.Add(name, tensor);
+        var layout = tensors.Select(pair => (pair.Key, pair.Value.ElementType, pair.Value.Shape.ToArray()));
+        var writer = NumPy.IsWanted(path, tensors.Count) ? null : Create(path, [.. layout], metadata, followLink);
+        var output = writer?._output ?? AtomicFile.Create(path, followLink: followLink);
         try
         {
-            foreach (var (name, tensor) in tensors)
-                Copy(tensor, tensor.ElementType, new StoreStream(writer[name].Store, 0));
-            return writer._output!;
+            if (writer is null)
+            {
+                NumPy.Write(path, output.Stream, tensors, metadata);
+            }
+            else
+            {
+                foreach (var (name, tensor) in tensors)
+                    Copy(tensor, tensor.ElementType, new StoreStream(writer[name].Store, 0));
+            }
+
+            return output;
         }
         catch
         {
-            writer.Dispose();
+            output.Dispose();
             throw;
         }
     }
@@ -96,9 +109,15 @@ internal sealed class TensorFileWriter : IDisposable
     public void Commit()
     {
         if (_output is null)
+        {
             _file.Flush();
+        }
         else
-            _output.Commit();
+        {
+            using var output = _asNumPy ? Stage(_file.Name, [.. _contents.Tensors], _contents.Metadata) : _output;
+            output.Commit();
+        }
+
         Dispose();
     }
 
@@ -106,5 +125,17 @@ internal sealed class TensorFileWriter : IDisposable
     {
         _file.Dispose();
         _output?.Dispose();
+    }
+
+    private static TensorFileWriter Create(
+        string path,
+        List<(string Name, ElementType Type, long[] Shape)> tensors,
+        IReadOnlyDictionary<string, string>? metadata,
+        bool followLink)
+    {
+        bool asNumPy = NumPy.IsWanted(path, tensors.Count);
+        var (header, length) = Safetensors.Layout(path, tensors, metadata);
+        var output = AtomicFile.Create(path, length, followLink);
+        return new TensorFileWriter(output.Contents, output, header, asNumPy);
     }
 }

@@ -1,3 +1,4 @@
+using System.IO.Compression;
 using System.Text;
 using Pgf.Tests.Support;
 
@@ -20,6 +21,37 @@ internal static class Sample
         byte[] text = Encoding.UTF8.GetBytes(header.Replace('\'', '"'));
         return [.. BitConverter.GetBytes((long)text.Length), .. text, .. new byte[dataBytes]];
     }
+
+    public static byte[] Npy(string header, ReadOnlySpan<byte> data) =>
+        [0x93, .. "NUMPY"u8, 1, 0, (byte)header.Length, 0, .. Encoding.ASCII.GetBytes(header), .. data];
+
+    public static byte[] Zip(CompressionLevel level, params (string Name, byte[] Contents)[] entries)
+    {
+        using var bytes = new MemoryStream();
+        using (var zip = new ZipArchive(bytes, ZipArchiveMode.Create))
+        {
+            foreach (var (name, contents) in entries)
+            {
+                var entry = zip.CreateEntry(name, level);
+                entry.LastWriteTime = DateTimeOffset.UnixEpoch.AddYears(30);
+                using var stream = entry.Open();
+                stream.Write(contents);
+            }
+        }
+
+        return bytes.ToArray();
+    }
+
+    /// <summary>A PyTorch archive around a pickle, with one storage of 24 floats under the key "0".</summary>
+    public static byte[] Torch(byte[] pickle) =>
+        Zip(CompressionLevel.NoCompression, ("a/data.pkl", pickle), ("a/data/0", new byte[96]));
+
+    /// <summary>A file that Fixtures/make.py wrote.</summary>
+    public static string Fixture(string name) => Repository.PathOf("Pgf.Tests", "Files", "Fixtures", name);
+
+    /// <summary>Writes JSON, in which a single quote stands for a double one.</summary>
+    public static void WriteJson(this TemporaryFolder folder, string name, string json) =>
+        File.WriteAllText(folder[name], json.Replace('\'', '"'));
 
     public static string Model(string name) => Repository.PathOf("Pgf.Tests", "Cases", name, "model");
 

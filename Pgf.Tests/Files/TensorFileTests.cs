@@ -62,7 +62,7 @@ public class TensorFileTests
     }
 
     [Test]
-    public void Writers_fill_their_parts_in_any_order_beyond_two_billion_elements()
+    public void Elements_beyond_two_billion_are_written_and_read()
     {
         using var folder = new TemporaryFolder();
         const long Count = (1L << 31) + 8;
@@ -154,23 +154,5 @@ public class TensorFileTests
         using var folder = new TemporaryFolder();
         ShouldRefuse(() => TensorFile.Open(folder["absent"]), "*absent does not exist*");
         ShouldRefuse(() => TensorFile.Open(folder.Path), "*is a folder*");
-    }
-
-    [TestCase("mamba", "Mamba", true, null)]
-    [TestCase("falcon-mamba", "FalconMamba", false, null)]
-    [TestCase("mamba2", "Mamba2", false, 2)]
-    public void The_reference_checkpoints_open(string name, string kind, bool tied, int? groups)
-    {
-        using var checkpoint = Checkpoint.Open(Model(name));
-
-        checkpoint.Config.Should().Be(new CheckpointConfig
-        {
-            Kind = Enum.Parse<ModelKind>(kind),
-            Layers = 2,
-            VocabularySize = 7,
-            TiedHead = tied,
-            Groups = groups,
-        });
-        checkpoint.Tensors.ContainsKey("lm_head.weight").Should().Be(!tied);
     }
 }

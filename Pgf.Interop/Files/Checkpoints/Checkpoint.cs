@@ -1,11 +1,14 @@
 namespace Pgf.Files;
 
-/// <summary>A model's weights and config as they are published, in the Hugging Face or the state-spaces layout.</summary>
+/// <summary>
+/// A model's weights and config as they are published, in the Hugging Face or the state-spaces layout.
+/// </summary>
 internal sealed class Checkpoint : IDisposable
 {
     public const string ConfigName = "config.json";
 
     private readonly WeightFiles _files = new();
+    private readonly Lazy<IReadOnlyDictionary<char, int>?> _letters;
 
     private Checkpoint(string folder, string weights)
     {
@@ -21,6 +24,9 @@ internal sealed class Checkpoint : IDisposable
             config ??= new CheckpointConfig();
             Config = config with { TiedHead = WeightNames.TieHead(tensors, config.TiedHead) };
             Tensors = tensors;
+            _letters = new(() => tensors.GetValueOrDefault(WeightNames.Embeddings) is { Shape: [long tokens, ..] }
+                ? TokenizerFiles.Read(folder, tokens)
+                : null);
         }
         catch
         {
@@ -34,6 +40,12 @@ internal sealed class Checkpoint : IDisposable
 
     public CheckpointConfig Config { get; }
 
+    /// <summary>
+    /// The id of each one-character token, in the tokenizer's own case. Null where there is no tokenizer. Its files are
+    /// read on first use, so a fault in them does not stop a call that needs no letters.
+    /// </summary>
+    public IReadOnlyDictionary<char, int>? Letters => _letters.Value;
+
     /// <summary>Opens a folder, or one file of weights. A language model's file takes the config beside it.</summary>
     public static Checkpoint Open(string path)
     {
@@ -44,6 +56,15 @@ internal sealed class Checkpoint : IDisposable
         string folder = Path.GetDirectoryName(path) is { Length: > 0 } parent ? parent : ".";
         return new Checkpoint(folder, Path.GetFileName(path) == ConfigName ? WeightFiles.Find(folder) : path);
     }
+
+    /// <summary>
+    /// Saves in the Hugging Face layout, creating the folder if need be. A failure changes nothing in it.
+    /// </summary>
+    public static void Save(
+        string folder,
+        IEnumerable<KeyValuePair<string, TensorData>> tensors,
+        CheckpointConfig config,
+        IReadOnlyDictionary<char, int>? letters = null) => CheckpointWriter.Save(folder, tensors, config, letters);
 
     public void Dispose() => _files.Dispose();
 

@@ -16,7 +16,9 @@ internal sealed record CheckpointConfig
     /// <summary>Mamba-2's groups of B and C.</summary>
     public int? Groups { get; init; }
 
-    /// <summary>The least Δ that Mamba-2 clamps to. A config's <c>time_step_min</c> only steers initialisation.</summary>
+    /// <summary>
+    /// The least Δ that Mamba-2 clamps to. A config's <c>time_step_min</c> only steers initialisation.
+    /// </summary>
     public double TimeStepMin { get; init; }
 
     public double TimeStepMax { get; init; } = double.PositiveInfinity;

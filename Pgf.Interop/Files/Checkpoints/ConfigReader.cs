@@ -2,7 +2,9 @@ using System.Text.Json;
 
 namespace Pgf.Files;
 
-/// <summary>Reads config.json in the Hugging Face or the state-spaces layout, and refuses what Pgf would run wrongly.</summary>
+/// <summary>
+/// Reads config.json in the Hugging Face or the state-spaces layout, and refuses what Pgf would run wrongly.
+/// </summary>
 internal static class ConfigReader
 {
     /// <summary>The Hugging Face layout's <c>model_type</c> of each kind.</summary>
@@ -15,22 +17,26 @@ internal static class ConfigReader
 
     public static CheckpointConfig Read(string path) => JsonText.Read(path, root =>
     {
-        var config = root["model_type"].Text() is { Length: > 0 } type
-            ? ReadHuggingFace(path, root, type.Trim())
-            : ReadStateSpaces(path, root);
+        FileContents.RequireVersion(path, root[FileContents.VersionKey].Count() is { } version ? $"{version}" : null);
+        string? type = root["model_type"].Text()?.Trim();
+        // A lone block or layer has no model_type, since transformers has none for it.
+        var config = !string.IsNullOrEmpty(type) ? ReadHuggingFace(root, Kind(path, type))
+            : root["ssm_cfg"].Exists || root["n_layer"].Exists ? ReadStateSpaces(path, root)
+            : root["architectures"].Exists ? throw root["model_type"].Unexpected(string.Join(" or ", ModelTypes.Keys))
+            : ReadHuggingFace(root, ModelKind.Unknown);
         RefuseMissingFeatures(path, root);
-        return config with { VocabularySize = root["vocab_size"].Count(least: 1) };
+        int? tokens = root[ConfigWriter.UnpaddedKey].Count(least: 1) ?? root["vocab_size"].Count(least: 1);
+        return config with { VocabularySize = tokens };
     });
 
-    private static CheckpointConfig ReadHuggingFace(string path, JsonField root, string type)
-    {
-        if (!ModelTypes.TryGetValue(type, out var kind))
-        {
-            throw new InputException(
-                $"{path} has the model_type {Wording.Quote(type)}, which Pgf lacks. "
-                + $"It runs {string.Join(", ", ModelTypes.Keys)}.");
-        }
+    private static ModelKind Kind(string path, string type) => ModelTypes.TryGetValue(type, out var kind)
+        ? kind
+        : throw new InputException(
+            $"{path} has the model_type {Wording.Quote(type)}, which Pgf lacks. "
+            + $"It runs {string.Join(", ", ModelTypes.Keys)}.");
 
+    private static CheckpointConfig ReadHuggingFace(JsonField root, ModelKind kind)
+    {
         // transformers reads but never applies norm_before_gate, and published configs set it either way.
         var config = new CheckpointConfig { Kind = kind };
         config = config with
@@ -46,13 +52,6 @@ internal static class ConfigReader
     private static CheckpointConfig ReadStateSpaces(string path, JsonField root)
     {
         var mixer = root["ssm_cfg"];
-        if (!mixer.Exists && !root["d_model"].Exists && !root["n_layer"].Exists)
-        {
-            throw new InputException(
-                $"{path} is not a Mamba config: it has neither model_type (the Hugging Face layout) nor d_model and "
-                + "n_layer (the state-spaces layout).");
-        }
-
         var kind = mixer["layer"].Text()?.Trim() switch
         {
             null or "Mamba1" => ModelKind.Mamba,
@@ -70,9 +69,10 @@ internal static class ConfigReader
         return WithMamba2(config, mixer["ngroups"], defaultGroups: 1, mixer["dt_limit"]);
     }
 
-    private static CheckpointConfig WithMamba2(CheckpointConfig config, JsonField groups, int defaultGroups, JsonField limit)
+    private static CheckpointConfig WithMamba2(
+        CheckpointConfig config, JsonField groups, int defaultGroups, JsonField limit)
     {
-        if (config.Kind != ModelKind.Mamba2)
+        if (config.Kind != ModelKind.Mamba2 && !(config.Kind == ModelKind.Unknown && groups.Exists))
             return config;
         config = config with { Groups = groups.Count(least: 1) ?? defaultGroups };
         if (!limit.Exists)
@@ -90,7 +90,10 @@ internal static class ConfigReader
         Refuse("attention layers", root["attn_layer_idx"], field => field.Items().Any());
         Refuse("MLP blocks", root["d_intermediate"], field => field.Count() > 0);
         Refuse("LayerNorm in place of RMS norm", root["rms_norm"], field => field.Flag() == false);
-        Refuse("an activation other than SiLU", root["hidden_act"], field => field.Text()!.Trim() is not ("silu" or "swish"));
+        Refuse(
+            "an activation other than SiLU",
+            root["hidden_act"],
+            field => field.Text()!.Trim() is not ("silu" or "swish"));
         Refuse("quantised weights", root["quantization_config"], field => field.Kind == JsonValueKind.Object);
         Refuse("bidirectional layers", root["bidirectional"], field => field.Flag() == true);
         Refuse("Mamba-2 without its gated norm", mixer["rmsnorm"], field => field.Flag() == false);

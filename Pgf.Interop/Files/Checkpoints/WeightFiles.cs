@@ -24,9 +24,10 @@ internal sealed class WeightFiles : IDisposable
         string[] others = [];
         FileErrors.Try(() => others = Directory.GetFiles(folder, "*.safetensors"));
         if (others.FirstOrDefault(IsShard) is { } shard)
-            throw new InputException($"{shard} is one shard of several, but their list, {Single + IndexEnding}, is missing.");
+            throw new InputException($"{shard} is a shard, but the list of them, {Single + IndexEnding}, is missing.");
         throw new InputException(
-            $"{folder} has no weights. Expected one of {string.Join(", ", StandardNames)}; or give a weights file's own path.");
+            $"{folder} has no weights. Expected one of {string.Join(", ", StandardNames)}; "
+            + "or give a weights file's own path.");
     }
 
     /// <summary>The tensors of a weights file, or of all the shards that an index lists.</summary>
@@ -56,7 +57,8 @@ internal sealed class WeightFiles : IDisposable
 
         string path = Path.Combine(Path.GetDirectoryName(index) ?? "", shard);
         return File.Exists(path) ? path : throw new InputException(
-            $"The shard {Wording.Quote(shard)}, which {index} lists, is missing. Download the checkpoint's other files.");
+            $"The shard {Wording.Quote(shard)}, which {index} lists, is missing. "
+            + "Download the checkpoint's other files.");
     }
 
     private List<KeyValuePair<string, TensorData>> ReadShards(string index) => JsonText.Read(index, root =>
@@ -68,8 +70,8 @@ internal sealed class WeightFiles : IDisposable
         foreach (var (name, field) in map.Fields())
         {
             string path = ShardPath(index, field.Text() ?? throw field.Unexpected("a shard's name"));
-            contents.Add(name, Open(path).GetValueOrDefault(name)
-                ?? throw new InputException($"{index} puts the tensor {Wording.Quote(name)} in {path}, which lacks it."));
+            contents.Add(name, Open(path).GetValueOrDefault(name) ?? throw new InputException(
+                $"{index} puts the tensor {Wording.Quote(name)} in {path}, which lacks it."));
         }
 
         // transformers loads whole shards, so a tensor that the index leaves out still counts.

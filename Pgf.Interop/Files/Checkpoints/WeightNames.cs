@@ -2,7 +2,9 @@ using System.Buffers;
 
 namespace Pgf.Files;
 
-/// <summary>Brings a language model's tensors to the Hugging Face layout's names, with a tied head stored once.</summary>
+/// <summary>
+/// Brings a language model's tensors to the Hugging Face layout's names, with a tied head stored once.
+/// </summary>
 internal static class WeightNames
 {
     public const string Backbone = "backbone.";
@@ -37,7 +39,8 @@ internal static class WeightNames
             string name = stored.StartsWith(wrapper, StringComparison.Ordinal) ? stored[wrapper.Length..] : stored;
             if (norm == FinalNorm && name != Head)
                 name = Backbone + name;
-            foreach (var (_, feature) in MissingFeatures.Where(row => name.Contains(row.Part, StringComparison.Ordinal)))
+            var (_, feature) = Array.Find(MissingFeatures, row => name.Contains(row.Part, StringComparison.Ordinal));
+            if (feature is not null)
                 throw new InputException($"{Wording.Tensor(stored, path)} belongs to {feature}, which Pgf lacks.");
             renamed.Add(name == Backbone + "embedding.weight" ? Embeddings : name, tensor);
         }

@@ -1,3 +1,5 @@
+using System.Text.Json;
+
 namespace Pgf.Files;
 
 /// <summary>What a format's reader finds in a file: named tensors in the file's order, and text about them.</summary>
@@ -13,11 +15,21 @@ internal sealed class FileContents(string path)
     public Dictionary<string, string> Metadata { get; } = [];
 
     /// <summary>Writes metadata as fields of a JSON object, with the version.</summary>
-    public static void WriteMetadata(System.Text.Json.Utf8JsonWriter json, IReadOnlyDictionary<string, string>? metadata)
+    public static void WriteMetadata(Utf8JsonWriter json, IReadOnlyDictionary<string, string>? metadata)
     {
         json.WriteString(VersionKey, Version);
         foreach (var (key, value) in metadata?.Where(field => field.Key != VersionKey) ?? [])
             json.WriteString(key, value);
+    }
+
+    /// <summary>Refuses a version other than this one. A file from elsewhere has none.</summary>
+    public static void RequireVersion(string path, string? version)
+    {
+        if (version is not (null or Version))
+        {
+            throw new InputException(
+                $"{path} has Pgf's format version {Wording.Quote(version)}, but this Pgf reads {Version}. Update Pgf.");
+        }
     }
 
     public void Add(string name, TensorData tensor)
@@ -31,12 +43,7 @@ internal sealed class FileContents(string path)
     {
         foreach (var (key, value) in fields.Fields())
             Metadata[key] = value.Text() ?? "";
-        if (Metadata.TryGetValue(VersionKey, out string? version) && version != Version)
-        {
-            throw new InputException(
-                $"{path} has Pgf's format version {Wording.Quote(version)}, but this Pgf reads {Version}. Update Pgf.");
-        }
-
+        RequireVersion(path, Metadata.GetValueOrDefault(VersionKey));
         return this;
     }
 }

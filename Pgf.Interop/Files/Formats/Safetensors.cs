@@ -28,7 +28,8 @@ internal static class Safetensors
         ulong headerBytes = BinaryPrimitives.ReadUInt64LittleEndian(file.ReadBytes(0, sizeof(long)));
         Limits.RequireHeader($"The header of {file.Name}", headerBytes);
         byte[] header = file.ReadBytes(sizeof(long), (int)headerBytes);
-        return JsonText.Parse(header, $"the header of {file.Name}", root => Read(file, root, sizeof(long) + header.Length));
+        return JsonText.Parse(
+            header, $"the header of {file.Name}", root => Read(file, root, sizeof(long) + header.Length));
     }
 
     /// <summary>The bytes that precede the data, and the length of the whole file.</summary>
@@ -90,10 +91,12 @@ internal static class Safetensors
             if (end - start != bytes)
             {
                 throw new InputException(
-                    $"{subject} is {type.Name()} {Shapes.Format(shape)}, which takes {bytes} bytes, but it has {end - start}.");
+                    $"{subject} is {type.Name()} {Shapes.Format(shape)}, which takes {bytes} bytes, "
+                    + $"but it has {end - start}.");
             }
 
-            contents.Add(name, new TensorData(new SliceStore(file, dataStart + start, bytes, type.Size()), type, shape));
+            var store = new SliceStore(file, dataStart + start, bytes, type.Size());
+            contents.Add(name, new TensorData(store, type, shape));
             ranges.Add((start, end, name));
         }
 

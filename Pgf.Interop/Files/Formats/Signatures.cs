@@ -25,6 +25,7 @@ internal static class Signatures
             [0x1F, 0x8B, ..] => "is compressed with gzip: decompress it first",
             [0x89, (byte)'H', (byte)'D', (byte)'F', ..] => "is an HDF5 file",
             [(byte)'G', (byte)'G', (byte)'U', (byte)'F', ..] => "is a GGUF file",
+            [0x80, >= 2 and <= 5, ..] => "is a plain Python pickle, not one from torch.save",
             { Length: <= sizeof(long) } => $"has only {start.Length} bytes, so it is truncated or no tensor file",
             _ => "is not a tensor file",
         };

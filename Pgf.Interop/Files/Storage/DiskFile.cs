@@ -10,12 +10,13 @@ namespace Pgf.Files;
 /// </summary>
 internal sealed class DiskFile : TensorStore, IDisposable
 {
-    /// <summary>Other processes may write their part, and the file may be renamed or replaced while it is open.</summary>
+    /// <summary>
+    /// Other processes may write their part, and the file may be renamed or replaced while it is open.
+    /// </summary>
     private const FileShare Shared = FileShare.ReadWrite | FileShare.Delete;
 
     private readonly SafeFileHandle _handle;
     private readonly bool _writable;
-    private readonly List<IDisposable> _dependents = [];
     private FileMapping? _mapping;
     private volatile bool _disposed;
 
@@ -61,6 +62,27 @@ internal sealed class DiskFile : TensorStore, IDisposable
         {
             handle?.Dispose();
             FileErrors.TryDelete(path);
+            throw FileErrors.Writing(name, error);
+        }
+    }
+
+    /// <summary>
+    /// Creates a private file in the temporary folder that outlives neither its handle nor the process.
+    /// </summary>
+    public static DiskFile CreateScratch()
+    {
+        string name = $"a scratch file in {Path.GetTempPath()} (which TMPDIR chooses, or TMP on Windows)";
+        try
+        {
+            string path = Path.GetTempFileName();
+            var options = OperatingSystem.IsWindows() ? FileOptions.DeleteOnClose : FileOptions.None;
+            var handle = File.OpenHandle(path, FileMode.Open, FileAccess.ReadWrite, Shared, options);
+            if (!OperatingSystem.IsWindows())
+                FileErrors.TryDelete(path);
+            return new DiskFile(handle, name, writable: true);
+        }
+        catch (Exception error) when (FileErrors.IsFromSystem(error))
+        {
             throw FileErrors.Writing(name, error);
         }
     }
@@ -132,7 +154,7 @@ internal sealed class DiskFile : TensorStore, IDisposable
     {
         try
         {
-            _mapping = Own(new FileMapping(_handle));
+            _mapping = new FileMapping(_handle);
         }
         catch (Exception error) when (FileErrors.IsFromSystem(error))
         {
@@ -147,18 +169,10 @@ internal sealed class DiskFile : TensorStore, IDisposable
         return _mapping is not null;
     }
 
-    /// <summary>Ties something's life to this file's.</summary>
-    public T Own<T>(T dependent)
-        where T : IDisposable
-    {
-        _dependents.Add(dependent);
-        return dependent;
-    }
-
     public void Dispose()
     {
         _disposed = true;
-        _dependents.ForEach(dependent => dependent.Dispose());
+        _mapping?.Dispose();
         _handle.Dispose();
     }
 

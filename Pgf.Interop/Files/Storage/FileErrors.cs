@@ -25,7 +25,8 @@ internal static class FileErrors
         $"Cannot write {path}: " + error switch
         {
             FileNotFoundException or DirectoryNotFoundException => "its folder does not exist. Create it first.",
-            _ when IsDiskFull(error) => "the disk is full, or too small for the file. Free some space, or write elsewhere.",
+            _ when IsDiskFull(error) =>
+                "the disk is full, or too small for the file. Free some space, or write elsewhere.",
             _ when IsReadOnly(error) => "its folder is read-only, or permission is denied. Write elsewhere.",
             PathTooLongException => "the name is too long.",
             ArgumentException => "it is not a valid path.",
@@ -48,7 +49,8 @@ internal static class FileErrors
         }
     }
 
-    // On Unix an IOException carries errno: ENOSPC is 28, and EDQUOT 122 (69 on macOS). A failed reservation has no code.
+    // On Unix an IOException carries errno: ENOSPC is 28, and EDQUOT 122 (69 on macOS). A failed reservation has no
+    // code.
     private static bool IsDiskFull(Exception error) =>
         error is ArgumentOutOfRangeException
         || error.HResult is 28 or 122 or 69 or unchecked((int)0x80070070) or unchecked((int)0x80070027)

@@ -3,7 +3,9 @@ using Pgf.Tensors;
 
 namespace Pgf.Files;
 
-/// <summary>A range of another store's bytes. It can be pinned only where it lies at a multiple of the alignment.</summary>
+/// <summary>
+/// A range of another store's bytes. It can be pinned only where it lies at a multiple of the alignment.
+/// </summary>
 internal sealed unsafe class SliceStore(TensorStore whole, long start, long length, int alignment = 1) : TensorStore
 {
     public override void Read(long offset, Span<byte> destination) =>

@@ -2,7 +2,9 @@ using Pgf.Tensors;
 
 namespace Pgf.Files;
 
-/// <summary>A store as a seekable stream, which grows when written past its end. Closing it leaves the store open.</summary>
+/// <summary>
+/// A store as a seekable stream, which grows when written past its end. Closing it leaves the store open.
+/// </summary>
 internal sealed class StoreStream(TensorStore store, long length) : Stream
 {
     public override bool CanRead => true;

@@ -1,0 +1,60 @@
+namespace Pgf.Files;
+
+/// <summary>
+/// Saves a checkpoint in the Hugging Face layout. No file is replaced until all are whole and on the disk.
+/// </summary>
+internal static class CheckpointWriter
+{
+    /// <summary>transformers refuses a safetensors file whose metadata names no framework.</summary>
+    private static readonly Dictionary<string, string> Metadata = new() { ["format"] = "pt" };
+
+    public static void Save(
+        string folder,
+        IEnumerable<KeyValuePair<string, TensorData>> tensors,
+        CheckpointConfig config,
+        IReadOnlyDictionary<char, int>? letters)
+    {
+        var named = WeightNames.Normalise(folder, [.. tensors]);
+        config = config with { TiedHead = WeightNames.TieHead(named, config.TiedHead) };
+        List<(string Name, byte[] Contents)> texts = [(Checkpoint.ConfigName, new ConfigWriter(named, config).Write())];
+        if (letters is not null && !HasTokenizerFor(folder, letters))
+            texts.AddRange(TokenizerFiles.Write(letters));
+
+        bool isNew = !Directory.Exists(folder);
+        AtomicFile.CreateFolder(folder);
+        var files = new List<AtomicFile>();
+        try
+        {
+            foreach (var (name, contents) in texts)
+            {
+                files.Add(AtomicFile.Create(Path.Combine(folder, name), followLink: false));
+                files[^1].Stream.Write(contents);
+            }
+
+            // The weights come last, so that a new folder does not open until it is whole.
+            string weights = Path.Combine(folder, WeightFiles.Single);
+            files.Add(TensorFileWriter.Stage(weights, [.. named], Metadata, followLink: false));
+            AtomicFile.CommitTogether(files);
+        }
+        catch
+        {
+            files.ForEach(file => file.Dispose());
+            if (isNew)
+                FileErrors.Try(() => Directory.Delete(folder));
+            throw;
+        }
+    }
+
+    /// <summary>A model saved over itself keeps its own tokenizer, which may hold more than the letters.</summary>
+    private static bool HasTokenizerFor(string folder, IReadOnlyDictionary<char, int> letters)
+    {
+        try
+        {
+            return TokenizerFiles.Read(folder, long.MaxValue)?.ToHashSet().SetEquals(letters) == true;
+        }
+        catch (InputException)
+        {
+            return false;
+        }
+    }
+}
