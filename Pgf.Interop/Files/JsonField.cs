@@ -6,6 +6,12 @@ namespace Pgf.Files;
 /// <summary>A JSON value that knows where it stands, so that a wrong type gets a message with its name.</summary>
 internal readonly struct JsonField(JsonElement element, string name, string source)
 {
+    /// <summary>The valid JSON that stands in for Python's bare Infinity.</summary>
+    public const string Infinity = "1e999999";
+
+    /// <summary>The same for NaN.</summary>
+    public const string NaN = "\"?\"";
+
     /// <summary>The keys that lead here, joined by dots.</summary>
     public string Name => name;
 
@@ -15,7 +21,9 @@ internal readonly struct JsonField(JsonElement element, string name, string sour
     public bool Exists => Kind is not (JsonValueKind.Undefined or JsonValueKind.Null);
 
     /// <summary>The value as the file spells it.</summary>
-    public string Spelling => Kind == JsonValueKind.Undefined ? "missing" : Wording.Quote(element.GetRawText());
+    public string Spelling => Kind == JsonValueKind.Undefined
+        ? "missing"
+        : Wording.Quote(element.GetRawText().Replace(Infinity, "Infinity").Replace(NaN, "NaN").Trim('"'));
 
     public JsonField this[string key] => Child(
         Is(JsonValueKind.Object, "an object") && element.TryGetProperty(key, out var value) ? value : default, key);

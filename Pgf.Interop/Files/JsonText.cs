@@ -25,6 +25,8 @@ internal static class JsonText
     /// <summary>Reads UTF-8 that holds one object. The fields are valid only during the call.</summary>
     public static T Parse<T>(ReadOnlyMemory<byte> utf8, string source, Func<JsonField, T> interpret)
     {
+        if (utf8.Span.CountAny(",[{"u8) > Limits.JsonValues)
+            throw new InputException($"The JSON in {source} has more than the limit of {Limits.JsonValues} values.");
         try
         {
             using var document = JsonDocument.Parse(utf8, Lenient);
@@ -95,9 +97,9 @@ internal static class JsonText
         {
             text = text[next..];
             if (text.StartsWith("Infinity"u8))
-                "1e999999"u8.CopyTo(text);
+                Encoding.ASCII.GetBytes(JsonField.Infinity).CopyTo(text);
             else if (text.StartsWith("NaN"u8))
-                "\"?\""u8.CopyTo(text);
+                Encoding.ASCII.GetBytes(JsonField.NaN).CopyTo(text);
             text = text[TokenLength(text)..];
         }
     }

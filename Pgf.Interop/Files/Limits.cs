@@ -16,6 +16,11 @@ internal static class Limits
     /// <summary>The header of a .npy array. NumPy sets the same limit.</summary>
     public const int NumPyHeaderBytes = 10_000;
 
+    /// <summary>
+    /// Commas and opening brackets. Each costs the parser up to 24 bytes, and a tensor takes about 8.
+    /// </summary>
+    public const int JsonValues = 2_000_000;
+
     /// <summary>A tensor takes about 32.</summary>
     public const int PickleInstructions = 2_000_000;
 
@@ -66,7 +71,7 @@ internal static class Limits
     public static long RequireShape(string subject, ReadOnlySpan<long> shape, int elementSize)
     {
         if (shape.Length > Rank)
-            throw new InputException($"{subject} has {shape.Length} axes, but the limit is {Rank}.");
+            throw new InputException($"{subject} has more than the limit of {Rank} axes.");
         try
         {
             // Strides multiply the other sizes even where one is zero.

@@ -10,6 +10,7 @@ public class ConfigTests
     [TestCase("{'model_type': 'mamba2', 'time_step_limit': [0.5, Infinity], 'time_step_min': 0.001}", 8)]
     [TestCase("{'model_type': 'mamba2', 'time_step_limit': [0.5, {'__float__': 'Infinity'}], 'n_groups': 2.0}", 2)]
     [TestCase("{'model_type': 'mamba2', 'time_step_limit': [5E-1, null], 'norm_before_gate': true, 'x': NaN}", 8)]
+    [TestCase("{'model_type': 'mamba2', 'time_step_limit': ['0.5', 'Infinity'], 'hidden_act': 'SiLU'}", 8)]
     [TestCase("{ // a 'quote\n 'note': '\\\\', /* ' */ 'model_type':'mamba2', 'time_step_limit':[0.5, Infinity,],}", 8)]
     [TestCase("{'d_model': 4, 'ssm_cfg': {'layer': 'Mamba2', 'dt_limit': [0.5, Infinity]}, 'attn_layer_idx': []}", 1)]
     [TestCase("{'d_model':4, 'ssm_cfg': {'layer':'Mamba2', 'dt_limit':[0.5, Infinity], 'ngroups':4, 'd_ssm':8}}", 4)]
@@ -43,7 +44,7 @@ public class ConfigTests
     [TestCase("{'d_model': 4, 'ssm_cfg': {'layer': 'Mamba2', 'd_ssm': 4}}", "*gated MLP*")]
     [TestCase("{'model_type': 'mamba2', 'n_groups': 0}", "*'n_groups' is '0'*")]
     [TestCase("{'model_type': 'mamba2', 'time_step_limit': [2, 1]}", "*'time_step_limit'*")]
-    [TestCase("{'model_type': 'mamba', 'layer_norm_epsilon': NaN}", "*'layer_norm_epsilon'*a number*")]
+    [TestCase("{'model_type': 'mamba', 'layer_norm_epsilon': NaN}", "*'layer_norm_epsilon' is 'NaN'*a number*")]
     [TestCase("{'model_type': 'mamba', 'pgf_format': '2'}", "*version '2'*")]
     [TestCase("{'architectures': ['FalconMambaForCausalLM']}", "*'model_type' is missing*")]
     [TestCase("{\n'a': 1\n'b': 2}", "*line 3, column 1*")]
@@ -56,7 +57,11 @@ public class ConfigTests
         Read("{'learning_rate': 1}").Should().Be(new CheckpointConfig());
 
     [Test]
-    public void Deep_nesting_is_refused() => ShouldRefuse(() => Read("{'a':" + new string('[', 100_000)), "*depth*64*");
+    public void Deep_and_endless_lists_stop_at_their_limits()
+    {
+        ShouldRefuse(() => Read("{'a':" + new string('[', 100_000)), "*depth*64*");
+        ShouldRefuse(() => Read("{'a':[" + string.Concat(Enumerable.Repeat("0,", 2_000_000))), "*2000000 values*");
+    }
 
     [TestCase(
         "tokenizer.json",

@@ -84,7 +84,7 @@ public class NumPyTests
     [TestCase("'<f4'", "(5,)", "*truncated*")]
     [TestCase("'<f4'", "(-1,)", "*damaged header*")]
     [TestCase("'<f4'", "(0, 99999999999, 99999999999)", "*impossible shape*")]
-    [TestCase("'<f4'", "(1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1)", "*33 axes*limit is 32*")]
+    [TestCase("'<f4'", "(1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1)", "*limit of 32 axes*")]
     public void An_array_that_is_no_tensor_is_refused_by_name(string type, string shape, string message)
     {
         using var folder = new TemporaryFolder();

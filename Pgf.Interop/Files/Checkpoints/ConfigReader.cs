@@ -93,7 +93,7 @@ internal static class ConfigReader
         Refuse(
             "an activation other than SiLU",
             root["hidden_act"],
-            field => field.Text()!.Trim() is not ("silu" or "swish"));
+            field => field.Text()!.Trim().ToUpperInvariant() is not ("SILU" or "SWISH"));
         Refuse("quantised weights", root["quantization_config"], field => field.Kind == JsonValueKind.Object);
         Refuse("bidirectional layers", root["bidirectional"], field => field.Flag() == true);
         Refuse("Mamba-2 without its gated norm", mixer["rmsnorm"], field => field.Flag() == false);

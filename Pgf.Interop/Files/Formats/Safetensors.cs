@@ -104,8 +104,9 @@ internal static class Safetensors
         return contents;
     }
 
+    /// <summary>Stops one past the greatest rank, which is enough to refuse the list.</summary>
     private static long[] Integers(JsonField list) => list.Exists
-        ? [.. list.Items().Select(item => item.Integer() ?? throw item.Unexpected("a whole number"))]
+        ? [.. list.Items().Take(Limits.Rank + 1).Select(item => item.Integer() ?? throw item.Unexpected("a size"))]
         : throw list.Unexpected("a list of whole numbers");
 
     private static void RequireCover(DiskFile file, List<(long Start, long End, string Name)> ranges, long dataStart)
