@@ -1,0 +1,5 @@
+#load "build/common.cake"
+#load "build/emulator.cake"
+#load "build/test.cake"
+
+RunTarget(Argument("target", "Test"));

@@ -1,0 +1,155 @@
+using System.Numerics;
+using System.Runtime.InteropServices;
+using Pgf.Emulator.Control;
+
+namespace Pgf.Emulator.Execution;
+
+internal readonly record struct Extent(uint X, uint Y, uint Z)
+{
+    public long Count => (long)X * Y * Z;
+
+    public uint this[char axis] => axis == 'x' ? X : axis == 'y' ? Y : Z;
+
+    public Extent Locate(long index) => new((uint)(index % X), (uint)(index / X % Y), (uint)(index / X / Y));
+
+    public override string ToString() => $"({X}, {Y}, {Z})";
+}
+
+internal sealed record LaunchShape(Extent Grid, Extent Block, int DynamicShared, long LastBlocks);
+
+/// <summary>One run of a kernel: block after block, and in a block each warp in turn from barrier to barrier.</summary>
+internal sealed unsafe class Launch : IDisposable
+{
+    private readonly LaunchShape shape;
+    private readonly Warp[] warps;
+    private readonly byte* registers;
+    private readonly (long Warps, long Threads)[] visits;
+    private readonly long watchdog = Settings.Get(Setting.Watchdog);
+    private long stepsLeft;
+
+    public Launch(Kernel kernel, LaunchShape shape, byte[] parameters, KernelCounters counters)
+    {
+        (Kernel, this.shape, Counters) = (kernel, shape, counters);
+        var threads = (int)shape.Block.Count;
+        visits = new (long, long)[kernel.Steps.Length];
+        Memory = new MemorySystem(kernel, threads, shape.DynamicShared, parameters, counters);
+        warps = new Warp[(threads + Warp.Size - 1) / Warp.Size];
+        var bytes = kernel.Registers.Bytes;
+        registers = (byte*)NativeMemory.AlignedAlloc((nuint)(bytes * warps.Length), 64);
+        // A register that is read before it is written holds a NaN, or whatever shared its slot.
+        NativeMemory.Fill(registers, (nuint)(bytes * warps.Length), 0xFF);
+        for (var index = 0; index < warps.Length; index++)
+        {
+            var launched = uint.MaxValue >> Math.Max(0, (index + 1) * Warp.Size - threads);
+            warps[index] = new Warp(this, index, launched, registers + index * bytes);
+            Prepare(warps[index]);
+        }
+    }
+
+    public Kernel Kernel { get; }
+
+    public MemorySystem Memory { get; }
+
+    public KernelCounters Counters { get; }
+
+    /// <summary>A special register's value in a thread of the first block; null if there is none so named.</summary>
+    public static uint? SpecialValue(string name, LaunchShape shape, int thread) => name switch
+    {
+        "%tid.x" or "%tid.y" or "%tid.z" => shape.Block.Locate(thread)[name[^1]],
+        "%ntid.x" or "%ntid.y" or "%ntid.z" => shape.Block[name[^1]],
+        "%ctaid.x" or "%ctaid.y" or "%ctaid.z" => 0,
+        "%nctaid.x" or "%nctaid.y" or "%nctaid.z" => shape.Grid[name[^1]],
+        "%laneid" => (uint)thread % Warp.Size,
+        "%warpid" => (uint)thread / Warp.Size,
+        "%lanemask_eq" => 1u << thread,
+        "%lanemask_lt" => (1u << thread) - 1,
+        "%lanemask_le" => (2u << thread) - 1,
+        "%lanemask_ge" => uint.MaxValue << thread,
+        "%lanemask_gt" => (uint.MaxValue - 1) << thread,
+        "%dynamic_smem_size" => (uint)shape.DynamicShared,
+        _ => null,
+    };
+
+    public void Run()
+    {
+        var first = shape.LastBlocks > 0 ? Math.Max(0, shape.Grid.Count - shape.LastBlocks) : 0;
+        for (var index = first; index < shape.Grid.Count; index++)
+            RunBlock(shape.Grid.Locate(index));
+        Tally(shape.Grid.Count - first);
+    }
+
+    public void Count(int rank, uint mask)
+    {
+        ref var visit = ref visits[rank];
+        visit.Warps++;
+        visit.Threads += BitOperations.PopCount(mask);
+        if (--stepsLeft < 0)
+            throw new DriverException(Status.LaunchTimeout, $"the block has not ended after {watchdog} branches");
+    }
+
+    public void Dispose()
+    {
+        NativeMemory.AlignedFree(registers);
+        Memory.Dispose();
+    }
+
+    private void Prepare(Warp warp)
+    {
+        warp.Start();
+        foreach (var ((value, _), slot) in Kernel.Registers.Constants)
+            warp.Broadcast(slot.Bits == 1 ? slot with { Bits = 32 } : slot, warp.Launched, value);
+        foreach (var (name, slot) in Kernel.Registers.Specials)
+        {
+            for (var lane = 0; lane < Warp.Size; lane++)
+                warp.Write(slot, lane, SpecialValue(name, shape, warp.FirstThread + lane)!.Value);
+        }
+    }
+
+    private void RunBlock(Extent position)
+    {
+        stepsLeft = watchdog;
+        Memory.StartBlock();
+        Array.ForEach(warps, warp => warp.Start());
+        foreach (var (name, slot) in Kernel.Registers.Specials)
+        {
+            if (name.StartsWith("%ctaid", StringComparison.Ordinal))
+                Array.ForEach(warps, warp => warp.Broadcast(slot, warp.Launched, position[name[^1]]));
+        }
+        var blamed = warps[0];
+        try
+        {
+            while ((blamed = warps[0]).Run() is var barrier)
+            {
+                foreach (var warp in warps.AsSpan(1))
+                {
+                    if (ReferenceEquals((blamed = warp).Run(), barrier))
+                        continue;
+                    (blamed, var absent) = barrier == null ? (warp, warps[0]) : (warps[0], warp);
+                    absent.RequireTogether(absent.Launched, 0, "barrier");
+                }
+                if (barrier == null)
+                    return;
+                Memory.Shared.PassBarrier();
+            }
+        }
+        catch (DriverException error)
+        {
+            throw error.At($"kernel {Kernel.Entry.Name}, line {blamed.Line}, block {position}");
+        }
+    }
+
+    private void Tally(long blocks)
+    {
+        Counters.Launches++;
+        Counters.Blocks += blocks;
+        Counters.PeakRegisters = Math.Max(Counters.PeakRegisters, Kernel.PeakRegisters);
+        Counters.LocalFrameBytes = Math.Max(Counters.LocalFrameBytes, Kernel.LocalBytes);
+        Counters.SharedBytes = Math.Max(Counters.SharedBytes, Kernel.StaticSharedBytes + shape.DynamicShared);
+        foreach (var (step, visit) in Kernel.Steps.Zip(visits).Where(pair => pair.Second.Warps > 0))
+        {
+            Counters.WarpInstructions += visit.Warps * step.Source.Count;
+            foreach (var statement in step.Source)
+                CollectionsMarshal.GetValueRefOrAddDefault(Counters.ByKind, statement.Mnemonic, out _) += visit.Threads;
+        }
+    }
+}
