@@ -20,7 +20,9 @@ internal sealed class Module(Context context, PtxModule ptx) : Resource(context)
         var (capability, newest) = (Hardware.Capability, Hardware.PtxVersionOf(Settings.Get(Setting.DriverVersion)));
         var mismatch = $"The module is for sm_{ptx.Target}, and the device is sm_{capability}.";
         if (isBinary)
+        {
             Require(ptx.Target / 10 == capability / 10 && ptx.Target <= capability, mismatch, Status.NoBinaryForGpu);
+        }
         else
         {
             var tooNew = $"Unsupported .version {ptx.Version / 10.0:F1}; the driver's is {newest / 10.0:F1}.";

@@ -30,12 +30,7 @@ internal sealed class BodyParser(KernelBody body, Routine routine, Scope scope, 
         while (lexer.Peek != "}")
         {
             if (lexer.Take("{"))
-            {
-                scope = new Scope(scope);
-                ReadScope();
-                scope = scope.Outer!;
-                lexer.Next();
-            }
+                ReadInnerScope();
             else if (lexer.Peek is ".pragma" or ".loc")
                 lexer.SkipLine();
             else if (lexer.Take(".reg"))
@@ -46,6 +41,14 @@ internal sealed class BodyParser(KernelBody body, Routine routine, Scope scope, 
                 ReadStatement();
         }
         scope.ResolveLabels();
+    }
+
+    private void ReadInnerScope()
+    {
+        scope = new Scope(scope);
+        ReadScope();
+        scope = scope.Outer!;
+        lexer.Next();
     }
 
     private void Declare(Variable variable) => scope.Names[variable.Name] = body.Place(variable);
@@ -63,7 +66,9 @@ internal sealed class BodyParser(KernelBody body, Routine routine, Scope scope, 
                 lexer.Expect(">");
             }
             else
+            {
                 scope.Names[name] = body.NewRegister(type.Bits * type.Count);
+            }
         }
         while (lexer.Take(","));
     }
@@ -78,7 +83,9 @@ internal sealed class BodyParser(KernelBody body, Routine routine, Scope scope, 
             scope.Labels[word] = new Label(word) { Position = body.Statements.Count, Table = table };
         }
         else if (word is "call" or "call.uni")
+        {
             InlineCall(line, guard);
+        }
         else
         {
             body.Statements.Add(word switch

@@ -48,13 +48,12 @@ internal sealed class Layout(int gap = 0)
 {
     public List<(int Offset, int Bytes)> Parts { get; } = [];
 
-    public int End { get; private set; } = gap;
+    public int End => Parts is [.., var (offset, bytes)] ? offset + bytes + gap : gap;
 
     public int Place(int alignment, int bytes)
     {
         var offset = (End + alignment - 1) / alignment * alignment;
         Parts.Add((offset, bytes));
-        End = offset + bytes + gap;
         return offset;
     }
 }
