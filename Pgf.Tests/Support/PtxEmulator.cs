@@ -19,7 +19,7 @@ internal static unsafe class PtxEmulator
         return NativeLibrary.Load(Path.Combine(Folder, "libnvrtc.so.12"));
     });
 
-    public static string Folder { get; } = Repository.PathOf("artifacts", "emulator");
+    public static string Folder => Repository.PathOf("artifacts", "emulator");
 
     public static bool IsBuilt => File.Exists(Path.Combine(Folder, "libnvrtc.so.12"));
 

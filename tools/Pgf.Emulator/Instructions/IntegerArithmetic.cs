@@ -10,9 +10,9 @@ internal static class IntegerArithmetic
             return Product(syntax, type);
         if (syntax.Opcode is "shl" or "shr")
             return Shift(syntax, type);
+        var (operation, function) = Meaning(syntax.Opcode, type);
         var sources = syntax.Sources(syntax.Opcode is "neg" or "abs" or "not" or "cnot" ? 1 : 2, type);
         var saturates = syntax.Opcode is "add" or "sub" && type is { IsSigned: true, Bits: 32 } && syntax.Take("sat");
-        var (operation, function) = Meaning(syntax.Opcode, type);
         if (operation is { } vector && type.Bits >= 32 && !saturates)
             return VectorWise.Create(vector, type, syntax.Result(type), sources);
         return new LaneWise(syntax.Result(type), sources, saturates
