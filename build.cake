@@ -1,5 +1,6 @@
 #load "build/common.cake"
 #load "build/emulator.cake"
+#load "build/ptx.cake"
 #load "build/test.cake"
 
 RunTarget(Argument("target", "Test"));

@@ -15,7 +15,7 @@ internal static class Gpus
     /// <exception cref="DeviceException">The driver is missing, does not start, or finds no GPU.</exception>
     public static int Count()
     {
-        Start(DriverName);
+        Start();
         return CudaDriver.CountGpus();
     }
 
@@ -32,8 +32,8 @@ internal static class Gpus
         return CudaDriver.Describe(index);
     }
 
-    /// <summary>Binds the process to a driver library. The first that loads stays for good.</summary>
-    public static void Start(string library)
+    /// <summary>A failure is not remembered: the driver may be installed while a service runs.</summary>
+    private static void Start()
     {
         lock (Gate)
         {
@@ -41,11 +41,11 @@ internal static class Gpus
                 return;
             if (!Environment.Is64BitProcess)
                 throw new DeviceException("The NVIDIA driver can be used only from a 64-bit process.");
-            if (!NativeLibrary.TryLoad(library, out nint handle))
+            if (!NativeLibrary.TryLoad(DriverName, out nint handle))
             {
                 throw new DeviceException(
-                    $"The NVIDIA driver ({library}) was not found. Install it, or start the container with access "
-                    + "to the GPU (docker run --gpus all), or use the CPU.");
+                    $"The NVIDIA driver ({DriverName}) was not found. Install it, or start the container with "
+                    + "access to the GPU (docker run --gpus all), or use the CPU.");
             }
 
             CudaDriver.Bind(handle);

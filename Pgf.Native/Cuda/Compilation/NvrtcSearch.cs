@@ -29,13 +29,21 @@ internal static class NvrtcSearch
         {
             foreach (string place in folders)
             {
-                if (NativeLibrary.TryLoad(Path.Combine(place, name), out nint library))
-                    return new Nvrtc(library);
+                if (!NativeLibrary.TryLoad(Path.Combine(place, name), out nint library))
+                    continue;
+                var nvrtc = new Nvrtc(library);
+                // NVRTC opens its companion by bare name, which fails off the library path unless it is loaded already.
+                NativeLibrary.TryLoad(Path.Combine(place, BuiltinsName(nvrtc.Version)), out _);
+                return nvrtc;
             }
         }
 
         return null;
     }
+
+    private static string BuiltinsName(Version version) => OperatingSystem.IsWindows()
+        ? $"nvrtc-builtins64_{version.Major}{version.Minor}.dll"
+        : $"libnvrtc-builtins.so.{version.Major}.{version.Minor}";
 
     private static IEnumerable<string> ToolkitFolders()
     {

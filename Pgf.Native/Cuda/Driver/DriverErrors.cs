@@ -30,11 +30,11 @@ internal static class DriverErrors
 
     private static string Describe(CUResult result)
     {
-        // Both stay null for a code that the driver does not know.
+        // Both stay null for a code that the driver does not know, and in the toolkit's stub.
         nint name = 0, text = 0;
         ErrorHandling.cuGetErrorName(result, ref name);
         ErrorHandling.cuGetErrorString(result, ref text);
-        string code = $"{Marshal.PtrToStringUTF8(name) ?? "an unknown error"} ({(int)result})";
+        string code = $"{Marshal.PtrToStringUTF8(name) ?? "an error"} ({(int)result})";
         return text == 0 ? code : $"{code}, {Marshal.PtrToStringUTF8(text)!.TrimEnd('.')}";
     }
 
