@@ -85,7 +85,7 @@ internal sealed unsafe class CudaBackend : Backend
                 $"{Gpu.Label} computes in float32, not in {precision.Name()}. Use the CPU for that precision.");
         }
 
-        throw new DeviceException("This build has no CUDA kernels.");
+        return new CudaQueue(this);
     }
 
     /// <summary>The caller's stream if there is one, so that its earlier work comes first; else a new stream.</summary>

@@ -5,7 +5,7 @@ namespace Pgf.Native.Cuda;
 /// <summary>
 /// The kernel set on one CUDA stream. This part holds the stream and its memory; Launches/ has the kernels.
 /// </summary>
-internal abstract unsafe partial class CudaQueue(CudaBackend backend) : KernelQueue(ElementType.Float32)
+internal sealed unsafe partial class CudaQueue(CudaBackend backend) : KernelQueue(ElementType.Float32)
 {
     private readonly GpuStream _stream = backend.OpenStream();
     private DeviceBuffer? _scratch;

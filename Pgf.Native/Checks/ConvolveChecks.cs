@@ -1,0 +1,48 @@
+using Pgf.Native.Kernels;
+using static Pgf.Native.Checks.KernelChecks;
+
+namespace Pgf.Native.Checks;
+
+/// <summary>The convolution, with windows longer and shorter than the steps.</summary>
+internal static class ConvolveChecks
+{
+    public static IEnumerable<KernelCheck> All() =>
+    [
+        .. OverJets("convolve", bench => Convolve(bench, steps: 65, taps: 4, resetSpacing: 0)),
+        .. OverJets("convolve, packed", bench => Convolve(bench, steps: 67, taps: 4, resetSpacing: 4)),
+        .. OverJets("convolve, short", bench => Convolve(bench, steps: 2, taps: 7, resetSpacing: 5), JetKind.Dual),
+    ];
+
+    private static void Convolve(Workbench bench, int steps, int taps, int resetSpacing)
+    {
+        const int Batch = 3, Channels = 17;
+        int rows = Batch * steps, window = (taps - 1) * Channels;
+        bool packed = bench.Sparse = resetSpacing > 0;
+        var args = new ConvolveArgs
+        {
+            Batch = Batch,
+            Steps = steps,
+            Channels = Channels,
+            Taps = taps,
+            X = bench.Input(rows, Channels),
+            Weight = bench.Input(packed ? Batch : 1, taps * Channels),
+            Bias = packed ? default : bench.Input(1, Channels),
+            Reset = bench.Resets(rows, resetSpacing),
+            StateIn = bench.Input(Batch, window),
+            StateOut = bench.Output(Batch, window),
+            Y = bench.Output(rows, Channels),
+        };
+        bench.Queue.Convolve(bench.Jet, args);
+        if (!bench.HasAdjoint())
+            return;
+        bench.Queue.ConvolveAdjoint(bench.Jet, args, args with
+        {
+            X = bench.Total(rows, Channels),
+            Weight = bench.Total(Batch, taps * Channels),
+            Bias = packed ? default : bench.Total(Batch, Channels),
+            StateIn = bench.Output(Batch, window),
+            StateOut = bench.Input(Batch, window),
+            Y = bench.Input(rows, Channels),
+        });
+    }
+}

@@ -1,0 +1,58 @@
+using Pgf.Native.Kernels;
+using static Pgf.Native.Checks.KernelChecks;
+
+namespace Pgf.Native.Checks;
+
+/// <summary>The matrix product, in each layout, tile and type.</summary>
+internal static class ProductChecks
+{
+    public static IEnumerable<KernelCheck> All() =>
+    [
+        .. OverJets("product, narrow", bench => EveryLayout(bench, 17, 33, 65, ElementType.Float32)),
+        .. OverJets("product, wide", bench => EveryLayout(bench, 129, 97, 19, ElementType.Float32), JetKind.Real),
+        .. OverJets("product, wide and aligned", Aligned, JetKind.Dual),
+        .. OverJets("product, deep", bench => Product(bench, 5, 17, 20_001, leftTransposed: true), JetKind.Dual),
+        .. OverJets("product, float16", bench => EveryLayout(bench, 17, 65, 35, ElementType.Float16), JetKind.Dual),
+        .. OverJets("product, bfloat16", bench => EveryLayout(bench, 33, 17, 65, ElementType.BFloat16), JetKind.Real),
+        .. OverJets("product, float16 and rows of any size", AnyMagnitude, JetKind.Real),
+    ];
+
+    private static void EveryLayout(Workbench bench, int rows, int columns, int depth, ElementType type)
+    {
+        Product(bench, rows, columns, depth, type, rightTransposed: true, addend: bench.Input(1, columns));
+        bench.Sparse = true;
+        Product(bench, rows, columns, depth, type);
+        Product(bench, rows, columns, depth, type, leftTransposed: true);
+    }
+
+    private static void Aligned(Workbench bench)
+    {
+        bench.Dense = true;
+        Product(bench, 96, 100, 36, rightTransposed: true, addend: bench.Input(96, 100));
+    }
+
+    /// <summary>With Left transposed, the product adds to Y, as a weight's gradient does.</summary>
+    private static void Product(
+        Workbench bench, int rows, int columns, int depth, ElementType type = ElementType.Float32,
+        bool leftTransposed = false, bool rightTransposed = false, Operand addend = default)
+    {
+        var args = new MatMulArgs { Rows = rows, Columns = columns, Depth = depth };
+        (args.LeftTransposed, args.RightTransposed) = (leftTransposed, rightTransposed);
+        args.Left = leftTransposed ? bench.Input(depth, rows) : bench.Input(rows, depth);
+        var (lines, width) = rightTransposed ? (columns, depth) : (depth, columns);
+        args.Right = bench.Weight(lines, width, type, out args.RightType);
+        args.Y = leftTransposed ? bench.Total(rows, columns) : bench.Output(rows, columns);
+        args.Addend = leftTransposed ? args.Y : addend;
+        bench.Queue.MatMul(bench.Jet, args);
+    }
+
+    /// <summary>Left lies far outside float16's range, above and below.</summary>
+    private static void AnyMagnitude(Workbench bench)
+    {
+        bench.Dense = true;
+        var args = new MatMulArgs { Rows = 3, Columns = 20, Depth = 300, RightTransposed = true };
+        args.Right = bench.Weight(20, 300, ElementType.Float16, out args.RightType);
+        foreach (double size in (double[])[1e-30, 1e30])
+            bench.Queue.MatMul(bench.Jet, args with { Left = bench.Input(3, 300, -size, size), Y = bench.Output(3, 20) });
+    }
+}

@@ -1,0 +1,89 @@
+using Pgf.Native.Kernels;
+using static Pgf.Native.Checks.KernelChecks;
+
+namespace Pgf.Native.Checks;
+
+/// <summary>The kernels that take each row by itself.</summary>
+internal static class RowChecks
+{
+    public static IEnumerable<KernelCheck> All() =>
+    [
+        .. OverJets("map, every function", Functions),
+        .. OverJets("map, every combination", Combinations),
+        .. OverJets("norm", Norm),
+        .. OverJets("log-softmax", LogSoftmax),
+    ];
+
+    private static void Functions(Workbench bench)
+    {
+        foreach (var function in Enum.GetValues<MapFunction>())
+        {
+            bool positive = function is MapFunction.Reciprocal or MapFunction.Sqrt or MapFunction.Log;
+            // Each range is a result of its own, so that small values are not hidden by large ones.
+            (double, double)[] ranges = positive ? [(1e-6, 1e-5), (0.9, 1.1), (0.1, 99)] : [(-40, -20), (-1e-3, 1e-3), (-6, 6)];
+            foreach (var (low, high) in ranges)
+                Map(bench, function, MapCombine.None, bench.Input(5, 17, low, high), default);
+        }
+    }
+
+    private static void Combinations(Workbench bench)
+    {
+        bench.Sparse = true;
+        foreach (var combine in Enum.GetValues<MapCombine>()[1..])
+        {
+            Map(bench, MapFunction.Silu, combine, bench.Input(5, 17, -3, 3), bench.Input(1, 17, 0.2, 1));
+            var x = bench.Input(5, 17, 0.5, 2);
+            var tied = bench.Input(5, 17);
+            tied.Planes[0] = x.Planes[0];
+            Map(bench, MapFunction.Identity, combine, x, combine >= MapCombine.Max ? tied : bench.Input(5, 17, 0.5, 2));
+        }
+    }
+
+    private static void Map(Workbench bench, MapFunction function, MapCombine combine, Operand x, Operand other)
+    {
+        var args = new MapArgs { Rows = 5, Width = 17, Function = function, Combine = combine, X = x, Other = other };
+        args.Y = bench.Output(5, 17);
+        bench.Queue.Map(bench.Jet, args);
+        if (!bench.HasAdjoint())
+            return;
+        var cotangents = args with { X = bench.Total(5, 17), Y = bench.Input(5, 17) };
+        // Two cotangents may be the same memory.
+        cotangents.Other = !other.IsPresent ? default : other.Stride == 0 ? bench.Total(5, 17) : cotangents.X;
+        bench.Queue.MapAdjoint(bench.Jet, args, cotangents);
+    }
+
+    private static void Norm(Workbench bench)
+    {
+        bench.Sparse = true;
+        foreach (var (groups, groupWidth, weightRows) in ((int, int, int)[])[(1, 17, 0), (3, 65, 1), (2, 1025, 3)])
+        {
+            int width = groups * groupWidth;
+            var args = new NormArgs { Rows = 3, Groups = groups, GroupWidth = groupWidth, Epsilon = 1e-2 };
+            (args.X, args.Y) = (bench.Input(3, width), bench.Output(3, width));
+            args.Weight = weightRows == 0 ? default : bench.Input(weightRows, width);
+            bench.Queue.Norm(bench.Jet, args);
+            if (!bench.HasAdjoint())
+                continue;
+            var cotangents = args with { X = bench.Total(3, width), Y = bench.Input(3, width) };
+            cotangents.Weight = weightRows == 0 ? default : bench.Total(3, width);
+            bench.Queue.NormAdjoint(bench.Jet, args, cotangents);
+        }
+    }
+
+    private static void LogSoftmax(Workbench bench)
+    {
+        foreach (var (width, targets) in ((int, bool)[])[(5, false), (65, true), (1025, false), (257, true)])
+        {
+            int outputs = targets ? 1 : width;
+            var args = new LogSoftmaxArgs { Rows = 9, Width = width, X = bench.Input(9, width, 195, 205) };
+            args.Targets = targets ? bench.Integers(9, row => ((row * width) / 8) - 1) : 0;
+            args.Y = bench.Output(9, outputs);
+            bench.Queue.LogSoftmax(bench.Jet, args);
+            if (bench.HasAdjoint())
+            {
+                var cotangents = args with { X = bench.Total(9, width), Y = bench.Input(9, outputs) };
+                bench.Queue.LogSoftmaxAdjoint(bench.Jet, args, cotangents);
+            }
+        }
+    }
+}

@@ -1,0 +1,89 @@
+// Decays, and the state that they carry from chunk to chunk.
+//
+// A state remembers about 1/|x| steps of a decay eˣ, and so multiplies the decay's error by that much. `ex2.approx`
+// errs by 2 ulp, the same way at every step of a constant Δ, so it serves only where |x| is large. Nearer zero a
+// polynomial gives the decay to half an ulp. That too would build up, so a chunk is also run from a zero state, and the
+// carry takes the whole chunk in one step.
+#pragma once
+#include "functions.cuh"
+#include "operand.cuh"
+
+/// The binary exponent below which `ex2.approx` takes over from `quickSlope`.
+constexpr float QuickEdge = -0.75f;
+
+/// (2ˣ − 1)/x between the edge and zero: the minimax fit of degree 4, with a relative error of 8e-8.
+PGF_DEVICE float quickSlope(float x) {
+    return polynomial(x, 0.693147123f, 0.240222618f, 0.0554619804f, 0.00945718121f, 0.00107732427f);
+}
+
+/// 2ˣ for x ≤ 0, in seven instructions.
+PGF_DEVICE float quickDecay(float x) { return ptx::ex2Below(x, QuickEdge, quickSlope(x) * x + 1); }
+
+/// eˣ and φ₁(x) = (eˣ − 1)/x, for x of either sign.
+struct Exponential {
+    Curve exp, phi1;
+
+    Exponential() = default;
+
+    PGF_DEVICE explicit Exponential(float x) {
+        bool near = ptx::abs(x) < 1;
+        Series s(x);
+        float far = ptx::ex2(x * Log2E), power = near ? s.phi1 * x + 1 : far;
+        exp = {power, power, power};
+        // Differentiating xφ₁ = eˣ − 1 gives each derivative from the one before, but cancels near zero.
+        float inverse = quickReciprocal(x);
+        phi1.value = near ? s.phi1 : (power - 1) * inverse;
+        phi1.slope = near ? s.phi1 - s.phi2 : (power - phi1.value) * inverse;
+        phi1.bend = near ? s.phi1 - 2 * (s.phi2 - s.phi3) : (power - 2 * phi1.slope) * inverse;
+    }
+};
+
+/// A state as a pair of floats: the rounded state, and what the rounding left over.
+struct alignas(Planes <= 2 ? 8 * Planes : alignof(Jet)) Carry {
+    Jet high, low;
+
+    /// Reads a pair whose low half lies `count` columns after its high half.
+    PGF_DEVICE static Carry load(const Operand& pairs, int64 row, int64 column, int64 count) {
+        return {pairs.load(row, column), pairs.load(row, count + column)};
+    }
+
+    PGF_DEVICE void store(const Operand& pairs, int64 row, int64 column, int64 count) const {
+        Carry kept = *this;
+        PGF_UNROLLED(p, Planes) {
+            // Below 2⁻¹²⁰ the low half is subnormal, and would slow a CPU that took over the state.
+            if (ptx::abs(high.plane[p]) < 7.52316385e-37f)
+                kept.high.plane[p] = kept.low.plane[p] = 0;
+        }
+        pairs.store(row, column, kept.high);
+        pairs.store(row, count + column, kept.low);
+    }
+
+    /// state = (kept + factor)·state + local. Under a weak decay the state is kept (1) and the factor is expm1, which
+    /// does not round a decay of 1 − 1e-9 to 1. Under a strong one that would cancel, so the state is replaced (0).
+    PGF_DEVICE void update(float kept, float factor, Jet local) {
+        PGF_UNROLLED(p, Planes) {
+            float before = high.plane[p];
+            float increment = ptx::fma(kept, low.plane[p], ptx::fma(factor, before, local.plane[p]));
+            // Flushing lets a state decay to zero, where rounding would hold it at the least subnormal.
+            high.plane[p] = ptx::fmaFlushing(kept, before, increment);
+            low.plane[p] = increment - ptx::fma(-kept, before, high.plane[p]);
+        }
+    }
+
+    /// state = exp(exponent)·state + local, where the caller has put the exponent's derivatives into `local`.
+    PGF_DEVICE void advance(float exponent, Jet local) {
+        bool weak = ptx::abs(exponent) < 1;
+        float power = ptx::ex2(exponent * Log2E);
+        update(weak ? 1 : 0, weak ? Series(exponent).phi1 * exponent : power, local);
+    }
+
+    /// The same for a decay of 2ˣ with x ≤ 0, in fewer instructions.
+    PGF_DEVICE void advanceQuickly(float x, Jet local) {
+        update(x < QuickEdge ? 0 : 1, ptx::ex2Below(x, QuickEdge, quickSlope(x) * x), local);
+    }
+
+    /// state = exp(exponent)·state + local.
+    PGF_DEVICE void advance(Jet exponent, Jet local) {
+        advance(exponent.value(), crossTerms(chain(Exponential(exponent.value()).exp, exponent), high, local));
+    }
+};

@@ -1,0 +1,149 @@
+// What the diagonal scan shares with its adjoint: the arguments, a block's place, and one step's coefficients.
+#pragma once
+#include "time_split.cuh"
+
+enum class Discretization : int { Euler, Zoh, Phi1 };
+
+struct DiagonalScanArgs {
+    int batch, steps, channels, states, groups;
+    Discretization discretization;
+    bool softplus;
+    Operand u, delta, deltaBias, a, b, c, skip, gate;
+    const int* reset;
+    Operand stateIn, stateOut, y;
+    Jet* checkpoints;
+
+    /// Shape.b is one more than the discretization, where the compilation knows it.
+    PGF_DEVICE Discretization rule() const {
+        constexpr int known = Shape.b;
+        return known ? Discretization(known - 1) : discretization;
+    }
+
+    PGF_DEVICE int64 stateSize() const { return int64(states) * channels; }
+
+    PGF_DEVICE int64 stateColumn(int state, int channel) const { return int64(state) * channels + channel; }
+};
+
+/// The most threads of a block. With this many channels to share them, B and C add a twelfth to the traffic.
+constexpr int ScanThreads = 128;
+
+/// The steps between checkpoints: as many as the adjoint can hold in registers.
+constexpr int Span = 8;
+
+/// A thread's channel, and its block's segment of one sequence. A block's channels all belong to one group.
+struct ScanPlace {
+    int sequence, segment, group, blockOfGroup, channel;
+    bool active;
+    int firstStep, steps;
+    int64 firstRow;
+
+    /// The row of per-segment operands.
+    int64 segmentRow;
+
+    PGF_DEVICE ScanPlace(const DiagonalScanArgs& args, const TimeSplit& split, int blocksPerGroup) {
+        uint32 block = ptx::block();
+        blockOfGroup = block % blocksPerGroup, block /= blocksPerGroup;
+        group = block % args.groups, block /= args.groups;
+        segmentRow = block;
+        segment = block % split.segments;
+        sequence = block / split.segments;
+        channel = firstChannel(args, group) + blockOfGroup * ptx::threads() + ptx::thread();
+        active = channel < firstChannel(args, group + 1);
+        firstStep = segment * split.segmentSteps;
+        steps = lesser(split.segmentSteps, args.steps - firstStep);
+        firstRow = int64(sequence) * args.steps + firstStep;
+    }
+
+    PGF_DEVICE static int firstChannel(const DiagonalScanArgs& args, int group) {
+        return int((int64(group) * args.channels + args.groups - 1) / args.groups);
+    }
+
+    /// The states before a step of this segment at which a span starts, by their columns.
+    PGF_DEVICE Jet* checkpoint(const DiagonalScanArgs& args, int step) const {
+        int64 span = int64(sequence) * (uint32(args.steps - 1) / Span + 1) + uint32(firstStep + step) / Span;
+        return args.checkpoints + span * args.stateSize();
+    }
+
+    /// A bit for each of so many steps, at most 32, that has a reset. The whole warp must call it.
+    PGF_DEVICE uint32 resets(const DiagonalScanArgs& args, int start, int count) const {
+        if (!args.reset)
+            return 0;
+        int lane = ptx::thread() % WarpSize;
+        return ptx::ballot(lane < count ? args.reset[firstRow + start + lane] : 0);
+    }
+};
+
+struct Coefficients {
+    Jet b, c;
+};
+
+/// B and C for one step and state, laid out so that a thread moves four of the floats in one instruction.
+struct alignas(Planes % 2 ? 8 : 16) Staged {
+    float b[Planes], c[Planes];
+
+    PGF_DEVICE void set(const Coefficients& both) {
+        Staged packed;
+        PGF_UNROLLED(p, Planes)
+            packed.b[p] = both.b.plane[p], packed.c[p] = both.c.plane[p];
+        *this = packed;
+    }
+
+    PGF_DEVICE Coefficients get() const {
+        Staged packed = *this;
+        Coefficients both;
+        PGF_UNROLLED(p, Planes)
+            both.b.plane[p] = packed.b[p], both.c.plane[p] = packed.c[p];
+        return both;
+    }
+};
+
+/// Brings B and C for some steps and states into shared memory. Those past the last state, and up to a span past
+/// the last step, are zero and so have no effect.
+template <bool WithB, bool WithC, int Steps, int Width>
+PGF_DEVICE void stage(Staged (&staged)[Steps][Width], const DiagonalScanArgs& args, const ScanPlace& place, int start,
+                      int firstState) {
+    // A thread keeps to one state, and takes every so many steps.
+    constexpr uint32 Lanes = Width <= 4 ? 4 : Width <= 8 ? 8 : 16;
+    int n = ptx::thread() % Lanes, t = ptx::thread() / Lanes, apart = ptx::threads() / Lanes;
+    int steps = firstState + n < args.states ? place.steps - start : 0;
+    int64 row = place.firstRow + start + t, column = place.group * args.states + firstState + n;
+    Cursor b, c;
+    if (WithB)
+        b.start(args.b, row, column, steps, apart);
+    if (WithC)
+        c.start(args.c, row, column, steps, apart);
+    // The block may still be reading the chunk before.
+    ptx::barrier();
+#pragma unroll 1
+    for (int end = n < Width ? lesser(Steps, place.steps - start + Span) : 0; t < end; t += apart) {
+        Coefficients both = {};
+        if (WithB)
+            b.read(t, both.b);
+        if (WithC)
+            c.read(t, both.c);
+        staged[t][n].set(both);
+    }
+    ptx::barrier();
+}
+
+/// The gain is `commonGain`, which all of a channel's states share, times `stateGain`.
+PGF_DEVICE Jet commonGain(Discretization rule, Jet delta, Jet x) {
+    return rule == Discretization::Euler ? delta * x : x;
+}
+
+/// Δ·φ₁(ΔA) as a function of Δ and A. By the product rule its slope in Δ would be φ₁ + ΔAφ₁′, which cancels.
+PGF_DEVICE Surface heldGain(float delta, float a, const Exponential& e) {
+    float decay = e.exp.value, square = delta * delta;
+    return {delta * e.phi1.value, decay, square * e.phi1.slope, a * decay, delta * decay, square * delta * e.phi1.bend};
+}
+
+/// x times the part of the gain that depends on the state.
+template <Discretization Rule>
+PGF_DEVICE Jet stateGain(Jet delta, Jet a, Jet exponent, const Exponential& e, Jet x) {
+    if constexpr (Rule == Discretization::Zoh)
+        return chain(heldGain(delta.value(), a.value(), e), delta, a) * x;
+    else if constexpr (Rule == Discretization::Phi1)
+        return chain(e.phi1, exponent) * x;
+    else
+        return x;
+}

@@ -1,0 +1,101 @@
+// How kernels see their arguments. Each struct and enum here has the layout of its namesake in Pgf.Native.
+#pragma once
+#include "jet.cuh"
+
+constexpr int MostPlanes = 5;
+
+/// The block size of kernels that give each thread one element.
+constexpr int FlatThreads = 256;
+
+enum class ElementType : int { Float32, Float64, Float16, BFloat16 };
+
+/// What a run-time compilation knows of a kernel's arguments. In the committed PTX all are zero: not known.
+struct KernelShape {
+    int a, b, c, d, e, f;
+};
+
+#ifdef PGF_SHAPE
+constexpr KernelShape Shape = {PGF_SHAPE};
+#else
+constexpr KernelShape Shape = {};
+#endif
+
+/// A matrix of jets. A plane with no address reads as zero and ignores writes.
+struct Operand {
+    char* planes[MostPlanes];
+    int64 stride;
+
+    PGF_DEVICE bool present() const { return planes[0] != nullptr; }
+
+    PGF_DEVICE int64 offset(int64 row, int64 column) const { return row * stride + column * 4; }
+
+    PGF_DEVICE float& element(int plane, int64 offset) const { return *(float*)(planes[plane] + offset); }
+
+    PGF_DEVICE Jet load(int64 row, int64 column) const {
+        Jet x = {};
+        PGF_UNROLLED(p, Planes) {
+            if (planes[p])
+                x.plane[p] = element(p, offset(row, column));
+        }
+        return x;
+    }
+
+    PGF_DEVICE void store(int64 row, int64 column, Jet x) const {
+        PGF_UNROLLED(p, Planes) {
+            if (planes[p])
+                element(p, offset(row, column)) = x.plane[p];
+        }
+    }
+
+    PGF_DEVICE void add(int64 row, int64 column, Jet x) const { store(row, column, load(row, column) + x); }
+};
+
+/// Walks down so many rows of one column, or every so many of them, for an inner loop: three instructions a plane, and
+/// no branch.
+struct Cursor {
+    int64 addresses[Planes], stride;
+    int limits[Planes];
+
+    PGF_DEVICE void start(const Operand& operand, int64 row, int64 column, int rows, int apart = 1) {
+        stride = ptx::held(operand.stride * apart);
+        PGF_UNROLLED(p, Planes) {
+            addresses[p] = ptx::globalAddress(operand.planes[p]) + operand.offset(row, column);
+            limits[p] = ptx::held(operand.planes[p] ? rows : 0);
+        }
+    }
+
+    /// Reads the next row, whose number is `index`. An absent plane, or a row past the end, leaves x as it is.
+    PGF_DEVICE void read(int index, Jet& x) {
+        PGF_UNROLLED(p, Planes)
+            ptx::loadAndMove(index, limits[p], addresses[p], stride, x.plane[p]);
+    }
+
+    PGF_DEVICE void write(int index, Jet x) {
+        PGF_UNROLLED(p, Planes)
+            ptx::storeAndMove(index, limits[p], addresses[p], stride, x.plane[p]);
+    }
+};
+
+/// The arguments of an adjoint: those of the forward call, and their cotangents.
+template <class Args>
+struct Adjoint {
+    Args args, bar;
+};
+
+template <class T>
+PGF_DEVICE T lesser(T a, T b) {
+    return a < b ? a : b;
+}
+
+PGF_DEVICE int64 flatIndex() { return int64(ptx::block()) * FlatThreads + ptx::thread(); }
+
+PGF_DEVICE float notANumber() { return ptx::floatOf(0x7fffffff); }
+
+PGF_DEVICE float widen(uint16 half, ElementType type) {
+    return type == ElementType::Float16 ? ptx::fromFloat16(half) : ptx::floatOf(uint32(half) << 16);
+}
+
+/// One element of an array of float32, float16 or bfloat16.
+PGF_DEVICE float loadAs(ElementType type, const char* array, int64 index) {
+    return type == ElementType::Float32 ? ((const float*)array)[index] : widen(((const uint16*)array)[index], type);
+}
