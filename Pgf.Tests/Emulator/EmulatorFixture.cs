@@ -19,6 +19,9 @@ internal abstract unsafe class EmulatorFixture
 
     protected long Context { get; private set; }
 
+    /// <summary>The NVRTC program that <see cref="Compile"/> made last.</summary>
+    protected long Program { get; private set; }
+
     [SetUp]
     public void CreateContext()
     {
@@ -31,6 +34,7 @@ internal abstract unsafe class EmulatorFixture
     public void DestroyContext()
     {
         Do("cuCtxDestroy_v2", Context);
+        Call("nvrtcDestroyProgram", Pin(Program));
         pinned.Clear();
     }
 
@@ -56,7 +60,7 @@ internal abstract unsafe class EmulatorFixture
         return result;
     }
 
-    /// <summary>A module whose kernel k has its buffer in %out, its thread's index in %t and its word in %mine.</summary>
+    /// <summary>A kernel k with its buffer in %out, its thread's index in %t, and that word in %mine.</summary>
     protected static string Kernel(string body, string declarations = "", string target = "sm_80") => $$"""
         .version 7.0
         .target {{target}}
@@ -104,7 +108,8 @@ internal abstract unsafe class EmulatorFixture
     protected long Load(string ptx, string name = "k") =>
         Get("cuModuleGetFunction", Get("cuModuleLoadData", Text(ptx)), Text(name));
 
-    protected int Launch(long function, long buffer, int threads = 32, int blocks = 1, int shared = 0, long stream = 0) =>
+    protected int Launch(
+        long function, long buffer, int threads = 32, int blocks = 1, int shared = 0, long stream = 0) =>
         Call("cuLaunchKernel", function, blocks, 1, 1, threads, 1, 1, shared, stream, Pin(Pin(buffer)), 0);
 
     /// <summary>Runs one block on a buffer, and returns what the buffer then holds.</summary>
@@ -118,4 +123,24 @@ internal abstract unsafe class EmulatorFixture
     /// <summary>Runs a body that leaves each thread's result in %r0.</summary>
     protected int[] Results(string body, int threads = 32, string declarations = "") =>
         Run(Kernel(body + "\nst.global.u32 [%mine], %r0;", declarations), new int[threads], threads);
+
+    protected int Compile(string source, string? expression, params string[] options)
+    {
+        var header = Text("#pragma once\nstruct alignas(16) Quad { float x, y, z, w; };");
+        Call("nvrtcDestroyProgram", Pin(Program));
+        Program = Get("nvrtcCreateProgram", Text(source), Text("test.cu"), 1, Pin(header), Pin(Text("lib/quad.cuh")));
+        if (expression != null)
+            Do("nvrtcAddNameExpression", Program, Text(expression));
+        return Call("nvrtcCompileProgram", Program, options.Length, Pin([.. options.Select(Text)]));
+    }
+
+    /// <summary>The program's PTX, CUBIN or ProgramLog.</summary>
+    protected string Fetch(string part)
+    {
+        long size = 0;
+        Do($"nvrtcGet{part}Size", Program, (long)&size);
+        var buffer = Pin(new byte[size]);
+        Do($"nvrtcGet{part}", Program, buffer);
+        return TextAt(buffer);
+    }
 }

@@ -8,7 +8,7 @@ internal sealed unsafe class NvrtcTests : EmulatorFixture
 {
     private const int InvalidOption = 5, Compilation = 6, NoBinaryForGpu = 209;
 
-    /// <summary>A struct parameter indexed at run time, a call, and constant, local and both kinds of shared memory.</summary>
+    /// <summary>An indexed struct parameter, a call, and constant, local and both kinds of shared memory.</summary>
     private const string Source = """
         #include "lib/quad.cuh"
         struct Arguments { float* buffers[3]; long long divisor; int pick; };
@@ -27,11 +27,6 @@ internal sealed unsafe class NvrtcTests : EmulatorFixture
         }
         """;
 
-    private long program;
-
-    [TearDown]
-    public void DestroyProgram() => Call("nvrtcDestroyProgram", Pin(program));
-
     [TestCase("PTX", "compute_75")]
     [TestCase("CUBIN", "sm_89")]
     public void A_template_compiles_and_runs_under_its_lowered_name(string form, string architecture)
@@ -39,8 +34,9 @@ internal sealed unsafe class NvrtcTests : EmulatorFixture
         Compile(Source, "mix<5>", $"--gpu-architecture={architecture}", "--std=c++17", "-DBIAS=100")
             .Should().Be(0, Fetch("ProgramLog"));
         long name = 0;
-        Do("nvrtcGetLoweredName", program, Text("mix<5>"), (long)&name);
-        var (function, buffer) = (Load(Fetch(form), TextAt(name)), Upload([.. Enumerable.Range(0, 64).Select(t => t + 1f)]));
+        Do("nvrtcGetLoweredName", Program, Text("mix<5>"), (long)&name);
+        var function = Load(Fetch(form), TextAt(name));
+        var buffer = Upload([.. Enumerable.Range(0, 64).Select(t => t + 1f)]);
         Do("cuLaunchKernel", function, 1, 1, 1, 64, 1, 1, 64 * 16, 0, Pin(Pin(0, 0, buffer, 7, 2)), 0);
 
         TextAt(name).Should().Be("_Z3mixILi5EEv9Arguments");
@@ -89,22 +85,4 @@ internal sealed unsafe class NvrtcTests : EmulatorFixture
     [TestCase("libnvrtc.so.12", "nvrtcVersion")]
     public void The_plain_name_of_a_library_finds_the_one_loaded(string library, string function) =>
         NativeLibrary.GetExport(NativeLibrary.Load(library), function).Should().Be(PtxEmulator.Export(function));
-
-    private int Compile(string source, string? expression, params string[] options)
-    {
-        var header = Text("#pragma once\nstruct alignas(16) Quad { float x, y, z, w; };");
-        program = Get("nvrtcCreateProgram", Text(source), Text("test.cu"), 1, Pin(header), Pin(Text("lib/quad.cuh")));
-        if (expression != null)
-            Do("nvrtcAddNameExpression", program, Text(expression));
-        return Call("nvrtcCompileProgram", program, options.Length, Pin([.. options.Select(Text)]));
-    }
-
-    private string Fetch(string part)
-    {
-        long size = 0;
-        Do($"nvrtcGet{part}Size", program, (long)&size);
-        var buffer = Pin(new byte[size]);
-        Do($"nvrtcGet{part}", program, buffer);
-        return TextAt(buffer);
-    }
 }

@@ -33,7 +33,7 @@ internal static unsafe class PtxEmulator
 
     public static LiveResources Live => Report("live", ReportJson.Default.LiveResources);
 
-    /// <summary>Why the last call that failed did so; for a kernel's fault, with its name, line, block and thread.</summary>
+    /// <summary>The text of the last failure. A kernel's names the kernel, line, block and thread.</summary>
     public static string LastError => Report("error");
 
     /// <summary>Loads both libraries, after which their plain names find them in this process.</summary>

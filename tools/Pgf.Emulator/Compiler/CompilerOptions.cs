@@ -35,7 +35,8 @@ internal sealed class CompilerOptions
                 (86, 11010), (87, 11040), (89, 11080), (90, 11080), (100, 12080), (120, 12080),
             ];
             var oldest = release >= 13000 ? 75 : 50;
-            return [.. all.Where(one => one.Since <= release && one.Architecture >= oldest).Select(one => one.Architecture)];
+            var known = all.Where(one => one.Since <= release && one.Architecture >= oldest);
+            return [.. known.Select(one => one.Architecture)];
         }
     }
 
@@ -68,7 +69,8 @@ internal sealed class CompilerOptions
             ("--std" or "-std", "c++03" or "c++11" or "c++14" or "c++17" or "c++20") => "-std=" + value,
             ("--fmad" or "-fmad", "true") => "-ffp-contract=fast",
             ("--fmad" or "-fmad", "false") => "-ffp-contract=off",
-            ("--ftz" or "-ftz", "true") or ("--use_fast_math" or "-use_fast_math", "") => "-fgpu-flush-denormals-to-zero",
+            ("--ftz" or "-ftz", "true") or ("--use_fast_math" or "-use_fast_math", "") =>
+                "-fgpu-flush-denormals-to-zero",
             ("--ftz" or "-ftz", "false") => "-fno-gpu-flush-denormals-to-zero",
             ("--disable-warnings" or "-w", "") => "-w",
             _ => null,

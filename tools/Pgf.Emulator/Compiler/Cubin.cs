@@ -13,7 +13,7 @@ internal static class Cubin
         var isWrapped = image.StartsWith(Elf, StringComparison.Ordinal);
         ptx = isWrapped ? image[(image.IndexOf('\n') + 1)..] : image;
         if (isWrapped ? Wrap(ptx) != image : !ptx.Contains(".version", StringComparison.Ordinal))
-            throw new DriverException(Status.InvalidImage, "The image is neither PTX nor this emulator's CUBIN, whole.");
+            throw new DriverException(Status.InvalidImage, "The image is neither PTX nor a whole emulator CUBIN.");
         return isWrapped;
     }
 

@@ -52,9 +52,9 @@ internal static unsafe class NvrtcExports
     public static NvrtcResult Create(nint* handle, byte* source, byte* name, int count, byte** texts, byte** names) =>
         Call(() =>
         {
-            var headers = Strings(names, count).Zip(Strings(texts, count)).DistinctBy(pair => pair.First).ToDictionary();
+            var headers = Strings(names, count).Zip(Strings(texts, count)).DistinctBy(pair => pair.First);
             var title = name == null ? "default_program" : CText.Read(name);
-            var program = new SourceProgram(CText.Read(Checked(source)), title, headers);
+            var program = new SourceProgram(CText.Read(Checked(source)), title, headers.ToDictionary());
             Programs[*Checked(handle) = Interlocked.Increment(ref lastHandle)] = program;
         });
 

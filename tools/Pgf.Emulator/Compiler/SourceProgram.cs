@@ -45,7 +45,7 @@ internal sealed class SourceProgram(string source, string name, Dictionary<strin
         var folder = Directory.CreateTempSubdirectory("ptx-emulator-").FullName;
         try
         {
-            Ptx = TakeLoweredNames(RunCompiler(folder, options));
+            Ptx = string.Join('\n', RunCompiler(folder, options).Split('\n').Select(TakeLoweredName));
             Binary = options.IsReal ? Cubin.Wrap(Ptx) : null;
             Calls.Plain(() => Records.Totals.Compilations++);
         }
@@ -89,14 +89,12 @@ internal sealed class SourceProgram(string source, string name, Dictionary<strin
     }
 
     /// <summary>Each marker's initialiser is the mangled name. Its line is left empty, to keep the numbering.</summary>
-    private string TakeLoweredNames(string ptx) => Expressions.Count == 0 ? ptx : string.Join('\n', ptx.Split('\n').Select(line =>
+    private unsafe string TakeLoweredName(string line)
     {
-        if (!line.Contains(Marker, StringComparison.Ordinal) || line.Split(Marker)[1].Split(" = ") is not [var index, var value])
+        if (line.Split(Marker) is not [_, var definition] || definition.Split(" = ") is not [var index, var value])
             return line;
         var lowered = value.TrimEnd(';', ')').Split('(')[^1];
-        LoweredNames[Expressions[int.Parse(index, null)]] = Keep(lowered);
+        LoweredNames[Expressions[int.Parse(index, null)]] = (nint)CText.Allocate(lowered);
         return "";
-    }));
-
-    private static unsafe nint Keep(string text) => (nint)CText.Allocate(text);
+    }
 }

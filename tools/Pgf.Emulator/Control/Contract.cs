@@ -3,7 +3,7 @@ using System.Text.Json.Serialization;
 // The tests compile this file too, so both sides of the control functions agree.
 namespace Pgf.Emulator.Control;
 
-/// <summary>What a test can set. The variable PTX_EMULATOR_COMPUTE_CAPABILITY, and so on, gives a start value.</summary>
+/// <summary>What a test can set. PTX_EMULATOR_COMPUTE_CAPABILITY, and so on, give the start values.</summary>
 internal enum Setting
 {
     /// <summary>89 for 8.9.</summary>
@@ -99,7 +99,7 @@ internal sealed class KernelCounters
 
 internal enum OperationKind { Kernel, Upload, Download, Copy, Fill, Record, Wait, Callback }
 
-/// <summary>Work given to a stream (0 is the default one), and the ids of the work that it directly waits for.</summary>
+/// <summary>Work given to a stream (0 is the default one), and the ids of what it directly waits for.</summary>
 internal sealed record StreamOperation(long Id, long Stream, OperationKind Kind, string Name, long Bytes, long[] After);
 
 /// <summary>What has been made and not yet released.</summary>

@@ -17,7 +17,7 @@ internal static unsafe class ControlExports
     [UnmanagedCallersOnly(EntryPoint = "emulatorReset")]
     public static void Reset() => Calls.Plain(Records.Reset);
 
-    /// <summary>Makes every context usable again after a kernel's fault, which on hardware only a reset would.</summary>
+    /// <summary>Makes every context usable again after a kernel's fault, as only a reset would on hardware.</summary>
     [UnmanagedCallersOnly(EntryPoint = "emulatorRecover")]
     public static void Recover() => Calls.Plain(() =>
     {
@@ -45,7 +45,8 @@ internal static unsafe class ControlExports
     private static LiveResources Live()
     {
         var memory = Resource.All<Memory>().Select(owned => owned.Allocation).ToList();
-        var (device, pinned) = (memory.FindAll(one => one.Kind == MemoryKind.Device), memory.FindAll(one => one.IsHost));
+        var device = memory.FindAll(one => one.Kind == MemoryKind.Device);
+        var pinned = memory.FindAll(one => one.IsHost);
         return new(
             device.Count, device.Sum(one => one.Bytes), pinned.Count, pinned.Sum(one => one.Bytes),
             Resource.All<WorkStream>().Count(stream => !stream.IsDefault), Resource.All<Event>().Count(),

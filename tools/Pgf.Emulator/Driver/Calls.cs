@@ -47,7 +47,7 @@ internal static unsafe class Calls
         call(Context.Current);
     });
 
-    /// <summary>A broken context reports its fault but still lets go, so that a leak check can follow a fault.</summary>
+    /// <summary>A broken context reports its fault but still lets go, so that a leak check can follow.</summary>
     public static Status Releasing(Action<Context> call) => Initialized(() =>
     {
         call(Context.Current);

@@ -67,7 +67,8 @@ internal static unsafe class Copies
 internal readonly record struct Copy2D(Copy2D.Side From, Copy2D.Side To, long Width, long Height)
 {
     [StructLayout(LayoutKind.Sequential)]
-    internal readonly record struct Side(long X, long Y, int MemoryType, ulong Host, ulong Device, nint Array, long Pitch)
+    internal readonly record struct Side(
+        long X, long Y, int MemoryType, ulong Host, ulong Device, nint Array, long Pitch)
     {
         private const int OnHost = 1, OnDevice = 2, Unified = 4;
 

@@ -60,7 +60,8 @@ internal static unsafe class DeviceExports
 
     public static Status OnDevice(int device, Action call) => Initialized(() =>
     {
-        Require((uint)device < Settings.Get(Setting.DeviceCount), $"There is no device {device}.", Status.InvalidDevice);
+        var exists = (uint)device < Settings.Get(Setting.DeviceCount);
+        Require(exists, $"There is no device {device}.", Status.InvalidDevice);
         call();
     });
 

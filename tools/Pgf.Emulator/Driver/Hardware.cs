@@ -18,7 +18,8 @@ internal static class Hardware
 
     public static int MaxOptInShared => SharedPerMultiprocessor - ReservedShared;
 
-    private static int ThreadsPerMultiprocessor => Capability switch { 75 => 1024, < 86 or 90 or 100 => 2048, _ => 1536 };
+    private static int ThreadsPerMultiprocessor =>
+        Capability switch { 75 => 1024, < 86 or 90 or 100 => 2048, _ => 1536 };
 
     private static int BlocksPerMultiprocessor => Capability switch { 75 or 86 or 87 => 16, 89 or 120 => 24, _ => 32 };
 
@@ -68,6 +69,6 @@ internal static class Hardware
         var lanes = (threads + Warp.Size - 1) / Warp.Size * Warp.Size;
         var byRegisters = Registers / (lanes * ((registers + 7) / 8 * 8));
         var byShared = (int)(SharedPerMultiprocessor / Math.Max(1, sharedBytes + ReservedShared));
-        return Math.Min(Math.Min(BlocksPerMultiprocessor, ThreadsPerMultiprocessor / lanes), Math.Min(byRegisters, byShared));
+        return new[] { BlocksPerMultiprocessor, ThreadsPerMultiprocessor / lanes, byRegisters, byShared }.Min();
     }
 }

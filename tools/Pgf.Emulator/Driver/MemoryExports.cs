@@ -33,7 +33,7 @@ internal static unsafe class MemoryExports
     public static Status Register(ulong address, ulong bytes, uint _) => InContext(context =>
     {
         Require(address != 0, "The address is null.");
-        Require(AddressSpace.Near(address) == null, "The memory is pinned already.", Status.HostMemoryAlreadyRegistered);
+        Require(AddressSpace.Near(address) == null, "It is pinned already.", Status.HostMemoryAlreadyRegistered);
         Memory.Allocate(context, MemoryKind.Registered, bytes, address);
     });
 

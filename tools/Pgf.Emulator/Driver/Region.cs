@@ -9,7 +9,7 @@ internal sealed unsafe class Region
     private readonly Allocation? allocation;
     private readonly ulong address;
 
-    /// <summary>The side is what the call says of the address: true for the device, or null if it does not say.</summary>
+    /// <summary>The side is the one that the call names, or null if it names none.</summary>
     public Region(ulong address, long width, long height, long pitch, bool? isOnDevice)
     {
         (this.address, Width, Height, Pitch) = (address, width, height, pitch);
@@ -20,7 +20,8 @@ internal sealed unsafe class Region
             return;
         Calls.Require(isOnDevice != false || !AddressSpace.IsDevice(address), "A host address is on the device.");
         var extent = (height - 1) * pitch + width;
-        if (allocation?.Holds(address, extent) ?? (address != 0 && isOnDevice != true && !AddressSpace.IsDevice(address)))
+        var mayBePageable = address != 0 && isOnDevice != true && !AddressSpace.IsDevice(address);
+        if (allocation?.Holds(address, extent) ?? mayBePageable)
             return;
         throw new DriverException(
             Status.InvalidValue, $"{extent} bytes are out of bounds, at {AddressSpace.Describe(address)}.");
@@ -38,7 +39,7 @@ internal sealed unsafe class Region
 
     public bool IsOnDevice => allocation is { IsHost: false };
 
-    /// <summary>Between device buffers, bytes never written stay so. The host gets them as 0xFF, which is a NaN.</summary>
+    /// <summary>On the device, bytes never written stay so. The host gets them as 0xFF, which is a NaN.</summary>
     public void CopyTo(Region target)
     {
         for (long row = 0; row < Height; row++)

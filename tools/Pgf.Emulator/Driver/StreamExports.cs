@@ -27,7 +27,8 @@ internal static unsafe class StreamExports
         Give(handle, (nuint)stream <= 2 ? context.Handle : Resource.Find<WorkStream>(stream).Owner!.Handle));
 
     [UnmanagedCallersOnly(EntryPoint = "cuStreamSynchronize")]
-    public static Status Synchronize(nint stream) => InContext(context => context.Await(context.StreamOf(stream).End()));
+    public static Status Synchronize(nint stream) =>
+        InContext(context => context.Await(context.StreamOf(stream).End()));
 
     [UnmanagedCallersOnly(EntryPoint = "cuStreamQuery")]
     public static Status Query(nint stream) => Ask(context => context.Poll(context.StreamOf(stream).End()));
@@ -39,7 +40,7 @@ internal static unsafe class StreamExports
         context.StreamOf(stream).Enqueue(OperationKind.Wait, null, awaited: Resource.Find<Event>(handle).Recorded);
     });
 
-    /// <summary>A host may wait for a callback without calling the driver, so this alone runs its stream at once.</summary>
+    /// <summary>A host may wait for a callback without calling the driver, so this runs its stream at once.</summary>
     [UnmanagedCallersOnly(EntryPoint = "cuStreamAddCallback")]
     public static Status AddCallback(
         nint stream, delegate* unmanaged<nint, Status, nint, void> callback, nint data, uint _) => InContext(context =>

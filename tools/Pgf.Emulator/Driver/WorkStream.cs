@@ -48,7 +48,7 @@ internal sealed class WorkStream(Context context, bool isBlocking) : Resource(co
         return Last;
     }
 
-    /// <summary>The work that a wait for this stream ends with. The default stream waits for the blocking ones.</summary>
+    /// <summary>What a wait for this stream ends with. The default stream waits for the blocking ones.</summary>
     public Work? End() => IsDefault && context.Busy.Any(other => other.IsBlocking && other.Last!.Id > (Last?.Id ?? 0))
         ? Enqueue(OperationKind.Wait, null)
         : Last;

@@ -79,7 +79,8 @@ internal sealed unsafe class Approximation(Slot result, Slot[] sources, bool flu
         // Fibonacci hashing: the product's top bit depends on every bit of the input.
         var side = ((a.AsInt32() * unchecked((int)0x9E3779B1)) >> 31) | Vector256<int>.One;
         var (lowInput, highInput) = Vector256.Widen(a);
-        var (low, high) = (rule.Exact(lowInput, Vector256.WidenLower(b)), rule.Exact(highInput, Vector256.WidenUpper(b)));
+        var low = rule.Exact(lowInput, Vector256.WidenLower(b));
+        var high = rule.Exact(highInput, Vector256.WidenUpper(b));
         var rounded = Vector256.Narrow(low, high);
         if (rule.Bound == null)
         {
@@ -103,7 +104,7 @@ internal sealed unsafe class Approximation(Slot result, Slot[] sources, bool flu
         return (truncated + (isInward & Vector256.Create(SingleUlp))).AsDouble();
     }
 
-    /// <summary>The error is in ulps from the rounded result, or is a bound given the input and the exact result.</summary>
+    /// <summary>The error is in ulps from the rounded result, or is a function of input and exact result.</summary>
     internal sealed record Rule(
         Func<Doubles, Doubles, Doubles> Exact, int Ulps = 0, Func<Doubles, Doubles, Doubles>? Bound = null);
 }

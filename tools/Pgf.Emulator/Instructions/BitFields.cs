@@ -47,7 +47,8 @@ internal static class BitFields
     private static ulong Extract(DataType type, ulong value, int start, int length)
     {
         var inside = Ones(Math.Clamp(type.Bits - start, 0, length));
-        var isNegative = type.IsSigned && length > 0 && ((value >> Math.Min(start + length - 1, type.Bits - 1)) & 1) != 0;
+        var signBit = Math.Min(start + length - 1, type.Bits - 1);
+        var isNegative = type.IsSigned && length > 0 && ((value >> signBit) & 1) != 0;
         return ((value >> start) & inside) | (isNegative ? ~inside : 0);
     }
 

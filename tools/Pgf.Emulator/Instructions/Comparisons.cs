@@ -42,7 +42,8 @@ internal static unsafe class Comparisons
     {
         var type = syntax.TakeType();
         var smallest = Math.ScaleB(1, type == DataType.F32 ? -126 : -1022);
-        Func<double, bool> test = syntax.TakeAny("finite", "infinite", "number", "notanumber", "normal", "subnormal") switch
+        var property = syntax.TakeAny("finite", "infinite", "number", "notanumber", "normal", "subnormal");
+        Func<double, bool> test = property switch
         {
             "finite" => double.IsFinite,
             "infinite" => double.IsInfinity,

@@ -30,8 +30,10 @@ internal static class FloatArithmetic
         var rounds = operation <= VectorOperation.Root;
         var rounding = (rounds ? Floats.TakeRounding(syntax) : Rounding.Nearest)
             ?? (operation <= VectorOperation.Multiply ? Rounding.Nearest : throw Syntax.Unknown());
+        if (type == DataType.F64 && rounding != Rounding.Nearest)
+            throw Syntax.Unknown();
         if (type == DataType.F64)
-            return rounding == Rounding.Nearest ? VectorWise.Create(operation, type, result, sources) : throw Syntax.Unknown();
+            return VectorWise.Create(operation, type, result, sources);
         var (flushes, saturates) = (syntax.Take("ftz"), rounds && syntax.Take("sat"));
         return rounding == Rounding.Nearest && !saturates
             ? new VectorWise<float>(operation, result, sources) { Flushes = flushes }

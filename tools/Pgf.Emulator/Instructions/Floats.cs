@@ -49,7 +49,8 @@ internal static class Floats
         _ => Math.Round(value, MidpointRounding.AwayFromZero),
     };
 
-    public static double Flush(double value) => Math.Abs(value) < SmallestNormalSingle ? Math.CopySign(0, value) : value;
+    public static double Flush(double value) =>
+        Math.Abs(value) < SmallestNormalSingle ? Math.CopySign(0, value) : value;
 
     public static double Saturate(double value) => value > 0 ? Math.Min(value, 1) : 0;
 

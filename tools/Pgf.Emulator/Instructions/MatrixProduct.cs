@@ -22,7 +22,8 @@ internal sealed unsafe class MatrixProduct : Instruction
         depth = (syntax.TakeAny("m16n8k8", "m16n8k16") ?? throw Syntax.Unknown()) == "m16n8k8" ? 8 : 16;
         type = syntax.TakeType();
         perRegister = 32 / type.Bits;
-        if (type != syntax.TakeType() || type.IsInteger || (type.Bits != 16 && (type.Kind, depth) != (TypeKind.TensorFloat, 8)))
+        var isKnown = type.Kind == TypeKind.TensorFloat ? depth == 8 : !type.IsInteger && type.Bytes == 2;
+        if (!isKnown || type != syntax.TakeType())
             throw Syntax.Unknown();
         syntax.RequireTarget(depth == 8 && type.Kind == TypeKind.Float ? 75 : 80);
         d = [.. syntax.Items(0).Select(syntax.Target)];
@@ -44,8 +45,9 @@ internal sealed unsafe class MatrixProduct : Instruction
             for (var part = 0; part < perRegister; part++)
             {
                 var (k, stride) = (lane % 4 * perRegister + part, 4 * perRegister);
+                var upper = left + group * MaxDepth + k;
                 for (var index = 0; index < a.Length; index++)
-                    left[(group + index % 2 * 8) * MaxDepth + k + index / 2 * stride] = Element(warp, a[index], lane, part);
+                    upper[index % 2 * 8 * MaxDepth + index / 2 * stride] = Element(warp, a[index], lane, part);
                 for (var index = 0; index < b.Length; index++)
                     right[(k + index * stride) * Columns + group] = Element(warp, b[index], lane, part);
             }
@@ -73,7 +75,7 @@ internal sealed unsafe class MatrixProduct : Instruction
         Floats.Decode(warp.Read(slot, lane) >> (16 * part), type);
 }
 
-/// <summary>ldmatrix: eight lanes name the rows of each 8 by 8 matrix, and every lane gets two of its elements.</summary>
+/// <summary>ldmatrix: eight lanes name the rows of each 8 by 8 matrix, and every lane gets two elements.</summary>
 internal sealed unsafe class MatrixLoad : Instruction
 {
     private readonly Slot[] results;

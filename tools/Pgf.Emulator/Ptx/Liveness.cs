@@ -33,7 +33,8 @@ internal sealed class Liveness
     private static int Words(Register register) => register.Bits == 1 ? 0 : (register.Bits + 31) / 32;
 
     /// <summary>A guarded write may leave the old value in place.</summary>
-    private static IEnumerable<Register> Killed(Statement statement) => statement.Guard == null ? statement.Written : [];
+    private static IEnumerable<Register> Killed(Statement statement) =>
+        statement.Guard == null ? statement.Written : [];
 
     /// <summary>Follows each read backwards through the graph, until it meets a write.</summary>
     private static HashSet<int>[] FindLiveOut(List<BasicBlock> blocks)

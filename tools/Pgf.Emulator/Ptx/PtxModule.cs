@@ -12,7 +12,7 @@ internal sealed record Routine(string Name, bool IsEntry, List<Variable> Results
     public int[]? RequiredBlock { get; set; }
 }
 
-/// <summary>The top level of a PTX text. Bodies are only located, so that a module of megabytes loads at once.</summary>
+/// <summary>The top level of a PTX text. Bodies are only located, so that megabytes load at once.</summary>
 internal sealed class PtxModule
 {
     public PtxModule(string text)
