@@ -104,6 +104,13 @@ internal sealed class DriverTests : EmulatorFixture
             .Should().Be("CUDA_ERROR_UNSUPPORTED_PTX_VERSION");
     }
 
+    [Test]
+    public void Each_load_of_a_module_has_variables_of_its_own()
+    {
+        for (var load = 0; load < 2; load++)
+            Results("atom.global.add.u32 %r0, [count], 1;", 1, ".global .u32 count;").Should().Equal(0);
+    }
+
     [TestCase("not a module", InvalidImage)]
     [TestCase(".version 7.0 .target sm_90 .address_size 64", InvalidPtx)]
     [TestCase(".version 7.0 .target sm_75 .address_size 64 .entry k() { ret;", InvalidPtx)]

@@ -5,6 +5,7 @@ using unsafe Entry = delegate* unmanaged<long, long, long, long, long, long, lon
 namespace Pgf.Tests.Emulator;
 
 /// <summary>Gives each test a context of its own, and calls the emulator through its C ABI alone.</summary>
+[Category("Emulator")]
 [NonParallelizable]
 [Platform("Linux")]
 internal abstract unsafe class EmulatorFixture

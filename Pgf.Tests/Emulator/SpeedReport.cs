@@ -66,7 +66,8 @@ internal sealed class SpeedReport : EmulatorFixture
         foreach (var name in new[] { "scan", "product", "copy" })
         {
             var (function, clock) = (Load(Fetch("PTX"), name), Stopwatch.StartNew());
-            Launch(function, data, threads: 128, blocks: 32);
+            for (var round = 0; round < 4; round++)
+                Launch(function, data, threads: 128, blocks: 32);
             Do("cuCtxSynchronize");
             var rate = PtxEmulator.Counters[name].Instructions / clock.Elapsed.TotalSeconds / 1e6;
 

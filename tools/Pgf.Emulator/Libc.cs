@@ -7,11 +7,17 @@ internal static unsafe partial class Libc
     private const int ReadAndWrite = 0x3;
     private const int PrivateAnonymousUnreserved = 0x4022;
 
+    /// <summary>In a virtual machine, faulting in small pages can outlast the kernel that fills them.</summary>
+    private const int HugePages = 14;
+
     /// <summary>Zeroed memory that costs nothing until it is touched; null if there is no room.</summary>
     public static byte* Reserve(long bytes)
     {
         var address = Map(0, bytes, ReadAndWrite, PrivateAnonymousUnreserved, -1, 0);
-        return address == -1 ? null : (byte*)address;
+        if (address == -1)
+            return null;
+        Advise(address, bytes, HugePages);
+        return (byte*)address;
     }
 
     /// <summary>Runs a shell command. The Process class would take SIGCHLD away from a .NET host.</summary>
@@ -26,6 +32,9 @@ internal static unsafe partial class Libc
 
     [LibraryImport("libc", EntryPoint = "mmap")]
     private static partial nint Map(nint address, long bytes, int protection, int flags, int file, long offset);
+
+    [LibraryImport("libc", EntryPoint = "madvise")]
+    private static partial void Advise(nint address, long bytes, int advice);
 
     [LibraryImport("libc", EntryPoint = "popen", StringMarshalling = StringMarshalling.Utf8)]
     private static partial nint OpenPipe(string command, string mode);

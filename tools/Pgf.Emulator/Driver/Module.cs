@@ -9,6 +9,11 @@ namespace Pgf.Emulator.Driver;
 /// <summary>Loaded PTX. A kernel is decoded when it is first asked for.</summary>
 internal sealed class Module(Context context, PtxModule ptx) : Resource(context)
 {
+    private const int MaxRemembered = 64;
+
+    /// <summary>Decoded kernels by their module's text, since a test suite loads the same modules many times.</summary>
+    private static readonly Dictionary<string, Dictionary<string, Kernel>> Remembered = [];
+
     private readonly Dictionary<string, Function> functions = [];
 
     public PtxModule Ptx { get; } = ptx;
@@ -49,12 +54,27 @@ internal sealed class Module(Context context, PtxModule ptx) : Resource(context)
         Require(entry is { IsEntry: true }, $"The module has no kernel {name}.", Status.NotFound);
         try
         {
-            return functions[name] = new Function(this, new Kernel(Ptx, entry!));
+            var kernels = DecodedKernels();
+            if (!kernels.TryGetValue(name, out var kernel))
+                kernels[name] = kernel = new Kernel(Ptx, entry!);
+            return functions[name] = new Function(this, kernel);
         }
         catch (DriverException error)
         {
             throw error.At($"kernel {name}");
         }
+    }
+
+    /// <summary>A kernel holds the addresses of its module's variables, and then cannot be shared.</summary>
+    private Dictionary<string, Kernel> DecodedKernels()
+    {
+        if (Ptx.Addresses.Count > 0)
+            return [];
+        if (Remembered.TryGetValue(Ptx.Text, out var kernels))
+            return kernels;
+        if (Remembered.Count == MaxRemembered)
+            Remembered.Clear();
+        return Remembered[Ptx.Text] = [];
     }
 }
 

@@ -6,24 +6,6 @@ using Pgf.Emulator.Ptx;
 
 namespace Pgf.Emulator.Execution;
 
-/// <summary>Blind is a load that may see bytes never written, such as the padding of a call's argument.</summary>
-internal enum Use { Load, Store, Atomic, Blind }
-
-/// <summary>One access by a warp. Resolving it turns each lane's address into a pointer of the host.</summary>
-internal readonly unsafe struct Request(Warp warp, ulong* places, int bytes, Use use)
-{
-    public Warp Warp { get; } = warp;
-
-    public ulong* Places { get; } = places;
-
-    public int Bytes { get; } = bytes;
-
-    public Use Use { get; } = use;
-
-    public DriverException Fault(Status status, int lane, string where) =>
-        Warp.Fault(status, lane, $"{(Use == Use.Store ? "writes" : "reads")} {Bytes} bytes {where}");
-}
-
 /// <summary>Checks and counts the accesses of one launch.</summary>
 internal sealed unsafe class MemorySystem : IDisposable
 {
@@ -56,10 +38,10 @@ internal sealed unsafe class MemorySystem : IDisposable
 
     public void Resolve(Space space, in Request request, uint mask)
     {
-        foreach (var lane in new Lanes(mask))
+        if (request.Misaligned(mask) is not 0 and var misaligned)
         {
-            if ((request.Places[lane] & (ulong)(request.Bytes - 1)) != 0)
-                throw request.Fault(Status.MisalignedAddress, lane, $"at the misaligned 0x{request.Places[lane]:x}");
+            var lane = BitOperations.TrailingZeroCount(misaligned);
+            throw request.Fault(Status.MisalignedAddress, lane, $"at the misaligned 0x{request.Places[lane]:x}");
         }
         if (space == Space.Shared)
             Shared.Resolve(request, mask);
@@ -149,6 +131,36 @@ internal sealed unsafe class MemorySystem : IDisposable
 
     private void ResolveGlobal(in Request request, uint mask, bool isCounted)
     {
+        var sectors = ResolveRun(request, mask) ?? ResolveScattered(request, mask);
+        if (!isCounted || mask == 0)
+            return;
+        var traffic = request.Use == Use.Load ? counters.GlobalLoads : counters.GlobalStores;
+        traffic.Requests++;
+        traffic.Bytes += BitOperations.PopCount(mask) * request.Bytes;
+        traffic.Sectors += sectors;
+    }
+
+    /// <summary>A whole warp on adjacent elements is checked as one access. Null leaves it to the lanes.</summary>
+    private static int? ResolveRun(in Request request, uint mask)
+    {
+        var (start, bytes) = (request.Places[0], Warp.Size * request.Bytes);
+        if (mask != uint.MaxValue || !request.IsRun() || AddressSpace.Near(start) is not { } allocation)
+            return null;
+        var offset = start - allocation.Address;
+        if (!allocation.Holds(start, bytes))
+            return null;
+        var written = allocation.Written == null ? [] : new Span<byte>(allocation.Written + offset, bytes);
+        if (request.Use == Use.Store)
+            written.Fill(0xFF);
+        else if (written.Contains((byte)0))
+            return null;
+        request.Move((ulong)allocation.Data - allocation.Address);
+        return (int)((start + (ulong)bytes - 1) / SectorBytes - start / SectorBytes) + 1;
+    }
+
+    /// <summary>Returns the number of sectors touched.</summary>
+    private static int ResolveScattered(in Request request, uint mask)
+    {
         var sectors = stackalloc ulong[Warp.Size];
         var (sectorCount, highest, bytes, use) = (0, 0UL, request.Bytes, request.Use);
         Allocation? allocation = null;
@@ -169,11 +181,6 @@ internal sealed unsafe class MemorySystem : IDisposable
                 sectors[sectorCount++] = sector;
             highest = Math.Max(highest, sector);
         }
-        if (!isCounted)
-            return;
-        var traffic = use == Use.Load ? counters.GlobalLoads : counters.GlobalStores;
-        traffic.Requests += mask == 0 ? 0 : 1;
-        traffic.Bytes += BitOperations.PopCount(mask) * bytes;
-        traffic.Sectors += sectorCount;
+        return sectorCount;
     }
 }

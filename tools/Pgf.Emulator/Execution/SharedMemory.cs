@@ -1,6 +1,7 @@
 using System.Numerics;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
+using System.Runtime.Intrinsics;
 using Pgf.Emulator.Control;
 using Pgf.Emulator.Ptx;
 
@@ -53,7 +54,7 @@ internal sealed unsafe class SharedMemory : IDisposable
     public void Resolve(in Request request, uint mask)
     {
         CountConflicts(request, mask);
-        var (bytes, isStore, stamp) = (request.Bytes, request.Use == Use.Store, now + request.Warp.FirstThread);
+        var (bytes, stamp) = (request.Bytes, now + request.Warp.FirstThread);
         var count = bytes >> grainShift;
         var (previous, repeats) = (ulong.MaxValue, 0);
         foreach (var lane in new Lanes(mask))
@@ -65,13 +66,8 @@ internal sealed unsafe class SharedMemory : IDisposable
                 throw Fault(request, lane, Forbidden);
             (previous, repeats) = (address, address == previous ? repeats + 1 : 0);
             // Two lanes of a broadcast leave the same stamp as all of them would.
-            for (Cell* cell = cells + (offset >> grainShift), last = cell + count; cell < last && repeats < 2; cell++)
-            {
-                if (isStore)
-                    Write(cell, request, lane, stamp + lane);
-                else
-                    Read(cell, request, lane, stamp + lane);
-            }
+            if (repeats < 2)
+                Touch(cells + (offset >> grainShift), count, request, lane, stamp + lane);
             request.Places[lane] = (ulong)data + offset;
         }
     }
@@ -98,6 +94,23 @@ internal sealed unsafe class SharedMemory : IDisposable
 
     private static bool IsSameWarp(long earlier, long stamp) =>
         ((earlier ^ stamp) & (ManyWarps | (ThreadBits & -Warp.Size))) == 0;
+
+    /// <summary>A wide access mostly finds the same stamps in each cell, and then one check serves all.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private void Touch(Cell* first, int count, in Request request, int lane, long stamp)
+    {
+        for (Cell* cell = first, last = first + count; cell < last;)
+        {
+            var before = *(Vector128<long>*)cell;
+            if (request.Use == Use.Store)
+                Write(cell, request, lane, stamp);
+            else
+                Read(cell, request, lane, stamp);
+            var after = Vector128.Create(cell->Write, cell->Read);
+            while (++cell < last && *(Vector128<long>*)cell == before)
+                *(Vector128<long>*)cell = after;
+        }
+    }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private void Read(Cell* cell, in Request request, int lane, long stamp)
@@ -140,7 +153,7 @@ internal sealed unsafe class SharedMemory : IDisposable
         var width = BankRowBytes >> shift;
         ulong* first = stackalloc ulong[Warp.Size], extra = stackalloc ulong[Warp.Size];
         var depths = stackalloc byte[Warp.Size];
-        for (var start = 0; start < Warp.Size; start += width)
+        for (var start = 0; start < Warp.Size && mask >> start != 0; start += width)
         {
             var (used, extras, deepest) = (0u, 0, 0);
             foreach (var lane in new Lanes(mask & (uint.MaxValue >> (Warp.Size - width) << start)))

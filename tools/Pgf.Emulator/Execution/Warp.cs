@@ -2,6 +2,9 @@ using System.Numerics;
 using System.Runtime.CompilerServices;
 using System.Runtime.Intrinsics;
 
+// Instructions keep their 32 addresses on the stack, and clearing those would cost as much as using them.
+[module: SkipLocalsInit]
+
 namespace Pgf.Emulator.Execution;
 
 /// <summary>The indices of a mask's set bits.</summary>
@@ -72,6 +75,7 @@ internal sealed unsafe class Warp(Launch launch, int index, uint launched, byte*
     public void WritePredicate(Slot slot, uint mask, uint value) =>
         *(uint*)this[slot] = (*(uint*)this[slot] & ~mask) | (value & mask);
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Broadcast(Slot slot, uint mask, ulong value)
     {
         var result = Begin(slot, mask);

@@ -1,6 +1,8 @@
+using System.Runtime.CompilerServices;
 using System.Runtime.Intrinsics;
 using Pgf.Emulator.Execution;
 using Pgf.Emulator.Ptx;
+using static Pgf.Emulator.Instructions.VectorWise;
 using Doubles = System.Runtime.Intrinsics.Vector256<double>;
 
 namespace Pgf.Emulator.Instructions;
@@ -12,7 +14,7 @@ namespace Pgf.Emulator.Instructions;
 internal sealed unsafe class Approximation(Slot result, Slot[] sources, bool flushes, Approximation.Rule rule)
     : Instruction
 {
-    private static readonly Doubles One = Doubles.One;
+    private static Doubles One => Doubles.One;
 
     public static Instruction? TryDecode(Syntax syntax, DataType type)
     {
@@ -20,7 +22,7 @@ internal sealed unsafe class Approximation(Slot result, Slot[] sources, bool flu
             return null;
         Rule rule = (syntax.Opcode, kind) switch
         {
-            ("ex2", "approx") => new((a, _) => Vector256.Exp(a * Math.Log(2)), Ulps: 2),
+            ("ex2", "approx") => new((a, _) => PowerOfTwo(a), Ulps: 2),
             ("rcp", "approx") => new((a, _) => One / a, Ulps: 1),
             ("div", "full") => new((a, b) => a / b, Ulps: 2),
             ("div", "approx") => new(DivideByReciprocal, Ulps: 2),
@@ -43,9 +45,8 @@ internal sealed unsafe class Approximation(Slot result, Slot[] sources, bool flu
         Vector256<float>* a = (Vector256<float>*)warp[sources[0]], b = (Vector256<float>*)warp[sources[^1]];
         for (var part = 0; part < 4; part++)
         {
-            d[part] = flushes
-                ? VectorWise.Flush(Compute(VectorWise.Flush(a[part]), VectorWise.Flush(b[part])))
-                : Compute(a[part], b[part]);
+            var value = flushes ? Compute(Flush(a[part]), Flush(b[part])) : Compute(a[part], b[part]);
+            d[part] = flushes ? Flush(value) : value;
         }
         warp.Commit(result, mask);
     }
@@ -62,6 +63,23 @@ internal sealed unsafe class Approximation(Slot result, Slot[] sources, bool flu
         Vector256.Create(Math.Pow(2, -20.5)),
         Vector256.Max(Vector256.Abs(angle) / (100 * Math.PI), One) * Math.Pow(2, -14.7));
 
+    /// <summary>Taylor's series, to 1e-14. The library's exponential would take most of a typical run.</summary>
+    private static Doubles PowerOfTwo(Doubles exponent)
+    {
+        const double Ln2 = 0.6931471805599453, BeyondSingle = 200, BiasInLastBits = (1L << 52) + 1023;
+        exponent = Vector256.Clamp(exponent, Vector256.Create(-BeyondSingle), Vector256.Create(BeyondSingle));
+        var whole = Vector256.Round(exponent);
+        var x = (exponent - whole) * Ln2;
+        var square = x * x;
+        var even = Step(Step(Step(Step(Step(Vector256.Create(1.0 / 3628800), 40320), 720), 24), 2), 1);
+        var odd = Step(Step(Step(Step(Step(Vector256.Create(1.0 / 39916800), 362880), 5040), 120), 6), 1);
+        return (even + x * odd) * ((whole + Vector256.Create(BiasInLastBits)).AsInt64() << 52).AsDouble();
+
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
+        Doubles Step(Doubles sum, double factorial) =>
+            Vector256.FusedMultiplyAdd(sum, square, Vector256.Create(1 / factorial));
+    }
+
     private static Doubles Tanh(Doubles a) =>
         Vector256.Create(Math.Tanh(a[0]), Math.Tanh(a[1]), Math.Tanh(a[2]), Math.Tanh(a[3]));
 
@@ -71,6 +89,7 @@ internal sealed unsafe class Approximation(Slot result, Slot[] sources, bool flu
         a * Vector256.CopySign(Doubles.Zero, b),
         a / b);
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static Vector256<float> IsOrdinary(Vector256<float> value) =>
         Vector256.IsFinite(value) & ~Vector256.IsZero(value);
 
