@@ -1,0 +1,81 @@
+using Pgf.Emulator.Control;
+using Pgf.Tests.Support;
+
+namespace Pgf.Tests.Cuda;
+
+internal sealed class CudaStagingTests : EmulatedGpuFixture
+{
+    private const int Tiles = 7;
+
+    [Test]
+    public void Tiles_come_back_whole_and_in_order([Values(1, 3, Tiles)] int tiles, [Values(1, 65)] int width)
+    {
+        using var gpu = Open();
+
+        Probe.Stream(gpu, tiles, width).Should().Equal(Enumerable.Range(Probe.Committed, tiles * width));
+    }
+
+    [Test]
+    public void An_upload_does_not_wait_for_the_kernels_of_earlier_tiles_nor_a_kernel_for_their_downloads()
+    {
+        using var gpu = Open();
+
+        Probe.Stream(gpu, Tiles);
+
+        var order = PtxEmulator.Order;
+        var uploads = Array.FindAll(order, one => one.Kind == OperationKind.Upload);
+        var kernels = Array.FindAll(order, one => one.Kind == OperationKind.Kernel);
+        var downloads = Array.FindAll(order, one => one.Kind == OperationKind.Download);
+        order.Select(one => one.Stream).Distinct().Should().HaveCount(3).And.NotContain(0);
+        uploads.Concat(downloads).Should().HaveCount(2 * Tiles).And.NotContain(copy => copy.Name == "pageable");
+        for (int tile = 1; tile < Tiles; tile++)
+        {
+            order.WaitsFor(uploads[tile], kernels[tile - 1]).Should().BeFalse();
+            order.WaitsFor(kernels[tile], downloads[tile - 1]).Should().BeFalse();
+            order.WaitsFor(kernels[tile], uploads[tile]).Should().BeTrue();
+            order.WaitsFor(downloads[tile], kernels[tile]).Should().BeTrue();
+        }
+    }
+
+    [Test]
+    public void A_slot_with_nothing_to_download_still_waits_for_its_kernels()
+    {
+        using var gpu = Open();
+        using var queue = gpu.Queue();
+        using var staging = queue.CreateStaging(0, 0);
+        nint number = queue.Scratch(sizeof(int));
+
+        staging.Upload(0, 0);
+        queue.Clear(number, sizeof(int));
+        queue.Add(number, number, 1);
+        staging.Download(0, 0);
+        staging.Wait(0);
+
+        PtxEmulator.Counters["add"].Launches.Should().Be(1);
+    }
+
+    [Test]
+    public void A_warm_tile_allocates_nothing()
+    {
+        using var gpu = Open();
+        using var queue = gpu.Queue();
+        using var staging = queue.CreateStaging(64, 64);
+        void Tile()
+        {
+            staging.Upload(0, 64);
+            nint scratch = queue.Scratch(64);
+            queue.Clear(scratch, 64);
+            queue.Add(scratch, scratch, 16);
+            queue.Copy(staging.DeviceOutput(0), 32, scratch, 16, 16, 2);
+            staging.Download(0, 16);
+            staging.Wait(0);
+            queue.Finish();
+        }
+
+        Tile();
+        long before = GC.GetAllocatedBytesForCurrentThread();
+        Tile();
+
+        (GC.GetAllocatedBytesForCurrentThread() - before).Should().Be(0);
+    }
+}
