@@ -1,3 +1,3 @@
-using System.CommandLine;
+using Pgf.Cli.Commands;
 
-return new RootCommand("Exact derivatives of linear-recurrence models, in flat memory.").Parse(args).Invoke();
+return await App.RunAsync(args, new Terminal(Console.Out, Console.Error, ShowsProgress: !Console.IsErrorRedirected));

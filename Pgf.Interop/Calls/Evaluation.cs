@@ -1,0 +1,126 @@
+using Pgf.Execution;
+using Pgf.Graphs;
+using Pgf.Native;
+
+namespace Pgf.Calls;
+
+/// <summary>A tensor that a call can write.</summary>
+/// <param name="Name">The output, or for a cotangent the input.</param>
+/// <param name="Plane">The plane of the call's jet.</param>
+/// <param name="IsCotangent">Whether it is a gradient or a Hessian-vector product.</param>
+/// <param name="Signal">Its signal.</param>
+/// <param name="Type">The type in which it is computed or stored.</param>
+/// <param name="Shape">Its shape.</param>
+internal sealed record Result(string Name, int Plane, bool IsCotangent, Signal Signal, ElementType Type, long[] Shape)
+{
+    public string FullName => Prefixes.Of(Plane, IsCotangent) + Name;
+}
+
+/// <summary>
+/// One call over whole sequences. Building it checks the tensors and lists the results, so that a caller can make room
+/// for them before anything is computed.
+/// </summary>
+internal sealed class Evaluation
+{
+    private readonly Operator _operator;
+    private readonly Request _request;
+    private readonly CallOptions _options;
+    private readonly Graph _graph;
+    private readonly Plan _plan;
+
+    public Evaluation(Operator @operator, Request request, CallOptions? options)
+    {
+        (_operator, _request, _options) = (@operator, request, options ?? CallOptions.Default);
+        _graph = @operator.Build(new GraphSource(request.Inputs, @operator.Weights) { TimeLast = _options.TimeLast });
+        request.Validate(_graph);
+        _plan = new Plan(
+            _graph,
+            request.Jet,
+            _options.Precision,
+            input => request.Directions.Any(direction => direction.ContainsKey(input.SourceName!)),
+            request.Cotangents is null ? null : input => request.WantsGradient?.Invoke(input.SourceName!) ?? true);
+        Results = [.. ListResults()];
+    }
+
+    /// <summary>Every plane of every output, then of every gradient.</summary>
+    public IReadOnlyList<Result> Results { get; }
+
+    /// <summary>The results that the call's definition promises: a Hessian-vector product leaves out the tangents.</summary>
+    public IEnumerable<Result> DefinedResults => Results.Where(result => !_plan.IsReverse || result.IsCotangent || result.Plane == 0);
+
+    /// <summary>Computes the defined results, or those of them that are wanted, into new tensors in memory.</summary>
+    public Dictionary<Result, TensorData> RunToMemory(Func<Result, bool>? wanted = null)
+    {
+        var tensors = DefinedResults.Where(wanted ?? (_ => true))
+            .ToDictionary(result => result, result => TensorData.Allocate(result.Type, result.Shape, cleared: false));
+        Run(tensors.GetValueOrDefault);
+        return tensors;
+    }
+
+    /// <summary>Computes the results, each into the tensor that the function gives for it, if it gives one.</summary>
+    public void Run(Func<Result, TensorData?> destination)
+    {
+        var targets = Results.Select(result => (Result: result, Tensor: destination(result))).Where(target => target.Tensor is not null).ToList();
+        targets.ForEach(target => Request.RequireShape($"The tensor for {target.Result.FullName}", target.Tensor!, "that result", target.Result.Shape));
+        _options.Cancellation.ThrowIfCancellationRequested();
+
+        using var engine = _operator.CreateEngine(_plan, _graph.Length, _options);
+        engine.Start((input, plane) => _request.Direction(_graph, input, plane));
+        foreach (var port in engine.Ports.Inputs)
+            port.Attach(engine.Backend, Source(port), _graph.Length);
+        foreach (var port in engine.Ports.Outputs)
+        {
+            var target = targets.Find(target => (target.Result.Signal, target.Result.Plane) == (port.Signal, port.Plane));
+            port.Attach(engine.Backend, target.Tensor, _graph.Length);
+        }
+
+        if (_plan.IsReverse)
+        {
+            foreach (var output in _graph.Outputs.Where(output => output.Signal.Extent != Extent.PerStep))
+            {
+                if (_request.Cotangent(_graph, output) is { } cotangent)
+                    engine.Fixed.Seed(engine.Frame, output.Signal, cotangent);
+            }
+
+            Sweeps.Reverse(engine, _graph.Length, _options);
+        }
+        else
+        {
+            Sweeps.Forward(engine, _graph.Length, _options, _graph.Length);
+            engine.Conclude();
+        }
+
+        engine.Queue.Finish();
+        targets.ForEach(target => Deliver(engine, target.Result, target.Tensor!));
+    }
+
+    private IEnumerable<Result> ListResults()
+    {
+        var outputs = _graph.Outputs.Select(output => (output.Name, IsCotangent: false, output.Signal, output.Shape));
+        var gradients = _graph.Inputs.Where(input => input.Name is not null && _plan.HasCotangent(input.Signal))
+            .Select(input => (Name: input.Name!, IsCotangent: true, input.Signal, Shape: input.Tensor.Shape.ToArray()));
+        return
+            from end in outputs.Concat(gradients)
+            from plane in Enumerable.Range(0, _plan.Jet.Planes())
+            let type = end.Signal.Extent == Extent.PerStep ? _plan.Storage : _plan.Arithmetic
+            select new Result(end.Name, plane, end.IsCotangent, end.Signal, type, end.Shape);
+    }
+
+    private TensorData? Source(Port port)
+    {
+        if (port.IsCotangent)
+            return _request.Cotangent(_graph, _graph.Outputs.First(output => output.Signal == port.Signal));
+        var input = _graph.Inputs.First(candidate => candidate.Signal == port.Signal);
+        return port.Plane == 0 ? input.Tensor : _request.Direction(_graph, input, port.Plane);
+    }
+
+    /// <summary>Hands over what the tiles have not: a result with no time axis, or a gradient's share from the opening.</summary>
+    private void Deliver(Engine engine, Result result, TensorData target)
+    {
+        var bank = result.IsCotangent ? engine.Frame.Cotangents : engine.Frame.Values;
+        if (result.Signal.Extent != Extent.PerStep)
+            engine.Fixed.Deliver(bank[result.Signal].Planes[result.Plane], target, result.FullName);
+        foreach (var opening in _graph.Inputs.Where(input => input.OpeningOf?.Signal == result.Signal))
+            engine.Fixed.AddToOpening(bank[opening.Signal].Planes[result.Plane], opening.Signal.Width, target, result.FullName);
+    }
+}

@@ -1,0 +1,11 @@
+namespace Pgf;
+
+/// <summary>An operator's outputs, or their derivatives, or cotangents on them.</summary>
+public sealed class Outputs : TensorSet
+{
+    /// <summary>The output of every step, <c>[batch, length, …]</c>.</summary>
+    public TensorData Y { get => this["y"]; set => Put("y", value); }
+
+    /// <summary>A scan's final state, shaped as its <c>h0</c>. A model has none.</summary>
+    public TensorData H { get => this["h"]; set => Put("h", value); }
+}

@@ -1,0 +1,80 @@
+using Pgf.Execution;
+using Pgf.Graphs;
+using Pgf.Native;
+using Pgf.Tensors;
+
+namespace Pgf.Calls;
+
+/// <summary>One call's tensors, sorted by their roles.</summary>
+/// <param name="Jet">The number type of the call.</param>
+/// <param name="Inputs">The point at which the operator is taken.</param>
+/// <param name="Directions">The directions, for planes 1 and up.</param>
+internal sealed record Request(JetKind Jet, TensorSet Inputs, params TensorSet[] Directions)
+{
+    /// <summary>The cotangents on the outputs, for a call that goes backwards.</summary>
+    public TensorSet? Cotangents { get; init; }
+
+    /// <summary>Which inputs' gradients to compute. Null means all.</summary>
+    public Func<string, bool>? WantsGradient { get; init; }
+
+    /// <summary>Sorts tensors by their prefixes. Those that the call does not read are dropped.</summary>
+    public static Request Parse(Derivative call, IReadOnlyDictionary<string, TensorData> tensors)
+    {
+        TensorSet Under(string prefix) => TensorSet.Of(tensors
+            .Where(pair => pair.Key.StartsWith(prefix, StringComparison.Ordinal))
+            .Select(pair => KeyValuePair.Create(pair.Key[prefix.Length..], pair.Value)));
+        var inputs = TensorSet.Of(tensors.Where(pair => !Prefixes.All.Any(prefix => pair.Key.StartsWith(prefix, StringComparison.Ordinal))));
+        return call switch
+        {
+            Derivative.Run => new(JetKind.Real, inputs),
+            Derivative.Jvp => new(JetKind.Dual, inputs, Under(Prefixes.Tangent)),
+            Derivative.Jvp2 => new(JetKind.HyperDual, inputs, Under(Prefixes.Tangent), Under(Prefixes.Tangent2)),
+            Derivative.Grad => new(JetKind.Real, inputs) { Cotangents = Under(Prefixes.Grad) },
+            Derivative.Hvp => new(JetKind.Dual, inputs, Under(Prefixes.Tangent)) { Cotangents = Under(Prefixes.Grad) },
+            _ => throw new ArgumentOutOfRangeException(nameof(call), call, "There is no such call."),
+        };
+    }
+
+    /// <summary>Refuses a tensor whose shape is not that of the one it goes with. A lone batch axis may be left out.</summary>
+    public static void RequireShape(string name, TensorData tensor, string counterpart, ReadOnlySpan<long> shape)
+    {
+        if (!tensor.Shape.TrimStart(1L).SequenceEqual(shape.TrimStart(1L)))
+            throw new InputException($"{name} has shape {Shapes.Format(tensor.Shape)}. Expected {Shapes.Format(shape)}, the shape of {counterpart}.");
+    }
+
+    public TensorData? Direction(Graph graph, GraphInput input, int plane) =>
+        plane <= Directions.Length && Directions[plane - 1].Find(input.SourceName!) is { } direction
+            ? graph.Arrange(direction, (input.OpeningOf ?? input).Signal.Extent)
+            : null;
+
+    public TensorData? Cotangent(Graph graph, GraphOutput output) =>
+        Cotangents?.Find(output.Name) is { } cotangent ? graph.Arrange(cotangent, output.Signal.Extent) : null;
+
+    /// <summary>Checks the directions and cotangents against the graph that the inputs gave.</summary>
+    public void Validate(Graph graph)
+    {
+        var inputs = graph.Inputs.Where(input => input.Name is not null).ToDictionary(input => input.Name!);
+        for (int plane = 1; plane <= Directions.Length; plane++)
+        {
+            string prefix = Jet == JetKind.Fan ? Prefixes.Tangent : Prefixes.Of(plane, isCotangent: false);
+            foreach (string name in Directions[plane - 1].Keys)
+            {
+                var input = inputs.GetValueOrDefault(name) ?? throw (graph.Accepts(name)
+                    ? new InputException($"{prefix}{name} is a direction for {name}, which is not given. Give it too, as zeros if need be.")
+                    : Graph.Unknown(prefix, name, inputs.Keys));
+                if (input.Range is not null)
+                    throw new InputException($"{prefix}{name} is a direction for integers, which have no derivative.");
+                RequireShape(prefix + name, Direction(graph, input, plane)!, name, input.Tensor.Shape);
+            }
+        }
+
+        if (Cotangents is { Count: 0 })
+            throw new InputException($"The tensor '{Prefixes.Grad}y' is missing. A gradient needs a cotangent on an output.");
+        foreach (string name in Cotangents?.Keys ?? [])
+        {
+            var output = graph.Outputs.FirstOrDefault(candidate => candidate.Name == name)
+                ?? throw Graph.Unknown(Prefixes.Grad, name, graph.Outputs.Select(known => known.Name));
+            RequireShape(Prefixes.Grad + name, Cotangent(graph, output)!, name, output.Shape);
+        }
+    }
+}

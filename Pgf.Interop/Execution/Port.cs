@@ -1,0 +1,93 @@
+using System.Buffers;
+using System.Numerics.Tensors;
+using Pgf.Graphs;
+using Pgf.Native;
+
+namespace Pgf.Execution;
+
+/// <summary>One plane of a per-step signal, or of its cotangent, and the caller's tensor that it comes from or goes to.</summary>
+internal sealed unsafe class Port(string name, Signal signal, int plane, bool isCotangent, ElementType type)
+{
+    private MemoryHandle _pin;
+
+    /// <summary>The name without its prefix.</summary>
+    public string Name => name;
+
+    /// <summary>The name as files and messages have it.</summary>
+    public string FullName { get; } = Prefixes.Of(plane, isCotangent) + name;
+
+    public Signal Signal => signal;
+
+    public int Plane => plane;
+
+    public bool IsCotangent => isCotangent;
+
+    /// <summary>The type in which its tiles cross.</summary>
+    public ElementType Type => type;
+
+    public long RowBytes => (long)signal.Width * type.Size();
+
+    public (int Least, int Greatest)? Range { get; init; }
+
+    /// <summary>Where a half-precision tile lies as float32.</summary>
+    public nint Wide { get; set; }
+
+    /// <summary>Null for an input that is zero, or a result that is not kept.</summary>
+    public TensorData? Tensor { get; private set; }
+
+    /// <summary>The steps that <see cref="Tensor"/> holds.</summary>
+    public long Length { get; private set; }
+
+    /// <summary>The tensor's device address, if tiles need not pass through the host's buffers.</summary>
+    public nint Address { get; private set; }
+
+    public bool CrossesHost => Tensor is not null && Address == 0;
+
+    public void Attach(Backend backend, TensorData? tensor, long length)
+    {
+        Detach();
+        (Tensor, Length) = (tensor, length);
+
+        // Ids in host memory are always copied, since that is where they are checked.
+        if (tensor?.ElementType == type && (Range is null || !backend.SharesHostMemory))
+            Address = DeviceArray.Locate(backend, tensor, out _pin);
+    }
+
+    public void Detach()
+    {
+        _pin.Dispose();
+        (Tensor, Address) = (null, 0);
+    }
+
+    /// <summary>Copies a tile between the tensor and a dense buffer on the host.</summary>
+    public void Transfer(nint buffer, int batch, long start, int steps, bool toTensor)
+    {
+        // A span of bytes ends at 2 GB.
+        const int MostElements = 1 << 26;
+        (int runs, long run) = steps == Length ? (1, (long)batch * steps * signal.Width) : (batch, (long)steps * signal.Width);
+        for (long sequence = 0; sequence < runs; sequence++)
+        {
+            for (long done = 0; done < run; done += MostElements)
+            {
+                long element = (((sequence * Length) + start) * signal.Width) + done;
+                byte* bytes = (byte*)buffer + (((sequence * run) + done) * type.Size());
+                var piece = new Span<byte>(bytes, (int)Math.Min(MostElements, run - done) * type.Size());
+                if (toTensor)
+                    Tensor!.Write(element, piece, type);
+                else
+                    Tensor!.Read(element, piece, type);
+            }
+        }
+    }
+
+    /// <summary>Refuses a tile of ids of which one is out of range.</summary>
+    public void CheckRange(nint buffer, int batch, long firstStep, int steps)
+    {
+        var ids = new ReadOnlySpan<int>((void*)buffer, batch * steps);
+        if (Range is not var (least, greatest) || (TensorPrimitives.Min(ids) >= least && TensorPrimitives.Max(ids) <= greatest))
+            return;
+        int row = ids.IndexOfAnyExceptInRange(least, greatest);
+        throw new InputException(
+            $"{name} is {ids[row]} at step {firstStep + (row % steps)} of sequence {row / steps}. Expected {least} to {greatest}.");
+    }
+}

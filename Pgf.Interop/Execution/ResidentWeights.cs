@@ -1,0 +1,54 @@
+using Pgf.Native;
+
+namespace Pgf.Execution;
+
+/// <summary>A model's weights on its device. Each goes there at first use, and all calls and flows then share it.</summary>
+internal sealed class ResidentWeights(Backend backend) : IDisposable
+{
+    private readonly Dictionary<(TensorData, ElementType), DeviceArray> _arrays = [];
+    private readonly Lock _lock = new();
+    private int _users = 1;
+    private bool _disposed;
+
+    public nint Address(TensorData weight, ElementType type)
+    {
+        lock (_lock)
+        {
+            if (!_arrays.TryGetValue((weight, type), out var array))
+                _arrays[(weight, type)] = array = new DeviceArray(backend, weight, type);
+            return array.Address;
+        }
+    }
+
+    /// <summary>Keeps the weights until <see cref="Release"/>, even if their model is disposed meanwhile.</summary>
+    public void Retain()
+    {
+        lock (_lock)
+        {
+            ObjectDisposedException.ThrowIf(_disposed, typeof(Model));
+            _users++;
+        }
+    }
+
+    public void Release()
+    {
+        lock (_lock)
+        {
+            if (--_users > 0)
+                return;
+            foreach (var array in _arrays.Values)
+                array.Dispose();
+            _arrays.Clear();
+        }
+    }
+
+    public void Dispose()
+    {
+        lock (_lock)
+        {
+            if (!_disposed)
+                Release();
+            _disposed = true;
+        }
+    }
+}

@@ -1,0 +1,116 @@
+using Pgf.Graphs.Nodes;
+using Pgf.Tensors;
+
+namespace Pgf.Graphs;
+
+/// <summary>
+/// An operator's formula for given shapes, as a list of nodes. An operator declares its inputs, composes signals, and
+/// names its outputs; every derivative, on every device, follows from that.
+/// </summary>
+internal sealed partial class Graph
+{
+    private readonly List<Signal> _signals = [];
+    private readonly List<Phase> _phases = [];
+    private readonly List<(Node Node, Phase Phase)> _nodes = [];
+    private readonly List<StateSlot> _states = [];
+    private readonly List<GraphOutput> _outputs = [];
+
+    /// <summary>The signals that are not views of others' columns.</summary>
+    public IReadOnlyList<Signal> Signals => _signals;
+
+    public IReadOnlyList<(Node Node, Phase Phase)> Nodes => _nodes;
+
+    public IReadOnlyList<StateSlot> States => _states;
+
+    public IReadOnlyList<GraphOutput> Outputs => _outputs;
+
+    /// <summary>What usually makes this operator's results overflow, as a sentence for the error that reports it.</summary>
+    public string? NonFiniteCause { get; set; }
+
+    public Signal NewSignal(Extent extent, long width)
+    {
+        if (width > int.MaxValue)
+            throw new InputException($"A row or a weight of {width:N0} elements is more than the limit of {int.MaxValue:N0}.");
+        var signal = new Signal(this, _signals.Count, extent, (int)width);
+        _signals.Add(signal);
+        _phases.Add(extent == Extent.PerStep ? Phase.Step : Phase.Setup);
+        return signal;
+    }
+
+    /// <summary>Appends a node, and returns its output.</summary>
+    public Signal Add(Node node)
+    {
+        if (node.Inputs.Any(input => input.Graph != this))
+            throw new InvalidOperationException("A signal belongs to the call for which it was made, and cannot serve another.");
+        var phase = node.Output.Extent == Extent.PerStep ? Phase.Step
+            : node.Inputs.Any(input => _phases[input.Index] == Phase.Finish) ? Phase.Finish
+            : Phase.Setup;
+        _phases[node.Output.Index] = phase;
+        _nodes.Add((node, phase));
+        return node.Output;
+    }
+
+    /// <summary>Makes room for a node's state. The initial value, if any, fills its first columns.</summary>
+    public StateSlot NewState(long width, Signal? initial = null)
+    {
+        var slot = new StateSlot(NewSignal(Extent.PerSequence, width), NewSignal(Extent.PerSequence, width), initial);
+        if (initial is not null)
+        {
+            var copy = Regrouping.Copy(initial.Width);
+            Add(new RegroupNode(initial.To(Extent.PerSequence), slot.Out.Slice(0, initial.Width), copy, copy));
+        }
+
+        _phases[slot.Out.Index] = Phase.Finish;
+        _states.Add(slot);
+        return slot;
+    }
+
+    public Signal Constant(double value, int width) => Constant([.. Enumerable.Repeat(value, width)]);
+
+    public Signal Constant(double[] values)
+    {
+        var signal = NewSignal(Extent.Shared, values.Length);
+        _inputs.Add(new GraphInput(null, signal, TensorData.From(values, values.Length)));
+        return signal;
+    }
+
+    /// <summary>Names a result. The axes are those of one row.</summary>
+    public void Output(string name, Signal signal, params ReadOnlySpan<Axis> axes)
+    {
+        long[] shape = [.. LeadingShape(signal.Extent), .. Sizes(axes)];
+        if (Shapes.Count(Sizes(axes)) != signal.Width)
+            throw new InputException($"The output {name} has {signal.Width} columns, which is not {Shapes.Format(Sizes(axes))}.");
+        _outputs.Add(new GraphOutput(name, signal, shape));
+    }
+
+    /// <summary>Withdraws the outputs named so far, for a graph that goes on from one of them, as a loss does.</summary>
+    public Signal ContinueFrom(string output)
+    {
+        var signal = _outputs.Single(candidate => candidate.Name == output).Signal;
+        _outputs.Clear();
+        return signal;
+    }
+
+    /// <summary>
+    /// Ends the definition. An output's memory is the caller's and its cotangent is read-only, so each becomes a
+    /// signal of its own that no node reads.
+    /// </summary>
+    public void Seal()
+    {
+        RequireAllClaimed();
+        var own = _nodes.Where(entry => !entry.Node.OutputIsView).Select(entry => entry.Node.Output).ToHashSet();
+        own.ExceptWith(_nodes.SelectMany(entry => entry.Node.Inputs).Select(input => input.Root));
+        own.ExceptWith(_outputs.Where(output => output.Signal != output.Signal.Root).Select(output => output.Signal.Root));
+        own.ExceptWith(_states.Select(slot => slot.Out));
+        foreach (var shared in _outputs.GroupBy(output => output.Signal).Where(group => group.Count() > 1))
+            own.Remove(shared.Key);
+        for (int index = 0; index < _outputs.Count; index++)
+        {
+            if (!own.Contains(_outputs[index].Signal))
+                _outputs[index] = _outputs[index] with { Signal = _outputs[index].Signal.Copy() };
+        }
+    }
+}
+
+/// <summary>A result of a graph, with the shape that the caller sees.</summary>
+internal sealed record GraphOutput(string Name, Signal Signal, long[] Shape);

@@ -1,0 +1,17 @@
+namespace Pgf.Graphs;
+
+/// <summary>A tensor that enters a graph. A constant has no name, and so no derivative.</summary>
+internal sealed record GraphInput(string? Name, Signal Signal, TensorData Tensor)
+{
+    /// <summary>For ids and flags, which kernels read as int32: the least and the greatest value allowed.</summary>
+    public (int Least, int Greatest)? Range { get; init; }
+
+    /// <summary>Whether the tensor is the model's own, so that its copy on the device can outlast the call.</summary>
+    public bool IsWeight { get; init; }
+
+    /// <summary>For the opening steps of a per-step input, seen as one row per sequence: that input.</summary>
+    public GraphInput? OpeningOf { get; init; }
+
+    /// <summary>The name under which its directions and its gradient go.</summary>
+    public string? SourceName => OpeningOf?.Name ?? Name;
+}

@@ -1,0 +1,93 @@
+using Pgf.Execution;
+using Pgf.Native.Kernels;
+
+namespace Pgf.Graphs.Nodes;
+
+/// <summary>The selective scan's operands, in the layouts that its users know.</summary>
+/// <param name="U">Per step, <c>[channels]</c>.</param>
+/// <param name="Delta">Per step, <c>[channels]</c>.</param>
+/// <param name="A"><c>[channels, states]</c>.</param>
+/// <param name="B">Per step, <c>[groups, states]</c>.</param>
+/// <param name="C">Per step, <c>[groups, states]</c>.</param>
+internal sealed record DiagonalScan(Signal U, Signal Delta, Signal A, Signal B, Signal C)
+{
+    public Discretization Discretization { get; init; }
+
+    public bool Softplus { get; init; }
+
+    public Signal? DeltaBias { get; init; }
+
+    public Signal? Skip { get; init; }
+
+    public Signal? Gate { get; init; }
+
+    public Signal? Reset { get; init; }
+
+    /// <summary><c>[channels, states]</c>.</summary>
+    public Signal? Initial { get; init; }
+
+    /// <summary>Adds the scan to its operands' graph.</summary>
+    public DiagonalScanNode Apply()
+    {
+        // The kernels want channels as the last axis.
+        var state = U.Graph.NewState(2L * A.Width, Initial?.Transpose(U.Width));
+        var node = new DiagonalScanNode(
+            this with
+            {
+                Delta = Delta.To(Extent.PerStep),
+                A = A.Transpose(U.Width).To(Extent.PerSequence),
+                B = B.To(Extent.PerStep),
+                C = C.To(Extent.PerStep),
+                DeltaBias = DeltaBias?.To(Extent.PerSequence),
+                Skip = Skip?.To(Extent.PerSequence),
+            },
+            state);
+        U.Graph.Add(node);
+        return node;
+    }
+}
+
+/// <summary>The diagonal scan.</summary>
+internal sealed class DiagonalScanNode(DiagonalScan scan, StateSlot state) : Node(
+    scan.U.Graph.NewSignal(Extent.PerStep, scan.U.Width),
+    scan.U, scan.Delta, scan.A, scan.B, scan.C, scan.DeltaBias, scan.Skip, scan.Gate, scan.Reset, state.In)
+{
+    public override StateSlot State => state;
+
+    private int States => scan.A.Width / scan.U.Width;
+
+    /// <summary>The state after the last step, <c>[channels, states]</c>.</summary>
+    public Signal FinalState() => state.Out.Slice(0, scan.A.Width).Transpose(States);
+
+    public override long CheckpointBytes(Frame frame) =>
+        frame.Queue.DiagonalScanCheckpointBytes(frame.Jet, Args(frame, frame.Values));
+
+    public override void Forward(Frame frame) => frame.Queue.DiagonalScan(frame.Jet, Args(frame, frame.Values));
+
+    public override void Backward(Frame frame) =>
+        frame.Queue.DiagonalScanAdjoint(frame.Jet, Args(frame, frame.Values), Args(frame, frame.Cotangents));
+
+    private DiagonalScanArgs Args(Frame frame, Bank bank) => new()
+    {
+        Batch = frame.Batch,
+        Steps = frame.Steps,
+        Channels = scan.U.Width,
+        States = States,
+        Groups = scan.B.Width / States,
+        Discretization = scan.Discretization,
+        Softplus = scan.Softplus,
+        U = bank[scan.U],
+        Delta = bank[scan.Delta],
+        DeltaBias = bank[scan.DeltaBias],
+        A = bank[scan.A],
+        B = bank[scan.B],
+        C = bank[scan.C],
+        Skip = bank[scan.Skip],
+        Gate = bank[scan.Gate],
+        Reset = frame.Indices(scan.Reset),
+        StateIn = bank[state.In],
+        StateOut = bank[state.Out],
+        Y = bank[Output],
+        Checkpoints = frame.Checkpoints,
+    };
+}

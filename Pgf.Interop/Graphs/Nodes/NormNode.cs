@@ -1,0 +1,25 @@
+using Pgf.Execution;
+using Pgf.Native.Kernels;
+
+namespace Pgf.Graphs.Nodes;
+
+/// <summary>An RMS norm.</summary>
+internal sealed class NormNode(Signal x, Signal? weight, int groups, int groupWidth, double epsilon)
+    : Node(x.Graph.NewSignal(x.Extent, x.Width), x, weight)
+{
+    public override void Forward(Frame frame) => frame.Queue.Norm(frame.Jet, Args(frame, frame.Values));
+
+    public override void Backward(Frame frame) =>
+        frame.Queue.NormAdjoint(frame.Jet, Args(frame, frame.Values), Args(frame, frame.Cotangents));
+
+    private NormArgs Args(Frame frame, Bank bank) => new()
+    {
+        Rows = frame.Rows(x),
+        Groups = groups,
+        GroupWidth = groupWidth,
+        Epsilon = epsilon,
+        X = bank[x],
+        Weight = bank[weight],
+        Y = bank[Output],
+    };
+}

@@ -1,0 +1,72 @@
+using Pgf.Graphs.Nodes;
+
+namespace Pgf.Graphs;
+
+// The operations that mix a row's columns.
+internal sealed partial class Signal
+{
+    /// <summary>A linear layer, weight·row + addend.</summary>
+    /// <param name="weight">A weight of shape <c>[outputs, this width]</c>.</param>
+    /// <param name="addend">A bias or a residual.</param>
+    public Signal Project(Signal weight, Signal? addend = null)
+    {
+        if (weight.Extent != Extent.Shared || weight.Width % Width != 0)
+            throw new InputException($"A projection of {Width} columns needs a weight of shape [outputs, {Width}].");
+        if (addend is not null && addend.Width != weight.Width / Width)
+            throw new InputException($"A projection to {weight.Width / Width} columns cannot add {addend.Width}.");
+        return Graph.Add(new ProjectNode(this, weight, addend?.Extent == Extent.Shared ? addend : addend?.To(Extent)));
+    }
+
+    /// <summary>The RMS norm of each of so many groups of columns, times a weight if there is one.</summary>
+    public Signal Normalize(double epsilon, Signal? weight = null, int groups = 1) =>
+        Graph.Add(new NormNode(this, weight?.To(Extent), groups, Part(groups), epsilon));
+
+    /// <summary>The log-softmax of each row; or, given an index for each row, its entry there alone.</summary>
+    public Signal LogSoftmax(Signal? targets = null) => Graph.Add(new LogSoftmaxNode(this, targets));
+
+    /// <summary>The sum of each run of so many adjacent columns.</summary>
+    public Signal Sum(int run) => run == 1 ? this : Regroup(new(Reduces: true, Part(run), run, run, 1), new(false, Width / run, run, 1, 0));
+
+    /// <summary>Each column so many times over: a, a, b, b.</summary>
+    public Signal Repeat(int times) => times == 1 ? this : Regroup(new(false, Width, times, 1, 0), new(true, Width, times, times, 1));
+
+    /// <summary>The whole row so many times over: a, b, a, b.</summary>
+    public Signal Tile(int times) => times == 1 ? this : Regroup(new(false, times, Width, 0, 1), new(true, Width, times, 1, Width));
+
+    /// <summary>Reads each row as a matrix of so many rows, and transposes that.</summary>
+    public Signal Transpose(int rows)
+    {
+        int columns = Part(rows);
+        return rows == 1 || columns == 1 ? this : Regroup(new(false, columns, rows, 1, columns), new(false, rows, columns, 1, rows));
+    }
+
+    /// <summary>The rows of this table, <c>[vocabulary, width]</c>, that the ids name.</summary>
+    internal Signal Embed(Signal ids, int width) => Graph.Add(new EmbedNode(this, ids, width));
+
+    /// <summary>A weight as if each sequence, or each step, had its own. It takes no memory.</summary>
+    internal Signal To(Extent extent)
+    {
+        if (extent == Extent)
+            return this;
+        if (Extent != Extent.Shared)
+            throw new InputException("Only a weight can be repeated for every sequence or every step.");
+        return Graph.Add(new BroadcastNode(this, extent));
+    }
+
+    /// <summary>A copy of this signal's columns in a signal of their own.</summary>
+    internal Signal Copy() => Regroup(Regrouping.Copy(Width), Regrouping.Copy(Width));
+
+    /// <summary>The columns of several signals side by side.</summary>
+    internal static Signal Join(params Signal[] parts)
+    {
+        var extent = parts.Max(part => part.Extent);
+        return parts[0].Graph.Add(new JoinNode([.. parts.Select(part => part.To(extent))]));
+    }
+
+    private Signal Regroup(Regrouping forward, Regrouping adjoint) =>
+        Graph.Add(new RegroupNode(this, Graph.NewSignal(Extent, forward.Width), forward, adjoint));
+
+    private int Part(int parts) => parts > 0 && Width % parts == 0
+        ? Width / parts
+        : throw new InputException($"{Width} columns do not divide by {parts}.");
+}

@@ -1,0 +1,91 @@
+using Pgf.Calls;
+using Pgf.Execution;
+using Pgf.Files;
+using Pgf.Graphs;
+
+namespace Pgf;
+
+/// <summary>
+/// A function from named tensors to named tensors, with exact derivatives in memory that does not grow with the
+/// sequence. This base takes tensors by the names that files use; <see cref="Operator{TInputs}"/> adds typed calls.
+/// Any number of threads may call one operator at once.
+/// </summary>
+[System.Diagnostics.CodeAnalysis.SuppressMessage("Naming", "CA1716", Justification = "It is the field's own word.")]
+public abstract class Operator
+{
+    private protected Operator(Device device, IReadOnlyDictionary<string, TensorData>? weights = null, ResidentWeights? resident = null)
+    {
+        ArgumentNullException.ThrowIfNull(device);
+        Device = device;
+        Weights = weights ?? TensorSet.Empty;
+        Resident = resident ?? new ResidentWeights(device.Backend);
+    }
+
+    /// <summary>Where it runs.</summary>
+    public Device Device { get; }
+
+    /// <summary>The tensors that the operator holds itself, by name. A scan holds none.</summary>
+    public IReadOnlyDictionary<string, TensorData> Weights { get; }
+
+    internal ResidentWeights Resident { get; }
+
+    /// <summary>The operator's name and options. A saved state resumes only where this is the same.</summary>
+    internal abstract string Signature { get; }
+
+    /// <summary>How many steps must be known before the first can be computed.</summary>
+    internal virtual int OpeningSteps => 0;
+
+    /// <summary>Makes a call on tensors named as in a file, and returns all its results in memory.</summary>
+    public TensorSet Evaluate(Derivative derivative, IReadOnlyDictionary<string, TensorData> tensors, CallOptions? options = null) =>
+        TensorSet.Of(new Evaluation(this, Request.Parse(derivative, tensors), options).RunToMemory()
+            .Select(pair => KeyValuePair.Create(pair.Key.FullName, pair.Value)));
+
+    /// <summary>Makes a call, and computes only the results named, each into the caller's tensor.</summary>
+    public void EvaluateInto(
+        Derivative derivative,
+        IReadOnlyDictionary<string, TensorData> tensors,
+        IReadOnlyDictionary<string, TensorData> results,
+        CallOptions? options = null) => EvaluateInto(Request.Parse(derivative, tensors), results, options);
+
+    /// <summary>Makes a call, and streams all its results to a file. An existing file is replaced only on success.</summary>
+    /// <param name="derivative">The call.</param>
+    /// <param name="tensors">Its tensors, such as those of a <see cref="TensorFile"/>.</param>
+    /// <param name="path">A <c>.safetensors</c> or <c>.npz</c> file.</param>
+    /// <param name="options">How it runs.</param>
+    public void EvaluateToFile(
+        Derivative derivative, IReadOnlyDictionary<string, TensorData> tensors, string path, CallOptions? options = null)
+    {
+        var evaluation = new Evaluation(this, Request.Parse(derivative, tensors), options);
+        using var writer = TensorFileWriter.Create(path, evaluation.DefinedResults.Select(result => (result.FullName, result.Type, result.Shape)));
+        evaluation.Run(result => writer.Tensors.GetValueOrDefault(result.FullName));
+        writer.Commit();
+    }
+
+    /// <summary>Declares the inputs, composes the formula and names the outputs.</summary>
+    internal abstract void Define(Graph graph);
+
+    /// <summary>The name and row width of the one per-step input that a span of numbers, or of ids, stands for.</summary>
+    internal virtual (string Name, int Width) SpanInput(bool ids) =>
+        throw new InputException($"{GetType().Name} has no single input of this kind. Push its tensors by name.");
+
+    internal Graph Build(GraphSource source)
+    {
+        var graph = new Graph(source);
+        Define(graph);
+        graph.Seal();
+        return graph;
+    }
+
+    internal Engine CreateEngine(Plan plan, long longestTile, CallOptions options) =>
+        new(Device.Backend, Resident, plan, longestTile, options.TileSteps);
+
+    internal void EvaluateInto(Request request, IReadOnlyDictionary<string, TensorData> results, CallOptions? options)
+    {
+        bool Wants(string name) => results.ContainsKey(Prefixes.Grad + name) || results.ContainsKey(Prefixes.Hvp + name);
+        var evaluation = new Evaluation(this, request with { WantsGradient = Wants }, options);
+        var known = evaluation.Results.Select(result => result.FullName).ToHashSet();
+        foreach (string name in results.Keys.Where(name => !known.Contains(name)))
+            throw Graph.Unknown("", name, known);
+        evaluation.Run(result => results.GetValueOrDefault(result.FullName));
+    }
+}

@@ -1,0 +1,73 @@
+using Pgf.Graphs;
+using Pgf.Graphs.Nodes;
+
+namespace Pgf;
+
+/// <summary>
+/// Mamba's selective scan. With Δ = delta + delta_bias: h = exp(ΔA)·h + gain·B·u, and y = (Σₙ C·h + D·u)·silu(z).
+/// </summary>
+public sealed class SelectiveScan(Device device) : Operator<SelectiveInputs>(device)
+{
+    /// <summary>Whether Δ goes through softplus.</summary>
+    public bool DeltaSoftplus { get; init; }
+
+    /// <summary>The gain.</summary>
+    public Discretization Discretization { get; init; }
+
+    internal override string Signature => $"selective {DeltaSoftplus} {Discretization}";
+
+    internal override void Define(Graph graph)
+    {
+        var a = graph.Shared("A", "channels", "states");
+        var u = graph.PerStep("u", "channels");
+        var delta = graph.PerStep("delta", "channels");
+        Axis[] coupling = graph.StepRank("B") == 2 ? ["groups", "states"] : ["states"];
+        var scan = new DiagonalScan(u, delta, a, graph.PerStep("B", coupling), graph.PerStep("C", coupling))
+        {
+            Discretization = Discretization,
+            Softplus = DeltaSoftplus,
+            DeltaBias = graph.OptionalShared("delta_bias", "channels"),
+            Skip = graph.OptionalShared("D", "channels"),
+            Gate = graph.OptionalPerStep("z", "channels"),
+            Initial = graph.OptionalPerSequence("h0", "channels", "states"),
+            Reset = graph.Reset(),
+        }.Apply();
+        graph.Output("y", scan.Output, "channels");
+        graph.Output("h", scan.FinalState(), "channels", "states");
+        graph.NonFiniteCause = "An input may hold a NaN, or the state grows without bound because Δ·A is positive: A is negative, not its logarithm.";
+    }
+}
+
+/// <summary>The tensors of <see cref="SelectiveScan"/>, for b sequences, L steps, D channels and N states.</summary>
+public sealed class SelectiveInputs : TensorSet
+{
+    /// <summary><c>[b, L, D]</c>.</summary>
+    public TensorData U { get => this["u"]; set => Put("u", value); }
+
+    /// <summary><c>[b, L, D]</c>.</summary>
+    public TensorData Delta { get => this["delta"]; set => Put("delta", value); }
+
+    /// <summary><c>[D, N]</c>, negative for a state that decays.</summary>
+    public TensorData A { get => this["A"]; set => Put("A", value); }
+
+    /// <summary><c>[b, L, N]</c>, or <c>[b, L, G, N]</c>, where channel d uses group ⌊d·G/D⌋.</summary>
+    public TensorData B { get => this["B"]; set => Put("B", value); }
+
+    /// <summary>Shaped as <see cref="B"/>.</summary>
+    public TensorData C { get => this["C"]; set => Put("C", value); }
+
+    /// <summary>The skip connection, <c>[D]</c>.</summary>
+    public TensorData? D { get => Find("D"); set => Put("D", value); }
+
+    /// <summary>The gate, <c>[b, L, D]</c>.</summary>
+    public TensorData? Z { get => Find("z"); set => Put("z", value); }
+
+    /// <summary><c>[D]</c>.</summary>
+    public TensorData? DeltaBias { get => Find("delta_bias"); set => Put("delta_bias", value); }
+
+    /// <summary>The initial state, <c>[b, D, N]</c>.</summary>
+    public TensorData? H0 { get => Find("h0"); set => Put("h0", value); }
+
+    /// <summary><c>[b, L]</c>. Where it is true, the state is zero before that step.</summary>
+    public TensorData? Reset { get => Find("reset"); set => Put("reset", value); }
+}
