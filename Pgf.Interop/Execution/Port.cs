@@ -1,6 +1,5 @@
 using System.Buffers;
 using System.Numerics.Tensors;
-using Pgf.Graphs;
 using Pgf.Native;
 
 namespace Pgf.Execution;

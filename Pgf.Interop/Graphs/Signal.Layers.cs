@@ -1,9 +1,10 @@
+using Pgf.Graphs;
 using Pgf.Graphs.Nodes;
 
-namespace Pgf.Graphs;
+namespace Pgf;
 
 // The operations that mix a row's columns.
-internal sealed partial class Signal
+public sealed partial class Signal
 {
     /// <summary>A linear layer, weight·row + addend.</summary>
     /// <param name="weight">A weight of shape <c>[outputs, this width]</c>.</param>
@@ -18,27 +19,48 @@ internal sealed partial class Signal
     }
 
     /// <summary>The RMS norm of each of so many groups of columns, times a weight if there is one.</summary>
-    public Signal Normalize(double epsilon, Signal? weight = null, int groups = 1) =>
-        Graph.Add(new NormNode(this, weight?.To(Extent), groups, Part(groups), epsilon));
+    public Signal Normalize(double epsilon, Signal? weight = null, int groups = 1)
+    {
+        if (weight is not null && weight.Width != Width)
+            throw new InputException($"A norm of {Width} columns needs a weight of as many, not of {weight.Width}.");
+        return Graph.Add(new NormNode(this, weight?.To(Extent), groups, Part(groups), epsilon));
+    }
 
-    /// <summary>The log-softmax of each row; or, given an index for each row, its entry there alone.</summary>
-    public Signal LogSoftmax(Signal? targets = null) => Graph.Add(new LogSoftmaxNode(this, targets));
+    /// <summary>The log-softmax of each row.</summary>
+    public Signal LogSoftmax() => LogSoftmax(null);
 
     /// <summary>The sum of each run of so many adjacent columns.</summary>
-    public Signal Sum(int run) => run == 1 ? this : Regroup(new(Reduces: true, Part(run), run, run, 1), new(false, Width / run, run, 1, 0));
+    public Signal Sum(int run) =>
+        run == 1 ? this : Regroup(new(Reduces: true, Part(run), run, run, 1), new(false, Width / run, run, 1, 0));
 
     /// <summary>Each column so many times over: a, a, b, b.</summary>
-    public Signal Repeat(int times) => times == 1 ? this : Regroup(new(false, Width, times, 1, 0), new(true, Width, times, times, 1));
+    public Signal Repeat(int times) =>
+        Count(times) == 1 ? this : Regroup(new(false, Width, times, 1, 0), new(true, Width, times, times, 1));
 
     /// <summary>The whole row so many times over: a, b, a, b.</summary>
-    public Signal Tile(int times) => times == 1 ? this : Regroup(new(false, times, Width, 0, 1), new(true, Width, times, 1, Width));
+    public Signal Tile(int times) =>
+        Count(times) == 1 ? this : Regroup(new(false, times, Width, 0, 1), new(true, Width, times, 1, Width));
 
     /// <summary>Reads each row as a matrix of so many rows, and transposes that.</summary>
     public Signal Transpose(int rows)
     {
         int columns = Part(rows);
-        return rows == 1 || columns == 1 ? this : Regroup(new(false, columns, rows, 1, columns), new(false, rows, columns, 1, rows));
+        return rows == 1 || columns == 1
+            ? this
+            : Regroup(new(false, columns, rows, 1, columns), new(false, rows, columns, 1, rows));
     }
+
+    /// <summary>The columns of several signals side by side.</summary>
+    public static Signal Join(params Signal[] parts)
+    {
+        if (parts.Length == 0)
+            throw new InputException("There are no signals to join. Expected at least one.");
+        var extent = parts.Max(part => part.Extent);
+        return parts[0].Graph.Add(new JoinNode([.. parts.Select(part => part.To(extent))]));
+    }
+
+    /// <summary>The log-softmax of each row; or, given an index for each row, its entry there alone.</summary>
+    internal Signal LogSoftmax(Signal? targets) => Graph.Add(new LogSoftmaxNode(this, targets));
 
     /// <summary>The rows of this table, <c>[vocabulary, width]</c>, that the ids name.</summary>
     internal Signal Embed(Signal ids, int width) => Graph.Add(new EmbedNode(this, ids, width));
@@ -56,12 +78,8 @@ internal sealed partial class Signal
     /// <summary>A copy of this signal's columns in a signal of their own.</summary>
     internal Signal Copy() => Regroup(Regrouping.Copy(Width), Regrouping.Copy(Width));
 
-    /// <summary>The columns of several signals side by side.</summary>
-    internal static Signal Join(params Signal[] parts)
-    {
-        var extent = parts.Max(part => part.Extent);
-        return parts[0].Graph.Add(new JoinNode([.. parts.Select(part => part.To(extent))]));
-    }
+    private static int Count(int times) =>
+        times > 0 ? times : throw new InputException($"Columns cannot be repeated {times} times. Expected 1 or more.");
 
     private Signal Regroup(Regrouping forward, Regrouping adjoint) =>
         Graph.Add(new RegroupNode(this, Graph.NewSignal(Extent, forward.Width), forward, adjoint));

@@ -1,20 +1,16 @@
-namespace Pgf.Graphs;
+using Pgf.Graphs;
 
-/// <summary>How many rows a signal has.</summary>
-internal enum Extent
-{
-    /// <summary>One row for all steps of all sequences: a weight. A matrix is one long row.</summary>
-    Shared,
+namespace Pgf;
 
-    /// <summary>A row for each sequence, such as a state.</summary>
-    PerSequence,
-
-    /// <summary>A row for each step of each sequence. Only a tile of them exists at a time.</summary>
-    PerStep,
-}
-
-/// <summary>A quantity in a graph: rows of numbers that a node computes, or that the caller gives.</summary>
-internal sealed partial class Signal
+/// <summary>
+/// A term of a formula: a row of numbers for each step, for each sequence, or one for all (a weight). It holds no
+/// values. Its operations add to the formula, which Pgf then runs and differentiates on any device.
+/// </summary>
+/// <remarks>
+/// A row is flat: a tensor's axes after the batch and the time lie side by side, last axis fastest. A signal serves
+/// only the call for which it was made.
+/// </remarks>
+public sealed partial class Signal
 {
     internal Signal(Graph graph, int index, Extent extent, int width)
     {

@@ -1,4 +1,3 @@
-using Pgf.Graphs;
 using Pgf.Graphs.Nodes;
 
 namespace Pgf.Models;

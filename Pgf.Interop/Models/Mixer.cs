@@ -1,5 +1,4 @@
 using Pgf.Files;
-using Pgf.Graphs;
 using Pgf.Graphs.Nodes;
 
 namespace Pgf.Models;
