@@ -34,7 +34,7 @@ public sealed class Loss
     /// Takes a tile of <c>y</c> and of the targets, which may be any numbers <c>[batch, length, …]</c>, and gives one
     /// or more terms for each step.
     /// </param>
-    internal static Loss Custom(Func<Signal, Signal, Signal> terms)
+    public static Loss Custom(Func<Signal, Signal, Signal> terms)
     {
         ArgumentNullException.ThrowIfNull(terms);
         return new("custom loss", (y, _) =>
@@ -46,7 +46,7 @@ public sealed class Loss
     }
 
     /// <summary>The mean, over all steps and columns, of a formula of the output alone. It takes no targets.</summary>
-    internal static Loss Custom(Func<Signal, Signal> terms)
+    public static Loss Custom(Func<Signal, Signal> terms)
     {
         ArgumentNullException.ThrowIfNull(terms);
         return new("custom loss", (y, _) => terms(y));

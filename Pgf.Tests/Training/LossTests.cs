@@ -1,5 +1,6 @@
 using Pgf.Models;
 using Pgf.Tests.Support;
+using static Pgf.Tests.Support.Tensors;
 
 namespace Pgf.Tests.Training;
 
@@ -76,9 +77,9 @@ public sealed class LossTests
         for (int trial = 0; trial < 5; trial++)
         {
             var (v, w) = (problem.Direction(), problem.Direction());
-            (Tensors.Dot(w, Hessian(v)) / Tensors.Dot(v, Hessian(w))).Should().BeApproximately(1, 1e-9);
-            (Tensors.Dot(w, Gauss(v)) / Tensors.Dot(v, Gauss(w))).Should().BeApproximately(1, 1e-9);
-            Tensors.Dot(v, Gauss(v)).Should().BePositive();
+            (Dot(w, Hessian(v)) / Dot(v, Hessian(w))).Should().BeApproximately(1, 1e-9);
+            (Dot(w, Gauss(v)) / Dot(v, Gauss(w))).Should().BeApproximately(1, 1e-9);
+            Dot(v, Gauss(v)).Should().BePositive();
         }
     }
 
@@ -114,7 +115,7 @@ public sealed class LossTests
 
         var (value, gradient) = problem.Objective.Grad(problem.X, ignored);
 
-        (value, Tensors.Dot(gradient, gradient)).Should().Be((0, 0));
+        (value, Dot(gradient, gradient)).Should().Be((0, 0));
     }
 
     [Test]
@@ -126,9 +127,9 @@ public sealed class LossTests
                 .Should().Throw<InputException>().WithMessage(message);
 
         Refuses(Loss.CrossEntropy, null, "*'targets' is missing*");
-        Refuses(Loss.CrossEntropy, Tensors.Constant(1, 2, Length), "*expects integers*");
+        Refuses(Loss.CrossEntropy, Constant(1, 2, Length), "*expects integers*");
         Refuses(Loss.CrossEntropy, TensorData.From([.. Enumerable.Repeat(Width, 2 * Length)], 2, Length), "targets is 5*");
-        Refuses(Loss.MeanSquaredError, Tensors.Constant(1, 2, Length, 4), "*Expected [2, 21, 5]*");
+        Refuses(Loss.MeanSquaredError, Constant(1, 2, Length, 4), "*Expected [2, 21, 5]*");
     }
 
     private static TensorData Combine(TensorData a, TensorData b, Func<double, double, double> combine) =>
