@@ -1,4 +1,5 @@
 #load "build/common.cake"
+#load "build/bench.cake"
 #load "build/emulator.cake"
 #load "build/ptx.cake"
 #load "build/test.cake"

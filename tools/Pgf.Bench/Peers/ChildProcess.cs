@@ -1,0 +1,63 @@
+using System.ComponentModel;
+using System.Diagnostics;
+using Pgf.Bench.Measuring;
+
+namespace Pgf.Bench.Peers;
+
+/// <summary>A peer is not installed here.</summary>
+internal sealed class MissingPeerException(string message) : Exception(message);
+
+/// <summary>A process that greets with a line once it is ready, answers each line with one, and ends with its input.</summary>
+internal sealed class ChildProcess : IDisposable
+{
+    private readonly Process _process;
+    private readonly Task<string> _errors;
+
+    /// <exception cref="MissingPeerException">It does not start, or ends before its greeting.</exception>
+    public ChildProcess(ProcessStartInfo start)
+    {
+        start.RedirectStandardInput = start.RedirectStandardOutput = start.RedirectStandardError = true;
+        try
+        {
+            _process = Process.Start(start)!;
+        }
+        catch (Win32Exception)
+        {
+            throw new MissingPeerException($"{start.FileName} cannot be started.");
+        }
+
+        _errors = _process.StandardError.ReadToEndAsync();
+        Greeting = _process.StandardOutput.ReadLine() ?? throw new MissingPeerException(LastError);
+    }
+
+    public string Greeting { get; }
+
+    private string LastError => _errors.Result.Trim().Split('\n')[^1];
+
+    public string Ask(params object[] words)
+    {
+        _process.StandardInput.WriteLine(string.Join('\t', words));
+        return _process.StandardOutput.ReadLine() ?? throw new CheckException($"{_process.StartInfo.FileName} ended: {LastError}");
+    }
+
+    /// <summary>Describes the process's peak resident memory before and after a request.</summary>
+    public string PeakMemoryOf(params object[] words)
+    {
+        long before = PeakMegabytes();
+        Ask(words);
+        return $"{PeakMegabytes():N0} MB ({before:N0} MB before the call)";
+    }
+
+    public void Dispose()
+    {
+        _process.StandardInput.Close();
+        _process.WaitForExit();
+        _process.Dispose();
+    }
+
+    private long PeakMegabytes()
+    {
+        _process.Refresh();
+        return _process.PeakWorkingSet64 / 1_000_000;
+    }
+}

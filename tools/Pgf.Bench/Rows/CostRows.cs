@@ -1,0 +1,62 @@
+using Pgf.Bench.Measuring;
+using Pgf.Bench.Workloads;
+
+namespace Pgf.Bench.Rows;
+
+/// <summary>What each derivative costs, against the value alone.</summary>
+internal static class CostRows
+{
+    private const int Directions = 8;
+
+    public static Table Table { get; } = new(
+        "costs",
+        $"The cost of each derivative: the PGF layer, D = {Layer.Width}, N = {Layer.States}, L = {Layer.Steps:N0}",
+        new("calls-usual", bench => Calls(bench, Layer.UsualWeights())),
+        new("calls-slow", bench => Calls(bench, Layer.SlowWeights())),
+        new("directions", ManyDirections));
+
+    private static Line[] Calls(Bench bench, TensorSet weights)
+    {
+        var sequence = Layer.Sequence();
+        using var model = Model.FromWeights(weights, bench.Device);
+        var value = model.Run(sequence["u"]);
+        Contender Call(Derivative derivative)
+        {
+            var call = new PreparedCall(model, derivative, sequence);
+            Check.Agree("y", call.Results["y"], value);
+            return call.As(derivative.ToString().ToLowerInvariant(), Layer.Work(derivative));
+        }
+
+        var run = Call(Derivative.Run);
+        Line[] lines =
+        [
+            new(run),
+            new(Call(Derivative.Jvp), run, Target.AtMost(2.5)),
+            new(Call(Derivative.Grad), run, Target.AtMost(5)),
+            new(Call(Derivative.Jvp2), run, Target.AtMost(6)),
+            new(Call(Derivative.Hvp), run, Target.AtMost(12)),
+        ];
+        bench.Time([.. lines.Select(line => line.Ours)]);
+        bench.Notes.Add("The five calls write into existing tensors. Directions are in u; gradients are in u and all weights.");
+        return lines;
+    }
+
+    private static Line[] ManyDirections(Bench bench)
+    {
+        const int Steps = Layer.Steps / 2;
+        var draw = new Draw();
+        using var model = Model.FromWeights(Layer.UsualWeights(), bench.Device);
+        ModelInputs Input() => new() { U = draw.Noise(Steps, Layer.Width) };
+        var x = Input();
+        ModelInputs[] directions = [.. Enumerable.Range(0, Directions).Select(_ => Input())];
+        List<Outputs> Separately() => [.. directions.Select(direction => model.Jvp(x, direction).Tangent)];
+        foreach (var (ours, expected) in model.JvpMany(x, directions).Tangents.Zip(Separately()))
+            Check.Agree(ours, expected);
+
+        var together = new Contender($"{Directions} directions by JvpMany, L = {Steps:N0}", Work.Steps(Steps), () => model.JvpMany(x, directions));
+        var apart = new Contender($"{Directions} calls of Jvp", Work.Steps(Steps), () => Separately());
+        bench.Time(together, apart);
+        bench.Notes.Add("`JvpMany` and `Jvp` both allocate their results.");
+        return [new(together, apart, Target.AtMost(0.7))];
+    }
+}
