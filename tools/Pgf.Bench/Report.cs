@@ -12,13 +12,13 @@ internal sealed class Report(Bench bench, TextWriter output)
         ("Target", 18),
     ];
 
+    /// <summary>The highest seen so far. It is measured again for each row, since a busy moment would understate it.</summary>
+    private double _peak;
+
     /// <summary>Writes the named rows, or all if none is named, and says whether every check passed.</summary>
     public bool Write(Table[] tables, string[] names)
     {
-        double peak = FmaPeak.Measure(bench.Threads, bench.VectorBits);
         output.WriteLine($"Device: {bench.Device.Name}. {RuntimeInformation.FrameworkDescription}, {RuntimeInformation.RuntimeIdentifier}.");
-        output.WriteLine($"The CPU's measured peak is {Speed(peak, "FMA")} at {bench.VectorBits} bits on {bench.Threads} thread(s).");
-        output.WriteLine("A share of it counts the formula's products alone: three for a state update, and no exponential.");
         output.WriteLine("Times are medians over interleaved rounds.");
 
         bool passed = true;
@@ -31,12 +31,14 @@ internal sealed class Report(Bench bench, TextWriter output)
             Cells([.. Columns.Select(column => column.Title)]);
             Cells([.. Columns.Select(column => new string('-', column.Width))]);
             foreach (var row in rows)
-                passed &= Write(row, peak);
+                passed &= Write(row);
             if (bench.Notes.Count > 0)
                 output.WriteLine("\n" + string.Join('\n', bench.Notes.Distinct().Select(note => $"- {note}")));
             bench.Notes.Clear();
         }
 
+        output.WriteLine($"\nThe CPU's measured peak is {Speed(_peak, "FMA")} at {bench.VectorBits} bits on {bench.Threads} thread(s).");
+        output.WriteLine("A share of it counts the formula's products alone: three for a state update, and no exponential.");
         return passed;
     }
 
@@ -49,12 +51,14 @@ internal sealed class Report(Bench bench, TextWriter output)
 
     private static string Digits(double value) => value.ToString(value >= 100 ? "F0" : value >= 10 ? "F1" : "F2", null);
 
-    private bool Write(Row row, double peak)
+    private bool Write(Row row)
     {
         try
         {
-            foreach (var line in row.Measure(bench))
-                Write(row.Name, line, peak);
+            var lines = row.Measure(bench);
+            _peak = Math.Max(_peak, FmaPeak.Measure(bench.Threads, bench.VectorBits));
+            foreach (var line in lines)
+                Write(row.Name, line);
             return true;
         }
         catch (Exception error) when (error is CheckException or NonFiniteException)
@@ -70,14 +74,14 @@ internal sealed class Report(Bench bench, TextWriter output)
         }
     }
 
-    private void Write(string name, Line line, double peak)
+    private void Write(string name, Line line)
     {
         var (ours, other, target) = line;
         Cells(
             name,
             ours.Name,
             Speed(ours.Rate, ours.Work.Unit),
-            bench.OnCpu && ours.Work.Products > 0 ? $"{100 * ours.Work.Products / ours.Seconds / peak:F0}%" : "",
+            bench.OnCpu && ours.Work.Products > 0 ? $"{100 * ours.Work.Products / ours.Seconds / _peak:F0}%" : "",
             other?.Name ?? (target is null ? "" : "skipped"),
             other is null ? "" : Speed(other.Rate, other.Work.Unit),
             line.Ratio is { } ratio ? $"{Digits(ratio)}× {(line.IsCost ? "time" : "speed")}" : "",

@@ -14,7 +14,7 @@ internal static class FmaPeak
     public static double Measure(int threads, int vectorBits)
     {
         var loop = Loop(threads, vectorBits);
-        Rounds.Run(0.2, [loop]);
+        Rounds.Run(seconds: 0, [loop]);
         return loop.BestRate;
     }
 
