@@ -39,7 +39,7 @@ struct Exponential {
 };
 
 /// A state as a pair of floats: the rounded state, and what the rounding left over.
-struct alignas(Planes <= 2 ? 8 * Planes : alignof(Jet)) Carry {
+struct Carry {
     Jet high, low;
 
     /// Reads a pair whose low half lies `count` columns after its high half.

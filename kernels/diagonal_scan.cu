@@ -15,20 +15,19 @@ struct ScanLaunch {
 /// Steps between carries. The half ulp by which a decay is rounded builds up over this many.
 constexpr int Chunk = 16;
 
-/// Steps of B and C that are staged at once: 16 KB of shared memory.
-constexpr int Stretch = 4 * Chunk;
+/// Steps of B and C that are staged at once.
+constexpr int Stretch = ScanThreads / WarpSize * Chunk;
 
 static_assert(Chunk == 2 * Span, "A chunk saves a checkpoint at its start and at its middle.");
 
 /// Whether the rule may be Euler's, which alone has quick forms.
-constexpr bool MayBeQuick = Shape.b <= int(Discretization::Euler) + 1;
+constexpr bool MayBeQuick = Shape::b <= int(Discretization::Euler) + 1;
 
-/// States per slice. Each takes five jets of registers: A, h, the local state, and the carry's two halves.
-constexpr int Width = Shape.a ? Shape.a : Planes <= 2 ? 16 : Planes == 4 ? 8 : 6;
+/// States per slice. Each takes three jets of registers, and its carry two of shared memory.
+constexpr int Width = Shape::a ? Shape::a : Planes <= 2 ? 16 : Planes == 4 ? 8 : 6;
 
 struct Slice {
     Jet a[Width], h[Width], local[Width];
-    Carry carry[Width];
 
     /// One step for every state, which adds Σₙ C·h to y. `Decaying` promises that no exponent is positive.
     template <Discretization Rule, bool Decaying>
@@ -55,14 +54,21 @@ struct Slice {
     }
 };
 
+/// At most the 48 KB that a block may have without asking.
+struct Shared {
+    Staged staged[Stretch][Width];
+    Packed<Carry> carries[Width][ScanThreads];
+};
+
 /// Takes one slice through one segment. A summary starts from zero, and writes only the state at its end.
 template <bool Summary>
 struct Walk {
     const ScanLaunch& launch;
     const DiagonalScanArgs& args;
     const ScanPlace& place;
+    Shared& shared;
+    Slice& slice;
     int firstState;
-    Slice slice = {};
     Jet bias = {}, skip = {};
 
     /// The least Δ for which the quick forms hold: zero if the rule is Euler's and no rate is positive, else none.
@@ -76,24 +82,38 @@ struct Walk {
 
     PGF_DEVICE bool lastSlice() const { return firstState + Width >= args.states; }
 
+    PGF_DEVICE Packed<Carry>& carry(int n) const { return shared.carries[n][ptx::thread()]; }
+
+    PGF_DEVICE void restart(int n, const Carry& state) {
+        carry(n).set(state);
+        slice.h[n] = state.high;
+        slice.local[n] = {};
+    }
+
     /// Calls `visit` with the number in the slice and the column of each state that exists.
     template <class Visit>
     PGF_DEVICE void eachState(Visit visit) {
+        // Left to itself, the compiler would keep every state's column in registers throughout the walk.
+        int64 column = ptx::held(args.stateColumn(firstState, place.channel));
+        int states = ptx::held(args.states - firstState);
         PGF_UNROLLED(n, Width) {
-            if (firstState + n < args.states)
-                visit(n, args.stateColumn(firstState + n, place.channel));
+            if (n < states)
+                visit(n, column);
+            column += args.channels;
         }
     }
 
     PGF_DEVICE void begin() {
+        PGF_UNROLLED(n, Width)
+            restart(n, {});
         eachState([&](int n, int64 column) {
             slice.a[n] = args.a.load(place.sequence, column);
             if (slice.a[n].value() > 0 || args.rule() != Discretization::Euler)
                 leastQuick = notANumber();
             if (!Summary && launch.split.segments > 1)
-                slice.carry[n].high = launch.split.boundaries.load(place.segmentRow, column);
+                restart(n, {launch.split.boundaries.load(place.segmentRow, column), {}});
             else if (!Summary)
-                slice.carry[n] = Carry::load(args.stateIn, place.sequence, column, args.stateSize());
+                restart(n, Carry::load(args.stateIn, place.sequence, column, args.stateSize()));
         });
         bias = args.deltaBias.load(place.sequence, place.channel);
         if (!Summary && firstSlice())
@@ -110,8 +130,6 @@ struct Walk {
 
     /// Runs one chunk, and returns its sum of Δ.
     PGF_DEVICE Jet run(const Staged* staged, int start, int count, uint32 resets) {
-        PGF_UNROLLED(n, Width)
-            slice.h[n] = slice.carry[n].high, slice.local[n] = {};
         uint32 saves = !Summary && args.checkpoints ? 1 | 1 << Span : 0;
         Jet elapsed = {};
         // The steps between two resets or checkpoints run in a loop that looks for neither.
@@ -119,27 +137,38 @@ struct Walk {
 #pragma unroll 1
         do {
             if (saves >> t & 1) {
-                Jet* saved = place.checkpoint(args, start + t);
-                eachState([&](int n, int64 column) { saved[column] = slice.h[n]; });
+                float* saved = place.checkpoint(args, start + t);
+                eachState([&](int n, int64 column) {
+                    PGF_UNROLLED(p, Planes)
+                        saved[p * args.stateSize() + column] = slice.h[n].plane[p];
+                });
             }
             if (resets >> t & 1) {
                 PGF_UNROLLED(n, Width)
-                    slice.h[n] = slice.local[n] = {}, slice.carry[n] = {};
+                    restart(n, {});
             }
             uint32 later = (resets | saves | 1 << count) & ~1u << t;
             int end = ptx::highestBit(later & -later);
             runSteps(staged + t * Width, start + t, start + end, elapsed);
             t = end;
         } while (t < count);
-        if (MayBeQuick && elapsed.value() >= leastQuick) {
-            float binary = elapsed.value() * Log2E;
-            PGF_UNROLLED(n, Width)
-                slice.carry[n].advanceQuickly(binary * slice.a[n].value(), slice.local[n]);
-        } else {
-            PGF_UNROLLED(n, Width)
-                slice.carry[n].advance(elapsed.value() * slice.a[n].value(), slice.local[n]);
-        }
+        if (MayBeQuick && elapsed.value() >= leastQuick)
+            carryOver<true>(elapsed.value() * Log2E);
+        else
+            carryOver<false>(elapsed.value());
         return elapsed;
+    }
+
+    template <bool Quickly>
+    PGF_DEVICE void carryOver(float elapsed) {
+        PGF_UNROLLED(n, Width) {
+            Carry state = carry(n).get();
+            if (Quickly)
+                state.advanceQuickly(elapsed * slice.a[n].value(), slice.local[n]);
+            else
+                state.advance(elapsed * slice.a[n].value(), slice.local[n]);
+            restart(n, state);
+        }
     }
 
     PGF_DEVICE void runSteps(const Staged* staged, int t, int end, Jet& elapsed) {
@@ -174,6 +203,9 @@ struct Walk {
 
     template <Discretization Rule, bool Decaying = false>
     PGF_DEVICE void step(int t, Jet delta, const Staged* staged, Jet& y) {
+        // Products that two rules share would be hoisted above the choice between them, and all be live at once.
+        if (MayBeQuick && !Decaying)
+            delta = held(delta);
         Jet input = commonGain(Rule, delta, nextU);
         uIn.read(t + 1, nextU);
         deltaIn.read(t + 1, nextDelta);
@@ -183,21 +215,22 @@ struct Walk {
     PGF_DEVICE void end() {
         eachState([&](int n, int64 column) {
             if (Summary)
-                launch.split.boundaries.store(place.segmentRow, column, slice.carry[n].high);
+                launch.split.boundaries.store(place.segmentRow, column, slice.h[n]);
             else if (launch.split.segments == 1)
-                slice.carry[n].store(args.stateOut, place.sequence, column, args.stateSize());
+                carry(n).get().store(args.stateOut, place.sequence, column, args.stateSize());
         });
     }
 };
 
 template <bool Summary>
 PGF_DEVICE void scanSegment(const ScanLaunch& launch) {
-    __shared__ Staged staged[Stretch][Width];
+    __shared__ Shared shared;
     const DiagonalScanArgs& args = launch.args;
     ScanPlace place(args, launch.split, launch.blocksPerGroup);
 #pragma unroll 1
     for (int firstState = 0; firstState < args.states; firstState += Width) {
-        Walk<Summary> walk = {launch, args, place, firstState};
+        Slice slice = {};
+        Walk<Summary> walk = {launch, args, place, shared, slice, firstState};
         Total<Jet> elapsed = {};
         uint32 cut = 0;
         if (place.active)
@@ -208,9 +241,9 @@ PGF_DEVICE void scanSegment(const ScanLaunch& launch) {
             uint32 resets = place.resets(args, start, count);
             cut |= resets;
             if (start % Stretch == 0)
-                stage<true, !Summary>(staged, args, place, start, firstState);
+                stage<true, !Summary>(shared.staged, args, place, start, firstState);
             if (place.active)
-                elapsed.add(walk.run(staged[uint32(start) % Stretch], start, count, resets));
+                elapsed.add(walk.run(shared.staged[uint32(start) % Stretch], start, count, resets));
         }
         if (place.active) {
             walk.end();

@@ -11,21 +11,19 @@ struct DiagonalScanArgs {
     Operand u, delta, deltaBias, a, b, c, skip, gate;
     const int* reset;
     Operand stateIn, stateOut, y;
-    Jet* checkpoints;
+    float* checkpoints;
 
-    /// Shape.b is one more than the discretization, where the compilation knows it.
-    PGF_DEVICE Discretization rule() const {
-        constexpr int known = Shape.b;
-        return known ? Discretization(known - 1) : discretization;
-    }
+    /// Shape::b is one more than the discretization, where the compilation knows it.
+    PGF_DEVICE Discretization rule() const { return Shape::b ? Discretization(Shape::b - 1) : discretization; }
 
     PGF_DEVICE int64 stateSize() const { return int64(states) * channels; }
 
     PGF_DEVICE int64 stateColumn(int state, int channel) const { return int64(state) * channels + channel; }
 };
 
-/// The most threads of a block. With this many channels to share them, B and C add a twelfth to the traffic.
-constexpr int ScanThreads = 128;
+/// The most threads of a block. With this many channels to share them, B and C add a twelfth to the traffic. Where a
+/// compilation knows of fewer, a block takes less shared memory, and more blocks fit.
+constexpr int ScanThreads = Shape::c ? Shape::c : 128;
 
 /// The steps between checkpoints: as many as the adjoint can hold in registers.
 constexpr int Span = 8;
@@ -58,10 +56,10 @@ struct ScanPlace {
         return int((int64(group) * args.channels + args.groups - 1) / args.groups);
     }
 
-    /// The states before a step of this segment at which a span starts, by their columns.
-    PGF_DEVICE Jet* checkpoint(const DiagonalScanArgs& args, int step) const {
+    /// The states before a step of this segment at which a span starts: [Planes, States, Channels].
+    PGF_DEVICE float* checkpoint(const DiagonalScanArgs& args, int step) const {
         int64 span = int64(sequence) * (uint32(args.steps - 1) / Span + 1) + uint32(firstStep + step) / Span;
-        return args.checkpoints + span * args.stateSize();
+        return args.checkpoints + span * Planes * args.stateSize();
     }
 
     /// A bit for each of so many steps, at most 32, that has a reset. The whole warp must call it.
@@ -73,29 +71,12 @@ struct ScanPlace {
     }
 };
 
+/// B and C for one step and state.
 struct Coefficients {
     Jet b, c;
 };
 
-/// B and C for one step and state, laid out so that a thread moves four of the floats in one instruction.
-struct alignas(Planes % 2 ? 8 : 16) Staged {
-    float b[Planes], c[Planes];
-
-    PGF_DEVICE void set(const Coefficients& both) {
-        Staged packed;
-        PGF_UNROLLED(p, Planes)
-            packed.b[p] = both.b.plane[p], packed.c[p] = both.c.plane[p];
-        *this = packed;
-    }
-
-    PGF_DEVICE Coefficients get() const {
-        Staged packed = *this;
-        Coefficients both;
-        PGF_UNROLLED(p, Planes)
-            both.b.plane[p] = packed.b[p], both.c.plane[p] = packed.c[p];
-        return both;
-    }
-};
+using Staged = Packed<Coefficients>;
 
 /// Brings B and C for some steps and states into shared memory. Those past the last state, and up to a span past
 /// the last step, are zero and so have no effect.

@@ -24,10 +24,11 @@ struct ScanAdjointLaunch {
 constexpr int Width = 16 / Planes;
 
 struct Shared {
-    Carry carry[Width][ScanThreads];
-    Total<Jet> aBar[Width][ScanThreads];
+    Packed<Carry> carry[Width][ScanThreads];
+    Packed<Total<Jet>> aBar[Width][ScanThreads];
     Staged staged[Span][Width];
-    Jet ofWarp[ScanThreads / WarpSize][2][Span][Width];
+    /// The spare jet spreads a warp's eight steps over the banks.
+    Jet ofWarp[ScanThreads / WarpSize][2][Span][Width + 1];
 };
 
 /// One channel over one span. Steps past the end, and idle threads, hold zeros, which change nothing.
@@ -76,6 +77,8 @@ struct SpanOfChannel {
             products[t] = yBar[t] * h;
         }
         sumOverWarp(products, shared, 1, n);
+        // The way back reads B and C, and works out each decay's derivatives, again: there are no registers for them.
+        a = held(a);
         pullBack(carry, a, e, shared, n, [&](int t, Jet lambda, Jet mu) {
             products[t] = lambda * gain(t, u[t]);
             Jet inputBar = lambda * shared.staged[t][n].get().b, gainBar = inputBar * u[t],
@@ -128,8 +131,8 @@ struct BackwardWalk {
                 carry.high = launch.split.boundaries.load(place.segmentRow, column(n));
             else if (!Summary && place.active)
                 carry = Carry::load(bar.stateOut, place.sequence, column(n), args.stateSize());
-            shared.carry[n][ptx::thread()] = carry;
-            shared.aBar[n][ptx::thread()] = {};
+            shared.carry[n][ptx::thread()].set(carry);
+            shared.aBar[n][ptx::thread()].set({});
         }
         if (place.active)
             bias = args.deltaBias.load(place.sequence, place.channel);
@@ -152,6 +155,8 @@ struct BackwardWalk {
             runState(span, start, n);
         if (Summary)
             return;
+        // Addresses are worked out again, rather than kept in registers through the states.
+        firstRow = ptx::held(firstRow);
         PGF_UNROLLED(t, Span) {
             if (t < count && place.active)
                 write(span, t, firstRow + t);
@@ -173,7 +178,7 @@ struct BackwardWalk {
     }
 
     PGF_DEVICE void runState(SpanOfChannel& span, int start, int n) {
-        Carry carry = shared.carry[n][ptx::thread()];
+        Carry carry = shared.carry[n][ptx::thread()].get();
         Jet a = place.active ? args.a.load(place.sequence, column(n)) : Jet{};
         if constexpr (Summary) {
             Exponential e[Span];
@@ -182,21 +187,25 @@ struct BackwardWalk {
             span.pullBack(carry, a, e, shared, n, [](int, Jet, Jet) {});
         } else {
             Jet h = {}, aBar;
-            if (place.active)
-                h = place.checkpoint(args, start)[column(n)];
+            if (place.active) {
+                PGF_UNROLLED(p, Planes)
+                    h.plane[p] = place.checkpoint(args, start)[p * args.stateSize() + column(n)];
+            }
             if (args.rule() == Discretization::Zoh)
                 aBar = span.differentiate<Discretization::Zoh>(carry, a, h, shared, n);
             else if (args.rule() == Discretization::Phi1)
                 aBar = span.differentiate<Discretization::Phi1>(carry, a, h, shared, n);
             else
                 aBar = span.differentiate<Discretization::Euler>(carry, a, h, shared, n);
-            shared.aBar[n][ptx::thread()].add(aBar);
+            Total<Jet> total = shared.aBar[n][ptx::thread()].get();
+            total.add(aBar);
+            shared.aBar[n][ptx::thread()].set(total);
         }
-        shared.carry[n][ptx::thread()] = carry;
+        shared.carry[n][ptx::thread()].set(carry);
     }
 
     PGF_DEVICE void write(const SpanOfChannel& span, int t, int64 row) {
-        int channel = place.channel;
+        int channel = ptx::held(place.channel);
         Jet deltaBar = span.deltaBar[t];
         if (args.softplus) {
             Jet raw = args.delta.load(row, channel) + bias;
@@ -232,12 +241,12 @@ struct BackwardWalk {
         const Operand& parts = launch.segmentParts;
 #pragma unroll 1
         for (int n = 0; n < states; n++) {
-            Carry carry = shared.carry[n][ptx::thread()];
+            Carry carry = shared.carry[n][ptx::thread()].get();
             if (Summary) {
                 launch.split.boundaries.store(place.segmentRow, column(n), carry.high);
                 continue;
             }
-            parts.store(place.segmentRow, column(n), shared.aBar[n][ptx::thread()].rounded());
+            parts.store(place.segmentRow, column(n), shared.aBar[n][ptx::thread()].get().rounded());
             if (launch.split.segments == 1)
                 carry.store(bar.stateIn, place.sequence, column(n), args.stateSize());
         }

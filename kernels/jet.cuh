@@ -9,7 +9,7 @@
 #include "ptx.cuh"
 
 template <int P>
-struct alignas(P == 2 || P == 4 ? 4 * P : 4) JetOf {
+struct JetOf {
     float plane[P];
 
     JetOf() = default;
@@ -76,6 +76,13 @@ template <int P>
 PGF_DEVICE JetOf<P> select(bool condition, JetOf<P> a, JetOf<P> b) {
     PGF_UNROLLED(p, P)
         a.plane[p] = condition ? a.plane[p] : b.plane[p];
+    return a;
+}
+
+template <int P>
+PGF_DEVICE JetOf<P> held(JetOf<P> a) {
+    PGF_UNROLLED(p, P)
+        a.plane[p] = ptx::held(a.plane[p]);
     return a;
 }
 

@@ -30,32 +30,38 @@ struct ProductLaunch {
 /// The depth after which the sums are added to Y and start again, so that their rounding errors grow slowly.
 constexpr int RoundDepth = 256;
 
+PGF_DEVICE int sizeOf(ElementType type) { return type == ElementType::Float32 ? 4 : 2; }
+
+PGF_DEVICE bool startsQuad(ElementType type, const char* address) {
+    return ((int64)address & (4 * sizeOf(type) - 1)) == 0;
+}
+
+PGF_DEVICE Quad loadAlignedQuad(ElementType type, const char* address) {
+    if (type == ElementType::Float32)
+        return ptx::loadQuad(address);
+    uint32 halves[2];
+    ptx::loadWords(address, halves);
+    Quad quad;
+    PGF_UNROLLED(i, 4)
+        quad.at[i] = widen(uint16(halves[i / 2] >> i % 2 * 16), type);
+    return quad;
+}
+
 /// Four adjacent elements, in one instruction if they are aligned. Only so many exist, and the rest are zero.
-PGF_DEVICE Quad loadQuad(ElementType type, const char* array, int64 index, int existing) {
-    struct alignas(8) Halves {
-        uint32 at[2];
-    };
+PGF_DEVICE Quad loadQuad(ElementType type, const char* address, int existing) {
+    if (existing >= 4 && startsQuad(type, address))
+        return loadAlignedQuad(type, address);
     Quad quad = {};
-    bool single = type == ElementType::Float32;
-    const char* address = array + index * (single ? 4 : 2);
-    if (existing >= 4 && single && (int64)address % 16 == 0) {
-        quad = *(const Quad*)address;
-    } else if (existing >= 4 && !single && (int64)address % 8 == 0) {
-        Halves halves = *(const Halves*)address;
-        PGF_UNROLLED(i, 4)
-            quad.at[i] = widen(uint16(halves.at[i / 2] >> i % 2 * 16), type);
-    } else {
-        PGF_UNROLLED(i, 4) {
-            if (i < existing)
-                quad.at[i] = loadAs(type, address, i);
-        }
+    PGF_UNROLLED(i, 4) {
+        if (i < existing)
+            quad.at[i] = loadAs(type, address, i);
     }
     return quad;
 }
 
 PGF_DEVICE void storeQuad(float* address, int existing, Quad quad) {
     if (existing >= 4 && (int64)address % 16 == 0) {
-        *(Quad*)address = quad;
+        ptx::storeQuad(address, quad);
         return;
     }
     PGF_UNROLLED(i, 4) {
@@ -72,6 +78,12 @@ struct Panel {
 
     bool alongDepth;
     Quad quads[Count];
+    const char* address;
+    int64 quadStep, panelStep;
+    int lines;
+
+    /// Whether every line exists and every quad is aligned, as in all but the edges of a model's products.
+    bool whole;
 
     PGF_DEVICE int line(int i) const {
         uint32 element = (ptx::thread() + i * Threads) * 4;
@@ -83,13 +95,29 @@ struct Panel {
         return alongDepth ? element % Depth : element / Lines;
     }
 
-    PGF_DEVICE void load(ElementType type, const char* factor, int64 stride, int firstLine, int lines, int start,
-                         int end) {
-        PGF_UNROLLED(i, Count) {
-            int across = firstLine + line(i), along = start + level(i);
-            int existing = across >= lines || along >= end ? 0 : alongDepth ? end - along : lines - across;
-            quads[i] = loadQuad(type, factor, alongDepth ? across * stride + along : along * stride + across, existing);
+    /// Points at a factor, of whose lines so many exist from the first on.
+    PGF_DEVICE void begin(ElementType type, const char* factor, int64 stride, int firstLine, int count, int start) {
+        int64 across = firstLine + line(0), along = start + level(0), rowBytes = stride * sizeOf(type);
+        address = factor + (alongDepth ? across * stride + along : along * stride + across) * sizeOf(type);
+        quadStep = rowBytes * (alongDepth ? 4 * Threads / Depth : 4 * Threads / Lines);
+        panelStep = Depth * (alongDepth ? sizeOf(type) : rowBytes);
+        lines = count;
+        whole = lines >= Lines && stride % 4 == 0 && startsQuad(type, address);
+    }
+
+    /// Reads the next panel, of whose levels so many exist.
+    PGF_DEVICE void load(ElementType type, int levels) {
+        if (whole && levels >= Depth) {
+            PGF_UNROLLED(i, Count)
+                quads[i] = loadAlignedQuad(type, address + i * quadStep);
+        } else {
+            PGF_UNROLLED(i, Count) {
+                int across = lines - line(i), along = levels - level(i);
+                int existing = across <= 0 || along <= 0 ? 0 : alongDepth ? along : across;
+                quads[i] = loadQuad(type, address + i * quadStep, existing);
+            }
         }
+        address += panelStep;
     }
 };
 
@@ -113,12 +141,14 @@ PGF_DEVICE void multiplyTile(const ProductLaunch& args) {
 #pragma unroll 1
         for (int i = 0; i < plane.count; i++) {
             const ProductTerm& term = plane.terms[i];
+            ElementType type = Tile::rightType(term);
+            left.begin(ElementType::Float32, term.left, args.leftStride, firstRow, args.rows - firstRow, round);
+            right.begin(type, term.right, args.rightStride, firstColumn, args.columns - firstColumn, round);
 #pragma unroll 1
             for (int start = round;; start += Tile::Depth) {
                 if (start < end) {
-                    left.load(ElementType::Float32, term.left, args.leftStride, firstRow, args.rows, start, end);
-                    right.load(Tile::rightType(term), term.right, args.rightStride, firstColumn, args.columns, start,
-                               end);
+                    left.load(ElementType::Float32, end - start);
+                    right.load(type, end - start);
                 }
                 if (start > round)
                     tile.multiply(shared);
@@ -134,7 +164,8 @@ PGF_DEVICE void multiplyTile(const ProductLaunch& args) {
         tile.drain([&](int rowOfTile, int columnOfTile, Quad sums) {
             int row = firstRow + rowOfTile, column = firstColumn + columnOfTile;
             int existing = row < args.rows ? args.columns - column : 0;
-            Quad earlier = loadQuad(ElementType::Float32, addend, row * addendStride + column, addend ? existing : 0);
+            const char* address = addend + (row * addendStride + column) * 4;
+            Quad earlier = loadQuad(ElementType::Float32, address, addend ? existing : 0);
             PGF_UNROLLED(i, 4)
                 sums.at[i] += earlier.at[i];
             storeQuad(y + row * args.yStride + column, existing, sums);

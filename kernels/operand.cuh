@@ -10,14 +10,15 @@ constexpr int FlatThreads = 256;
 enum class ElementType : int { Float32, Float64, Float16, BFloat16 };
 
 /// What a run-time compilation knows of a kernel's arguments. In the committed PTX all are zero: not known.
+template <int A = 0, int B = 0, int C = 0, int D = 0, int E = 0, int F = 0>
 struct KernelShape {
-    int a, b, c, d, e, f;
+    static constexpr int a = A, b = B, c = C, d = D, e = E, f = F;
 };
 
 #ifdef PGF_SHAPE
-constexpr KernelShape Shape = {PGF_SHAPE};
+using Shape = KernelShape<PGF_SHAPE>;
 #else
-constexpr KernelShape Shape = {};
+using Shape = KernelShape<>;
 #endif
 
 /// A matrix of jets. A plane with no address reads as zero and ignores writes.
@@ -73,6 +74,28 @@ struct Cursor {
     PGF_DEVICE void write(int index, Jet x) {
         PGF_UNROLLED(p, Planes)
             ptx::storeAndMove(index, limits[p], addresses[p], stride, x.plane[p]);
+    }
+};
+
+/// A struct of two jets as it lies in shared memory, where up to four of its floats move in one instruction.
+template <class Pair>
+struct alignas(Planes % 2 ? 8 : 16) Packed {
+    float floats[2][Planes];
+
+    PGF_DEVICE void set(const Pair& pair) {
+        const auto& [first, second] = pair;
+        Packed copy;
+        PGF_UNROLLED(p, Planes)
+            copy.floats[0][p] = first.plane[p], copy.floats[1][p] = second.plane[p];
+        *this = copy;
+    }
+
+    PGF_DEVICE Pair get() const {
+        Packed copy = *this;
+        Jet first, second;
+        PGF_UNROLLED(p, Planes)
+            first.plane[p] = copy.floats[0][p], second.plane[p] = copy.floats[1][p];
+        return {first, second};
     }
 };
 

@@ -129,10 +129,36 @@ PGF_DEVICE int held(int value) {
     return value;
 }
 
+PGF_DEVICE float held(float value) {
+    asm volatile("" : "+f"(value) : : "memory");
+    return value;
+}
+
 PGF_DEVICE int64 globalAddress(const void* pointer) {
     int64 address;
     asm("cvta.to.global.u64 %0, %1;" : "=l"(address) : "l"(pointer));
     return address;
+}
+
+// The address of a vector is a multiple of its size. Compilers split such accesses that stand beside scalar ones.
+
+PGF_DEVICE Quad loadQuad(const void* address) {
+    Quad quad;
+    asm volatile("ld.global.v4.f32 {%0, %1, %2, %3}, [%4];"
+                 : "=f"(quad.at[0]), "=f"(quad.at[1]), "=f"(quad.at[2]), "=f"(quad.at[3])
+                 : "l"(globalAddress(address))
+                 : "memory");
+    return quad;
+}
+
+PGF_DEVICE void loadWords(const void* address, uint32 (&words)[2]) {
+    asm volatile("ld.global.v2.b32 {%0, %1}, [%2];" : "=r"(words[0]), "=r"(words[1]) : "l"(globalAddress(address)));
+}
+
+PGF_DEVICE void storeQuad(void* address, const Quad& quad) {
+    asm volatile("st.global.v4.f32 [%0], {%1, %2, %3, %4};" ::"l"(globalAddress(address)), "f"(quad.at[0]),
+                 "f"(quad.at[1]), "f"(quad.at[2]), "f"(quad.at[3])
+                 : "memory");
 }
 
 /// Reads device memory if `index` is below `limit`, and else leaves the value as it is. Then moves the address on.

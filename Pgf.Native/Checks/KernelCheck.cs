@@ -32,7 +32,7 @@ internal sealed class KernelCheck(string name, Action<Workbench> script)
 
     public override string ToString() => Name;
 
-    private static double RelativeError(double[] actual, double[] expected)
+    public static double RelativeError(double[] actual, double[] expected)
     {
         double difference = actual.Zip(expected, (a, e) => (a - e) * (a - e)).Sum(), size = expected.Sum(e => e * e);
         return Math.Sqrt(size == 0 ? difference : difference / size);

@@ -1,6 +1,6 @@
 namespace Pgf.Native.Checks;
 
-/// <summary>Every kernel on awkward sizes and views, over every jet: what <c>pgf verify</c> and the tests compare.</summary>
+/// <summary>Every kernel on awkward sizes and views, over every jet, for <c>pgf verify</c> and the tests.</summary>
 internal static class KernelChecks
 {
     public static IReadOnlyList<KernelCheck> All { get; } =

@@ -8,8 +8,11 @@ internal static class PlainChecks
 {
     public static IEnumerable<KernelCheck> All() =>
     [
-        new("convert to float16", bench => Convert(bench, ElementType.Float16)) { ReferencePrecision = ElementType.Float32 },
-        new("convert to bfloat16", bench => Convert(bench, ElementType.BFloat16)) { ReferencePrecision = ElementType.Float32 },
+        .. ((ElementType[])[ElementType.Float16, ElementType.BFloat16]).Select(half =>
+            new KernelCheck($"convert to {half.Name()}", bench => Convert(bench, half))
+            {
+                ReferencePrecision = ElementType.Float32,
+            }),
         new("float64 totals", Totals),
         new("screen", Screen),
         .. OverJets("gather and reduce", Regroup, JetKind.Real, JetKind.Fan),
@@ -28,7 +31,8 @@ internal static class PlainChecks
         double[] values = [1.00048828125, 1.00146484375, 1.00390625, 1.01171875, 1e-7, .. Randoms(bench, 300)];
         nint narrow = bench.Watch(new double[values.Length], half);
         nint wide = bench.Watch(new double[values.Length], ElementType.Float32);
-        bench.Queue.Convert(narrow, half, bench.Upload(values, ElementType.Float32), ElementType.Float32, values.Length);
+        nint source = bench.Upload(values, ElementType.Float32);
+        bench.Queue.Convert(narrow, half, source, ElementType.Float32, values.Length);
         bench.Queue.Convert(wide, ElementType.Float32, narrow, half, values.Length);
     }
 
@@ -60,8 +64,8 @@ internal static class PlainChecks
         // A copy, a transpose, and a repeat each way.
         foreach (var (outerStep, innerStep) in ((int, int)[])[(65, 1), (1, 5), (0, 1), (1, 0)])
         {
-            var args = new RegroupArgs { Rows = 3, Outer = 5, Inner = 65, OuterStep = outerStep, InnerStep = innerStep };
-            args.X = bench.Input(3, 5 * 65);
+            var args = new RegroupArgs { Rows = 3, Outer = 5, Inner = 65, X = bench.Input(3, 5 * 65) };
+            (args.OuterStep, args.InnerStep) = (outerStep, innerStep);
             bench.Queue.Gather(bench.Jet, args with { Y = bench.Output(3, 5 * 65) });
             bench.Queue.Gather(bench.Jet, args with { Y = bench.Total(3, 5 * 65), Accumulate = true });
             bench.Queue.Reduce(bench.Jet, args with { Y = bench.Output(3, 5) });

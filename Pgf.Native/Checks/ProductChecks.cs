@@ -10,7 +10,7 @@ internal static class ProductChecks
     [
         .. OverJets("product, narrow", bench => EveryLayout(bench, 17, 33, 65, ElementType.Float32)),
         .. OverJets("product, wide", bench => EveryLayout(bench, 129, 97, 19, ElementType.Float32), JetKind.Real),
-        .. OverJets("product, wide and aligned", Aligned, JetKind.Dual),
+        .. OverJets("product, wide and aligned", Aligned, JetKind.Real),
         .. OverJets("product, deep", bench => Product(bench, 5, 17, 20_001, leftTransposed: true), JetKind.Dual),
         .. OverJets("product, float16", bench => EveryLayout(bench, 17, 65, 35, ElementType.Float16), JetKind.Dual),
         .. OverJets("product, bfloat16", bench => EveryLayout(bench, 33, 17, 65, ElementType.BFloat16), JetKind.Real),
@@ -28,7 +28,10 @@ internal static class ProductChecks
     private static void Aligned(Workbench bench)
     {
         bench.Dense = true;
-        Product(bench, 96, 100, 36, rightTransposed: true, addend: bench.Input(96, 100));
+        Product(bench, 128, 132, 36, rightTransposed: true, addend: bench.Input(128, 132));
+        Product(bench, 132, 128, 20, leftTransposed: true);
+        Product(bench, 128, 132, 68, ElementType.Float16);
+        Product(bench, 132, 128, 36, ElementType.BFloat16, rightTransposed: true);
     }
 
     /// <summary>With Left transposed, the product adds to Y, as a weight's gradient does.</summary>
@@ -50,9 +53,12 @@ internal static class ProductChecks
     private static void AnyMagnitude(Workbench bench)
     {
         bench.Dense = true;
-        var args = new MatMulArgs { Rows = 3, Columns = 20, Depth = 300, RightTransposed = true };
-        args.Right = bench.Weight(20, 300, ElementType.Float16, out args.RightType);
+        var args = new MatMulArgs { Rows = 3, Columns = 20, Depth = 600, RightTransposed = true };
+        args.Right = bench.Weight(20, 600, ElementType.Float16, out args.RightType);
         foreach (double size in (double[])[1e-30, 1e30])
-            bench.Queue.MatMul(bench.Jet, args with { Left = bench.Input(3, 300, -size, size), Y = bench.Output(3, 20) });
+        {
+            (args.Left, args.Y) = (bench.Input(3, 600, -size, size), bench.Output(3, 20));
+            bench.Queue.MatMul(bench.Jet, args);
+        }
     }
 }

@@ -20,7 +20,8 @@ internal static class RowChecks
         {
             bool positive = function is MapFunction.Reciprocal or MapFunction.Sqrt or MapFunction.Log;
             // Each range is a result of its own, so that small values are not hidden by large ones.
-            (double, double)[] ranges = positive ? [(1e-6, 1e-5), (0.9, 1.1), (0.1, 99)] : [(-40, -20), (-1e-3, 1e-3), (-6, 6)];
+            (double, double)[] ranges =
+                positive ? [(1e-6, 1e-5), (0.9, 1.1), (0.1, 99)] : [(-40, -20), (-1e-3, 1e-3), (-6, 6)];
             foreach (var (low, high) in ranges)
                 Map(bench, function, MapCombine.None, bench.Input(5, 17, low, high), default);
         }

@@ -1,5 +1,4 @@
 using Pgf.Native.Kernels;
-using static Pgf.Native.Checks.KernelChecks;
 
 namespace Pgf.Native.Checks;
 
@@ -8,16 +7,19 @@ internal static class ScanChecks
 {
     public static IEnumerable<KernelCheck> All() =>
     [
-        .. OverJets("scan, euler", new ScanCase(2, 65, 17, 16) { Full = true }.Run),
-        .. OverJets("scan, zoh", new ScanCase(1, 33, 5, 17) { Rule = Discretization.Zoh, ResetSpacing = 20 }.Run),
-        .. OverJets("scan, phi1", new ScanCase(2, 17, 7, 3) { Rule = Discretization.Phi1, Groups = 3, Full = true }.Run),
-        .. OverJets("scan, packed", new ScanCase(3, 49, 5, 9) { ResetSpacing = 9, Full = true }.Run, JetKind.Dual),
-        .. OverJets("scan, one step", new ScanCase(2, 1, 65, 9).Run, JetKind.Dual),
-        .. OverJets("scan, 257 states", new ScanCase(1, 17, 3, 257) { Full = true }.Run, JetKind.Dual),
-        .. OverJets("scan, wide groups", new ScanCase(1, 18, 291, 9) { Groups = 2 }.Run, JetKind.Real),
-        .. OverJets("scan, growing", new ScanCase(1, 47, 17, 9) { HighestRate = 1, LowestRate = -1 }.Run, JetKind.Dual),
-        .. OverJets("scan, stiff", new ScanCase(1, 31, 17, 9) { Rule = Discretization.Zoh, LowestRate = -3000 }.Run, JetKind.Dual),
+        .. Check("euler", new(2, 65, 17, 16) { Full = true }),
+        .. Check("zoh", new(1, 33, 5, 17) { Rule = Discretization.Zoh, ResetSpacing = 20 }),
+        .. Check("phi1", new(2, 17, 7, 3) { Rule = Discretization.Phi1, Groups = 3, Full = true }),
+        .. Check("packed", new(3, 145, 5, 9) { ResetSpacing = 19, Full = true }, JetKind.Dual),
+        .. Check("one step", new(2, 1, 65, 9), JetKind.Dual),
+        .. Check("257 states", new(1, 17, 3, 257) { Full = true }, JetKind.Dual),
+        .. Check("wide groups", new(1, 18, 291, 9) { Groups = 2 }, JetKind.Real),
+        .. Check("growing", new(1, 47, 17, 9) { HighestRate = 1, LowestRate = -1 }, JetKind.Dual),
+        .. Check("stiff", new(1, 31, 17, 9) { Rule = Discretization.Zoh, LowestRate = -3000 }, JetKind.Dual),
     ];
+
+    private static IEnumerable<KernelCheck> Check(string name, ScanCase scan, params JetKind[] jets) =>
+        KernelChecks.OverJets($"scan, {name}", scan.Run, jets);
 }
 
 /// <summary>A scan of random inputs.</summary>

@@ -143,7 +143,7 @@ internal sealed class Workbench(Backend backend, ElementType precision) : IDispo
         return Decode(bytes, type);
     }
 
-    /// <summary>Rows with their gaps, rounded to float32 so that every precision starts from the same numbers.</summary>
+    /// <summary>Rows with their gaps, rounded to float32 so that every precision starts alike.</summary>
     private double[] Laid(int rows, int width, Func<int, int, double> element)
     {
         int pitch = Margin + width;

@@ -26,7 +26,8 @@ internal sealed partial class CudaQueue
         if (cotangents.Weight.IsPresent || cotangents.Bias.IsPresent)
             LaunchOnLines(jet, "convolve_adjoint_weight", args, pieces * (args.Taps + 1), launch);
         AddParts(jet, args.Batch, weights, pieces, partWidth, parts, cotangents.Weight);
-        AddParts(jet, args.Batch, args.Channels, pieces, partWidth, parts.Offset(weights * sizeof(float)), cotangents.Bias);
+        parts = parts.Offset(weights * sizeof(float));
+        AddParts(jet, args.Batch, args.Channels, pieces, partWidth, parts, cotangents.Bias);
     }
 
     /// <summary>Launches so many threads for each channel of each sequence.</summary>

@@ -16,7 +16,8 @@ internal sealed partial class CudaQueue
     private const int LeastAdjointSegment = LeastScanSegment / 4;
 
     public override long DiagonalScanCheckpointBytes(JetKind jet, in DiagonalScanArgs args) =>
-        (long)args.Batch * Grids.Cover(args.Steps, ScanSpan) * args.States * args.Channels * jet.Planes() * sizeof(float);
+        (long)args.Batch * Grids.Cover(args.Steps, ScanSpan) * args.States * args.Channels
+        * jet.Planes() * sizeof(float);
 
     public override void DiagonalScan(JetKind jet, in DiagonalScanArgs args)
     {
@@ -27,7 +28,7 @@ internal sealed partial class CudaQueue
         nint scratch = Scratch(plan.Bytes);
         var launch = new ScanLaunch(args, grid.Split.At(scratch), grid.BlocksPerGroup, partial.Offset(scratch));
 
-        var key = new KernelKey("diagonal_scan", "diagonal_scan", jet, new(width, (int)args.Discretization + 1));
+        var key = new KernelKey("diagonal_scan", "diagonal_scan", jet, grid.Shape with { A = width });
         if (launch.Split.Segments > 1)
         {
             Launch(key with { Entry = "diagonal_scan_summary" }, grid.Blocks, grid.Threads, launch);
@@ -51,16 +52,17 @@ internal sealed partial class CudaQueue
         (ofSteps, ofSegments) = (ofSteps.Offset(scratch), ofSegments.Offset(scratch));
         var launch = new ScanAdjointLaunch(args, cotangents, grid.Split.At(scratch), blocks, ofSteps, ofSegments);
 
-        const string File = "diagonal_scan_adjoint";
+        var key = new KernelKey("diagonal_scan_adjoint", "diagonal_scan_adjoint", jet, grid.Shape);
         if (segments > 1)
         {
-            Launch(new KernelKey(File, "diagonal_scan_adjoint_summary", jet), grid.Blocks, grid.Threads, launch);
+            var summary = key with { Entry = "diagonal_scan_adjoint_summary", Shape = grid.Shape with { B = 0 } };
+            Launch(summary, grid.Blocks, grid.Threads, launch);
             Prefix(jet, new(
                 args.Batch, args.Channels, grid.StateSize, true, launch.Split, args.A, cotangents.StateOut,
                 cotangents.StateIn));
         }
 
-        Launch(new KernelKey(File, File, jet, new(B: (int)args.Discretization + 1)), grid.Blocks, grid.Threads, launch);
+        Launch(key, grid.Blocks, grid.Threads, launch);
         AddParts(jet, rows, coefficients, blocks, coefficients, ofSteps, cotangents.B);
         ofSteps = ofSteps.Offset(blocks * coefficients * sizeof(float));
         AddParts(jet, rows, coefficients, blocks, coefficients, ofSteps, cotangents.C);
@@ -92,12 +94,15 @@ internal sealed partial class CudaQueue
             int widestGroup = Grids.Cover(args.Channels, args.Groups);
             BlocksPerGroup = Grids.Cover(widestGroup, ScanThreads);
             Threads = Grids.RoundUp(Grids.Cover(widestGroup, BlocksPerGroup), Grids.WarpSize);
+            Shape = new KernelShape(B: (int)args.Discretization + 1, C: Threads);
             StateSize = (long)args.States * args.Channels;
             long onePass = (long)args.Batch * args.Groups * BlocksPerGroup;
             Split = TimeSplit.Choose(backend, onePass * Threads, args.Steps, leastSteps)
                 .Planned(ref plan, args.Batch, StateSize, args.Channels);
             Blocks = checked((int)(onePass * Split.Segments));
         }
+
+        public KernelShape Shape { get; }
 
         public int BlocksPerGroup { get; }
 
@@ -110,7 +115,8 @@ internal sealed partial class CudaQueue
         public TimeSplit Split { get; }
     }
 
-    private readonly record struct ScanLaunch(DiagonalScanArgs Args, TimeSplit Split, int BlocksPerGroup, Operand Partial);
+    private readonly record struct ScanLaunch(
+        DiagonalScanArgs Args, TimeSplit Split, int BlocksPerGroup, Operand Partial);
 
     private readonly record struct ScanAdjointLaunch(
         DiagonalScanArgs Args,

@@ -19,7 +19,8 @@ internal sealed partial class CudaQueue
     private void LaunchOnElements<TArgs>(string entry, long count, in TArgs args)
         where TArgs : unmanaged => LaunchFlat(new KernelKey("elements", entry, JetKind.Real), count, args);
 
-    private readonly record struct ConvertLaunch(nint Target, nint Source, long Count, ElementType To, ElementType From);
+    private readonly record struct ConvertLaunch(
+        nint Target, nint Source, long Count, ElementType To, ElementType From);
 
     private readonly record struct TotalsLaunch(nint Totals, nint Parts, long Count);
 }

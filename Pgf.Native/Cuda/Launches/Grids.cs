@@ -17,7 +17,7 @@ internal static class Grids
     public static int RowThreads(int width) => Math.Min(RoundUp(Cover(width, 4), WarpSize), FlatThreads);
 }
 
-/// <summary>The parameter of an adjoint that needs no more than the forward call's arguments and their cotangents.</summary>
+/// <summary>The parameter of a simple adjoint: the forward call's arguments, and their cotangents.</summary>
 internal readonly record struct Adjoint<TArgs>(TArgs Args, TArgs Cotangents)
     where TArgs : unmanaged;
 

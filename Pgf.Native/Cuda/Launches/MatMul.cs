@@ -44,9 +44,9 @@ internal sealed partial class CudaQueue
         var launch = new ProductLaunch(jet, direct, partDepth, out int planes);
         if (planes == 0)
             return;
-        Launch(new KernelKey(tile.File, tile.Entry, JetKind.Real), new Dim3(tiles, planes, parts), tile.Threads, launch);
+        Launch(new(tile.File, tile.Entry, JetKind.Real), new Dim3(tiles, planes, parts), tile.Threads, launch);
         if (parts > 1)
-            Reduce(jet, RegroupLaunch.OfParts(args.Rows, args.Columns, parts, args.Columns, direct.Y, args.Addend, args.Y));
+            Reduce(jet, new RegroupLaunch(args.Rows, args.Columns, parts, args.Columns, direct.Y, args.Addend, args.Y));
     }
 
     /// <summary>A kernel, and the side of the square of Y that one of its blocks computes.</summary>

@@ -10,10 +10,10 @@ internal sealed partial class CudaQueue
     public override void Gather(JetKind jet, in RegroupArgs args) => LaunchFlat(
         new KernelKey("regroup", "gather", JetKind.Real),
         (long)args.Rows * args.Outer * args.Inner,
-        RegroupLaunch.Of(args),
+        new RegroupLaunch(args),
         jet.Planes());
 
-    public override void Reduce(JetKind jet, in RegroupArgs args) => Reduce(jet, RegroupLaunch.Of(args));
+    public override void Reduce(JetKind jet, in RegroupArgs args) => Reduce(jet, new RegroupLaunch(args));
 
     public override void SumRows(JetKind jet, in SumRowsArgs args)
     {
@@ -22,7 +22,7 @@ internal sealed partial class CudaQueue
         {
             int pieceRows = (int)Math.Sqrt(rows), pieces = Grids.Cover(rows, pieceRows);
             var sums = ScratchOperand(jet, pieces, args.Width);
-            var first = RegroupLaunch.OfParts(pieces, args.Width, pieceRows, x.Stride / sizeof(float), x, default, sums);
+            var first = new RegroupLaunch(pieces, args.Width, pieceRows, x.Stride / sizeof(float), x, default, sums);
             first.X.Stride *= pieceRows;
             first.LastInner = rows - ((pieces - 1) * pieceRows);
             Reduce(jet, first);
@@ -32,11 +32,11 @@ internal sealed partial class CudaQueue
         AddParts(jet, 1, args.Width, rows, x.Stride / sizeof(float), x, args.Y);
     }
 
-    /// <summary>Adds to each row of a total, if it is present, the parts that lie so many elements apart in a row.</summary>
+    /// <summary>Adds to each row of a total, if present, the parts that lie so many elements apart in a row.</summary>
     private void AddParts(JetKind jet, long rows, long width, int count, long step, in Operand parts, in Operand total)
     {
         if (total.IsPresent)
-            Reduce(jet, RegroupLaunch.OfParts(rows, width, count, step, parts, total, total));
+            Reduce(jet, new RegroupLaunch(rows, width, count, step, parts, total, total));
     }
 
     private void Reduce(JetKind jet, RegroupLaunch launch)
@@ -49,35 +49,25 @@ internal sealed partial class CudaQueue
         LaunchFlat(new KernelKey("regroup", "reduce", JetKind.Real), sums * launch.Lanes, launch, jet.Planes());
     }
 
-    private struct RegroupLaunch
+    /// <summary>By default, sums so many parts of a width that lie a step apart.</summary>
+    private struct RegroupLaunch(long rows, long width, int count, long step, Operand x, Operand addend, Operand y)
     {
-        public long Rows;
-        public long Outer;
-        public long OuterStep;
-        public long InnerStep;
-        public int Inner;
-        public int LastInner;
+        public long Rows = rows;
+        public long Outer = width;
+        public long OuterStep = 1;
+        public long InnerStep = step;
+        public int Inner = count;
+        public int LastInner = count;
         public int Lanes;
-        public Operand X;
-        public Operand Addend;
-        public Operand Y;
+        public Operand X = x;
+        public Operand Addend = addend;
+        public Operand Y = y;
 
-        public static RegroupLaunch Of(in RegroupArgs args) =>
-            OfParts(args.Rows, args.Outer, args.Inner, args.InnerStep, args.X, args.Accumulate ? args.Y : default, args.Y)
-                with { OuterStep = args.OuterStep };
-
-        public static RegroupLaunch OfParts(
-            long rows, long width, int count, long step, in Operand parts, in Operand addend, in Operand y) => new()
-            {
-                Rows = rows,
-                Outer = width,
-                OuterStep = 1,
-                InnerStep = step,
-                Inner = count,
-                LastInner = count,
-                X = parts,
-                Addend = addend,
-                Y = y,
-            };
+        public RegroupLaunch(in RegroupArgs args)
+            : this(args.Rows, args.Outer, args.Inner, args.InnerStep, args.X, default, args.Y)
+        {
+            OuterStep = args.OuterStep;
+            Addend = args.Accumulate ? args.Y : default;
+        }
     }
 }

@@ -1,6 +1,6 @@
 namespace Pgf.Native.Cuda;
 
-/// <summary>How a scan cuts each sequence into segments that run side by side. See <c>kernels/time_split.cuh</c>.</summary>
+/// <summary>How a scan cuts a sequence into segments. See <c>kernels/time_split.cuh</c>.</summary>
 internal readonly record struct TimeSplit(
     int Segments, int SegmentSteps, Operand Boundaries = default, Operand Elapsed = default, nint Cuts = 0)
 {

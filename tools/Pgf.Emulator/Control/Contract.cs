@@ -93,7 +93,7 @@ internal sealed class KernelCounters
 
     public int LocalFrameBytes { get; set; }
 
-    /// <summary>An estimate: the most 32-bit values live at once in the PTX, which ptxas would reorder.</summary>
+    /// <summary>An estimate: the most 32-bit values but parameters live at once, before ptxas reorders.</summary>
     public int PeakRegisters { get; set; }
 }
 

@@ -7,6 +7,9 @@ internal sealed class Liveness
     {
         Spans = [.. registers.Select(_ => (int.MaxValue, -1))];
         var liveOut = FindLiveOut(blocks);
+        var parameters = FindParameters(blocks);
+        int Words(Register register) =>
+            register.Bits == 1 || parameters.Contains(register) ? 0 : (register.Bits + 31) / 32;
         var position = blocks.Sum(block => block.Statements.Count + 2);
         foreach (var block in Enumerable.Reverse(blocks))
         {
@@ -27,10 +30,26 @@ internal sealed class Liveness
     /// <summary>Each register's first and last position in the schedule. An unused one ends at -1.</summary>
     public (int First, int Last)[] Spans { get; }
 
-    /// <summary>The most 32-bit words live at once, in the order the statements are written.</summary>
+    /// <summary>The most 32-bit words live at once, in the order the statements are written, parameters apart.</summary>
     public int PeakWords { get; }
 
-    private static int Words(Register register) => register.Bits == 1 ? 0 : (register.Bits + 31) / 32;
+    /// <summary>The registers that only ever hold a kernel parameter, which a GPU reads from constant memory.</summary>
+    private static HashSet<Register> FindParameters(List<BasicBlock> blocks)
+    {
+        HashSet<Register> found = [];
+        var writes = blocks.SelectMany(block => block.Statements)
+            .SelectMany(statement => statement.Written, (statement, register) => (statement, register))
+            .GroupBy(write => write.register, write => write.statement);
+        foreach (var write in writes.Where(write => write.Count() == 1))
+        {
+            var statement = write.Single();
+            var copies = statement.Opcode == "cvta"
+                || statement.Mnemonic.StartsWith("ld.param", StringComparison.Ordinal);
+            if (copies && statement.Read.All(found.Contains))
+                found.Add(write.Key);
+        }
+        return found;
+    }
 
     /// <summary>A guarded write may leave the old value in place.</summary>
     private static IEnumerable<Register> Killed(Statement statement) =>
