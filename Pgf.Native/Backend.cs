@@ -11,6 +11,18 @@ internal abstract class Backend : IDisposable
     /// <summary>The bytes of activations that one tile should keep alive: a cache's worth, or enough to fill a GPU.</summary>
     public abstract long TileBytes { get; }
 
+    /// <summary>How many small flows it takes, each on a thread of its own, to keep the device busy.</summary>
+    public virtual int Lanes => Math.Min(Environment.ProcessorCount, 8);
+
+    /// <summary>Runs so many lanes of work at once. Each gets its number, and must not throw.</summary>
+    public virtual void RunSideBySide(int lanes, Action<int> work)
+    {
+        Thread[] others = [.. Enumerable.Range(1, lanes - 1).Select(lane => new Thread(() => work(lane)))];
+        Array.ForEach(others, thread => thread.Start());
+        work(0);
+        Array.ForEach(others, thread => thread.Join());
+    }
+
     /// <summary>Allocates memory, aligned to at least 64 bytes, whose contents are undefined.</summary>
     public abstract DeviceBuffer Allocate(long bytes);
 

@@ -33,6 +33,17 @@ internal sealed unsafe class CpuBackend : Backend
     /// <summary>Half of a core's second-level cache, for each thread: the weights need the rest.</summary>
     public override long TileBytes => Workers.Threads * 512L * 1024;
 
+    public override int Lanes => Workers.Threads;
+
+    // The lanes have the cores, so a worker that joined one of their kernels would only take turns with another lane.
+    public override void RunSideBySide(int lanes, Action<int> work)
+    {
+        if (lanes > 1)
+            Workers.Withhold(() => base.RunSideBySide(lanes, work));
+        else
+            work(0);
+    }
+
     public override DeviceBuffer Allocate(long bytes) => new HostBuffer(bytes);
 
     public override void Upload(nint target, ReadOnlySpan<byte> source) =>

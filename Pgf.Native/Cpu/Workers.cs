@@ -64,6 +64,21 @@ internal sealed unsafe class Workers : IDisposable
         Share();
     }
 
+    /// <summary>Keeps the workers idle during an action, so that each kernel runs on the thread that calls it.</summary>
+    public void Withhold(Action action)
+    {
+        bool isHeld = Interlocked.Exchange(ref _busy, 1) == 0;
+        try
+        {
+            action();
+        }
+        finally
+        {
+            if (isHeld)
+                Volatile.Write(ref _busy, 0);
+        }
+    }
+
     public void Dispose()
     {
         _disposed = true;

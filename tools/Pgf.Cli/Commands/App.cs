@@ -64,6 +64,8 @@ internal static class App
     private static IEnumerable<Command> Commands(Terminal terminal) =>
     [
         .. Enum.GetValues<Derivative>().Select(derivative => DerivativeCommand.Create(derivative, terminal)),
+        SensitivityCommand.Create(terminal),
+        SaliencyCommand.Create(terminal),
     ];
 
     private static int Report(Terminal terminal, string message, int status)

@@ -1,9 +1,16 @@
 using Pgf.Cli.Genome.Formats;
+using Pgf.Files;
 
 namespace Pgf.Cli.Genome;
 
 /// <summary>A record of a genome. <paramref name="Offset"/> counts the bases of the records before it.</summary>
-internal sealed record GenomeRecord(string Name, string Description, long Offset, long Length);
+internal sealed record GenomeRecord(string Name, string Description, long Offset, long Length)
+{
+    /// <summary>One line for a picture.</summary>
+    public string Caption =>
+        (Description.Length > 0 ? $"{Description[..Math.Min(Description.Length, 100)]} ({Name}), " : $"{Name}, ")
+        + $"{Length:N0} bases";
+}
 
 /// <summary>
 /// A FASTA file, checked in one quick pass and unpacked to a temporary file of one byte a base. So a fault in the input
@@ -11,7 +18,7 @@ internal sealed record GenomeRecord(string Name, string Description, long Offset
 /// </summary>
 internal sealed class ReferenceGenome : IDisposable
 {
-    private readonly FileStream _bases = ScratchFile.Create();
+    private readonly DiskFile _bases = DiskFile.CreateScratch();
     private readonly List<GenomeRecord> _records = [];
     private readonly Lazy<ILookup<string, GenomeRecord>[]> _indexes;
 
@@ -31,14 +38,14 @@ internal sealed class ReferenceGenome : IDisposable
 
     public IReadOnlyList<GenomeRecord> Records => _records;
 
-    public static ReferenceGenome Open(string path)
+    public static ReferenceGenome Open(string path, CancellationToken cancellation = default)
     {
         using var file = TextFile.Open(path);
         using var reader = new FastaReader(file);
         var genome = new ReferenceGenome(path);
         try
         {
-            genome.Unpack(reader);
+            genome.Unpack(reader, cancellation);
             return genome;
         }
         catch
@@ -59,8 +66,9 @@ internal sealed class ReferenceGenome : IDisposable
         if (matches is [var first, var second])
         {
             throw new InputException(
-                $"{Path} has more than one record that {Quote.Of(name)} could mean: {Quote.Of(first.Name)} and "
-                + $"{Quote.Of(second.Name)}. A record's name is its header's first word; give each its own.");
+                $"{Path} has more than one record that {Wording.Quote(name)} could mean: "
+                + $"{Wording.Quote(first.Name)} and {Wording.Quote(second.Name)}. "
+                + "A record's name is its header's first word; give each its own.");
         }
 
         return matches?[0];
@@ -73,43 +81,40 @@ internal sealed class ReferenceGenome : IDisposable
         : throw new InputException(
             $"{Path} has {_records.Count:N0} records ({SomeNames()}). Put one's name and a colon before the position.");
 
-    public string NoSuchRecord(string name) => $"{Path} has no record {Quote.Of(name)}. It has {SomeNames()}.";
+    public string NoSuchRecord(string name) => $"{Path} has no record {Wording.Quote(name)}. It has {SomeNames()}.";
 
     /// <summary>Reads the <see cref="Bases"/> from <paramref name="start"/> on, counted from 0.</summary>
     public void Read(GenomeRecord record, long start, Span<byte> destination)
     {
         ArgumentOutOfRangeException.ThrowIfNegative(start);
         ArgumentOutOfRangeException.ThrowIfGreaterThan(start + destination.Length, record.Length);
-        for (var done = 0; done < destination.Length;)
-        {
-            var count = RandomAccess.Read(Handle, destination[done..], record.Offset + start + done);
-            done += count > 0 ? count : throw new EndOfStreamException("The unpacked genome is too short.");
-        }
+        _bases.Read(record.Offset + start, destination);
     }
 
     public void Dispose() => _bases.Dispose();
 
-    // Kept, because FileStream flushes and seeks each time that it hands out its handle.
-    private Microsoft.Win32.SafeHandles.SafeFileHandle Handle => field ??= _bases.SafeFileHandle;
-
-    private void Unpack(FastaReader reader)
+    private void Unpack(FastaReader reader, CancellationToken cancellation)
     {
         var buffer = new byte[1 << 16];
+        long end = 0;
         while (reader.NextRecord())
         {
-            var offset = _bases.Position;
-            while (reader.Read(buffer) is > 0 and var count)
-                _bases.Write(buffer, 0, count);
-            _records.Add(new GenomeRecord(reader.Name, reader.Description, offset, _bases.Position - offset));
+            long offset = end;
+            for (; reader.Read(buffer) is > 0 and var count; end += count)
+            {
+                cancellation.ThrowIfCancellationRequested();
+                _bases.Write(end, buffer.AsSpan(0, count));
+            }
+
+            _records.Add(new GenomeRecord(reader.Name, reader.Description, offset, end - offset));
         }
 
-        if (_bases.Position == 0)
+        if (end == 0)
             throw new InputException($"{Path} has headers but no bases.");
-        _bases.Flush();
     }
 
     private string SomeNames() =>
-        string.Join(", ", _records.Take(5).Select(record => Quote.Of(record.Name)))
+        string.Join(", ", _records.Take(5).Select(record => Wording.Quote(record.Name)))
         + (_records.Count > 5 ? $" and {_records.Count - 5:N0} more" : "");
 
     private static string Canonical(string name)

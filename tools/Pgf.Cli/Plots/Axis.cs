@@ -40,7 +40,7 @@ internal sealed record Axis(string Label, bool Logarithmic = false)
     {
         var ticks = new NumericManual();
         var stride = (int)Math.Ceiling((max - min) / MaxLabelledDecades);
-        var asDigits = min >= -4 && max < 7;
+        var asDigits = min >= -6 && max < 7;
         for (var decade = (int)Math.Floor(min); decade <= max; decade++)
         {
             for (var multiple = 1; multiple < (stride == 1 ? 10 : 2); multiple++)
@@ -63,7 +63,7 @@ internal sealed record Axis(string Label, bool Logarithmic = false)
     }
 
     private static string Digits(double value) =>
-        (value + 0.0).ToString(Math.Abs(value) is 0 or (>= 1e-5 and < 1e12) ? "#,0.########" : "0.###e0",
+        (value + 0.0).ToString(Math.Abs(value) is 0 or (>= 1e-7 and < 1e12) ? "#,0.########" : "0.###e0",
             CultureInfo.InvariantCulture).Replace('-', '−');
 
     private static string Power(int multiple, int decade) =>

@@ -35,7 +35,7 @@ internal sealed class Figure(params IReadOnlyList<Chart> charts)
 
         using var surface = SKSurface.Create(new SKImageInfo(Width, (int)(total + Margin / 2)));
         surface.Canvas.Clear(SKColors.White);
-        var top = Draw(surface.Canvas, above, Margin / 2);
+        var top = Draw(surface.Canvas, above, Margin / 2) + (Margin / 2);
         var width = (float)Width / Columns;
         foreach (var (row, height) in rows)
         {

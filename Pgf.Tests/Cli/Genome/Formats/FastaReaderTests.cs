@@ -54,7 +54,7 @@ internal sealed class FastaReaderTests
     [TestCase("@read\nACGT\n+\nIIII\n", "*FASTQ*")]
     [TestCase("LOCUS x\n", "*GenBank*")]
     [TestCase(">\nACGT\n", "*line 1*name*")]
-    [TestCase(">a\u001B[2J\nACGT\n", @"*'a\x1B[2J'*")]
+    [TestCase(">a\u001B[2J\nACGT\n", @"*'a\x1b[2J'*")]
     [TestCase(">a\r\nAC\r\n\r\nA-C\r\n", "*line 4: '-' in record 'a'*gaps*")]
     [TestCase(">a\nMKLV\n", "*'L'*protein*")]
     [TestCase("BZh91AY", "*bzip2*")]

@@ -19,7 +19,10 @@ internal static class Bases
             ? string.Concat(text.Select(letter => (char)Of(letter)))
             : null;
 
-    public static bool IsPlain(int code) => code is 'A' or 'C' or 'G' or 'T';
+    public static bool IsPlain(char code) => code is 'A' or 'C' or 'G' or 'T';
+
+    /// <summary>A base's place in <see cref="Iupac"/>.</summary>
+    public static int Index(char code) => Iupac.IndexOf(code);
 
     private static byte[] BuildTable()
     {

@@ -1,3 +1,5 @@
+using Pgf.Files;
+
 namespace Pgf.Cli.Genome.Formats;
 
 /// <summary>Streams the records of a FASTA file. Lines, records and descriptions may have any length.</summary>
@@ -29,7 +31,7 @@ internal sealed class FastaReader(TextFile file) : IDisposable
         var line = _text.Line;
         var header = _text.ReadLine(keep: 4 * MaxNameLength);
         if (next != '>')
-            throw _text.Error(line, $"expected a header such as '>name', found {Quote.Of(header)}.{Hint(header)}");
+            throw _text.Error(line, $"expected a header ('>name'), found {Wording.Quote(header)}.{Hint(header)}");
 
         header = header[1..].Trim();
         Name = string.Concat(header.TakeWhile(letter => !TextScanner.IsBlank(letter)));
@@ -38,7 +40,7 @@ internal sealed class FastaReader(TextFile file) : IDisposable
         {
             throw _text.Error(
                 line,
-                $"a record's name must have 1 to {MaxNameLength} printable characters, but is {Quote.Of(Name)}.");
+                $"a record's name must have 1 to {MaxNameLength} printable characters, but is {Wording.Quote(Name)}.");
         }
 
         _inRecord = true;
@@ -92,7 +94,7 @@ internal sealed class FastaReader(TextFile file) : IDisposable
         };
         return _text.Error(
             _text.Line,
-            $"{Quote.Of(letter.ToString())} in record {Quote.Of(Name)} is not a base. "
+            $"{Wording.Quote(letter.ToString())} in record {Wording.Quote(Name)} is not a base. "
             + $"Expected A, C, G, T, N or another IUPAC code.{remedy}");
     }
 

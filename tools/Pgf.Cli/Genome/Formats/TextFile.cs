@@ -1,5 +1,6 @@
 using System.IO.Compression;
 using System.Text;
+using Pgf.Files;
 
 namespace Pgf.Cli.Genome.Formats;
 
@@ -21,10 +22,12 @@ internal sealed class TextFile : IDisposable
         ([.. "BCF"u8, 2], "a BCF file", "Convert it with bcftools view."),
         ([0x43, 0x27, 0x41, 0x1A], "a 2bit file", "Convert it with twoBitToFa."),
         (@"{\rtf"u8.ToArray(), "rich text", "Save it as plain text."),
-        ("version https://git-lfs"u8.ToArray(), "a Git LFS pointer", "Fetch the file itself with git lfs pull."),
     ];
 
     private readonly Stream _bytes;
+
+    /// <summary>Where the bytes of a pipe are kept.</summary>
+    private DiskFile? _scratch;
 
     /// <summary>Takes over a seekable stream. <paramref name="name"/> stands for it in messages.</summary>
     public TextFile(Stream bytes, string name)
@@ -37,26 +40,24 @@ internal sealed class TextFile : IDisposable
 
     public static TextFile Open(string path)
     {
-        if (Directory.Exists(path))
-            throw new InputException($"{path} is a folder. Expected a file.");
         FileStream file;
         try
         {
             file = new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite, BufferSize);
         }
-        catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
+        catch (Exception error) when (FileErrors.IsFromSystem(error))
         {
-            var cause = Path.Exists(path) ? $"cannot be read: {error.Message}" : "does not exist.";
-            throw new InputException($"{path} {cause}", error);
+            throw FileErrors.Reading(path, error);
         }
 
         if (file.CanSeek)
             return new TextFile(file, path);
         using (file)
         {
-            var copy = ScratchFile.Create();
-            file.CopyTo(copy);
-            return new TextFile(copy, path);
+            var scratch = DiskFile.CreateScratch();
+            var copy = new TextFile(new StoreStream(scratch, 0), path) { _scratch = scratch };
+            file.CopyTo(copy._bytes);
+            return copy;
         }
     }
 
@@ -71,6 +72,7 @@ internal sealed class TextFile : IDisposable
             head = head[..content.ReadAtLeast(head, head.Length, throwOnEndOfStream: false)];
             if (gzipped)
                 content.Dispose();
+            Signatures.RefusePlaceholder(Name, head);
             foreach (var (signature, name, remedy) in OtherFormats)
             {
                 if (head.StartsWith(signature))
@@ -86,7 +88,11 @@ internal sealed class TextFile : IDisposable
         }
     }
 
-    public void Dispose() => _bytes.Dispose();
+    public void Dispose()
+    {
+        _bytes.Dispose();
+        _scratch?.Dispose();
+    }
 
     public static InputException Damaged(string name, Exception? error) =>
         new($"{name} is a truncated or damaged gzip file. Download or compress it again.", error);

@@ -1,4 +1,5 @@
 using System.Globalization;
+using Pgf.Files;
 
 namespace Pgf.Cli.Genome.Formats;
 
@@ -82,7 +83,7 @@ internal sealed class VcfReader : IDisposable
         if (fields.Length < NeededColumns)
         {
             throw _text.Error(
-                number, $"expected the tab-separated columns CHROM, POS, ID, REF and ALT, found {Quote.Of(line)}.");
+                number, $"expected tab-separated columns CHROM, POS, ID, REF and ALT, found {Wording.Quote(line)}.");
         }
 
         // R writes 100000 as 1e+05 and pandas as 100000.0, both exactly. A spreadsheet's 1.23E+06 has lost digits.
@@ -90,17 +91,17 @@ internal sealed class VcfReader : IDisposable
             ? NumberStyles.AllowDecimalPoint | NumberStyles.AllowExponent
             : NumberStyles.None;
         if (!long.TryParse(fields[1], style, CultureInfo.InvariantCulture, out var position))
-            throw _text.Error(number, $"POS is {Quote.Of(fields[1])}. Expected a whole number, in digits only.");
+            throw _text.Error(number, $"POS is {Wording.Quote(fields[1])}. Expected a whole number, in digits only.");
         fields[1] = position.ToString(CultureInfo.InvariantCulture);
         if (Bases.Parse(fields[3]) is null)
-            throw _text.Error(number, $"REF is {Quote.Of(fields[3])}. Expected bases.");
+            throw _text.Error(number, $"REF is {Wording.Quote(fields[3])}. Expected bases.");
 
         var record = new VcfRecord(number, position, [.. fields, .. Enumerable.Repeat(".", Missing(fields))]);
         if (record.Alternates.FirstOrDefault(allele => !IsAllele(allele)) is { } unknown)
         {
             throw _text.Error(
                 number,
-                $"ALT has {Quote.Of(unknown)}. Expected bases, a symbolic allele such as <DEL>, '*' or '.'. "
+                $"ALT has {Wording.Quote(unknown)}. Expected bases, a symbolic allele such as <DEL>, '*' or '.'. "
                 + "Write an insertion or a deletion with the base before it, such as REF AT and ALT A.");
         }
 
