@@ -45,13 +45,17 @@ internal sealed class LossCall
     /// <summary>The steps that count towards the mean.</summary>
     public long Steps { get; }
 
-    /// <summary>Room for a derivative by each tensor that all sequences share: the weights, or a scan's parameters.</summary>
+    /// <summary>The tensors that all sequences share: the weights that the operator reads, or a scan's parameters.</summary>
+    public IEnumerable<GraphInput> Parameters =>
+        _graph.Inputs.Where(input => input is { Name: not null, Signal.Extent: Extent.Shared });
+
+    /// <summary>Room for a derivative by each of the <see cref="Parameters"/>.</summary>
     public TSet NewParameters<TSet>()
         where TSet : TensorSet, new()
     {
         var set = new TSet();
-        foreach (var input in _graph.Inputs.Where(input => input is { Name: not null, Signal.Extent: Extent.Shared }))
-            set[input.Name!] = TensorData.Allocate(_options.Precision.ArithmeticType(), input.Tensor.Shape, false);
+        foreach (var input in Parameters)
+            set[input.Name!] = TensorData.Zeros(_options.Precision.ArithmeticType(), input.Tensor.Shape);
         return set;
     }
 

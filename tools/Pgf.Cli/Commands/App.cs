@@ -40,6 +40,10 @@ internal static class App
         {
             return Report(terminal, error.Message, BadInput);
         }
+        catch (StoppedException stop)
+        {
+            return Report(terminal, stop.Message, Failure);
+        }
         catch (OperationCanceledException)
         {
             return Report(terminal, "Cancelled. No output was replaced.", Failure);
@@ -66,6 +70,7 @@ internal static class App
         .. Enum.GetValues<Derivative>().Select(derivative => DerivativeCommand.Create(derivative, terminal)),
         SensitivityCommand.Create(terminal),
         SaliencyCommand.Create(terminal),
+        TrainCommand.Create(terminal),
     ];
 
     private static int Report(Terminal terminal, string message, int status)

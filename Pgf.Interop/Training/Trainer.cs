@@ -1,0 +1,113 @@
+using System.Globalization;
+using Pgf.Calls;
+using Pgf.Files;
+using Pgf.Models;
+using Pgf.Native;
+using Pgf.Streaming;
+using Pgf.Training;
+
+namespace Pgf;
+
+/// <summary>
+/// Trains a float64 copy of a model's weights, a step at a time. The same steps on the same device and tile give the
+/// same weights, bit for bit, whether or not the run was saved and resumed between them. One thread uses it at a time.
+/// </summary>
+public sealed class Trainer
+{
+    private readonly Model _model;
+    private readonly Loss _loss;
+    private readonly Optimizer _optimizer;
+    private readonly CallOptions _options;
+    private readonly TrainingState _state;
+
+    /// <param name="model">The first weights, which stay as they are. Keep it until training ends.</param>
+    /// <param name="loss">What to make small.</param>
+    /// <param name="optimizer">How.</param>
+    /// <param name="options">How each call on the model runs.</param>
+    public Trainer(Model model, Loss loss, Optimizer optimizer, CallOptions? options = null)
+    {
+        ArgumentNullException.ThrowIfNull(model);
+        ArgumentNullException.ThrowIfNull(loss);
+        ArgumentNullException.ThrowIfNull(optimizer);
+        (_model, _loss, _optimizer, _options) = (model, loss, optimizer, options ?? CallOptions.Default);
+        _state = new TrainingState(model.Weights);
+    }
+
+    /// <summary>The steps so far, those before a <see cref="Resume"/> too. Its count is the next step's index.</summary>
+    public IReadOnlyList<TrainingStep> History => _state.History;
+
+    /// <summary>What else a saved run must share with this one, such as the data and how it is cut into batches.</summary>
+    internal IReadOnlyList<(string Name, object Value)> DataSettings { get; init; } = [];
+
+    /// <summary>The letters for the saved tokenizer, if they are not the model's own.</summary>
+    internal IReadOnlyDictionary<char, int>? Letters { get; init; }
+
+    internal PartSum PartSum { get; init; } = new();
+
+    private OrderedDictionary<string, string> Settings => field ??= new(
+        _optimizer.Settings.Concat(DataSettings)
+            .Append((Name: "loss", Value: _loss.Name))
+            .Append((Name: "precision", Value: _options.Precision))
+            .Append((Name: "first model", Value: SavedState.Fingerprint(_model, new Request(JetKind.Real, new()))[..16]))
+            .Select(setting => KeyValuePair.Create(
+                setting.Name, Convert.ToString(setting.Value, CultureInfo.InvariantCulture)!)));
+
+    /// <summary>Moves the weights once, to lower the mean loss over all steps of some batches.</summary>
+    /// <param name="batches">They may differ in length. Each takes a call, and their results are added in order.</param>
+    /// <exception cref="NonFiniteException">The loss or a derivative overflowed. The weights have not moved.</exception>
+    public TrainingStep Step(params IReadOnlyList<Batch> batches)
+    {
+        _state.History.Add(_optimizer.Step(_state, On(batches)));
+        return History[^1];
+    }
+
+    /// <summary>The mean loss on some batches at the present weights, which the last step's history then holds.</summary>
+    public double Validate(params IReadOnlyList<Batch> batches)
+    {
+        double loss = On(batches).Value(_state.Weights);
+        if (History.Count > 0)
+            _state.History[^1] = History[^1] with { ValidationLoss = loss };
+        return loss;
+    }
+
+    /// <summary>A new model over a copy of the present weights.</summary>
+    public Model ToModel() => _model.WithWeights(RoundedWeights());
+
+    /// <summary>
+    /// Saves a checkpoint in the Hugging Face layout, and beside it one file with all that <see cref="Resume"/> needs.
+    /// A kill at any moment leaves both whole.
+    /// </summary>
+    public void Save(string folder)
+    {
+        var letters = Letters ?? _model.Checkpoint?.Letters;
+        AtomicFile.CreateFolder(folder);
+        _state.Write(Path.Combine(folder, TrainingState.FileName), Settings);
+        Checkpoint.Save(folder, RoundedWeights(), _model.Config with { Kind = Kind() }, letters);
+    }
+
+    /// <summary>Goes on from where <see cref="Save"/> left a run in a folder. False if there is none.</summary>
+    /// <exception cref="InputException">That run had another first model, loss, optimiser or precision.</exception>
+    public bool Resume(string folder)
+    {
+        string path = Path.Combine(folder, TrainingState.FileName);
+        if (!Path.Exists(path))
+            return false;
+        _state.Read(path, Settings);
+        return true;
+    }
+
+    private StepObjective On(IReadOnlyList<Batch> batches) => batches is { Count: > 0 }
+        ? new(_model, _state.Layout, _loss, batches, _options, PartSum)
+        : throw new InputException("There is no data to compute a loss on. Expected at least one batch.");
+
+    private TensorSet RoundedWeights() => TensorSet.Of(_state.Layout.Views(_state.Weights).Select(pair =>
+        KeyValuePair.Create(pair.Key, _options.Precision == Precision.Float64
+            ? TensorData.From(pair.Value.ToArray<double>(), pair.Value.Shape)
+            : TensorData.From(pair.Value.ToArray<float>(), pair.Value.Shape))));
+
+    /// <summary>A language model made from weights alone has no config, but transformers needs its kind.</summary>
+    private ModelKind Kind() =>
+        _model.Config.Kind != ModelKind.Unknown || _model.Architecture is not LanguageModel ? _model.Config.Kind
+        : _model.Weights.ContainsKey(LanguageModel.LayerPrefix(0) + "mixer.dt_bias") ? ModelKind.Mamba2
+        : ModelKind.Mamba;
+}

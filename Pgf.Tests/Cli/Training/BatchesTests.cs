@@ -1,0 +1,56 @@
+using Pgf.Cli.Genome;
+using Pgf.Cli.Training;
+using Pgf.Tests.Support;
+
+namespace Pgf.Tests.Cli.Training;
+
+public sealed class BatchesTests
+{
+    [TestCase(1UL, "ACCRG", "CC-GT")]
+    [TestCase(3UL, "ACYGG", "C-GGT")]
+    public void A_window_predicts_the_next_base_of_either_strand(ulong variation, string inputs, string targets)
+    {
+        const string Letters = "ACGTRY";
+        using var data = Open(">x\nTTAccRGTAA\n", Letters);
+        string Text(TensorData ids) => string.Concat(Enumerable.Range(0, 5).Select(step =>
+            ids.Steps(step, 1).ToArray<int>()[0] is >= 0 and var id ? Letters[id] : '-'));
+
+        var batch = data.Read([new Window(0, 2, 5) { Variation = variation }]);
+
+        (Text(batch.Inputs.InputIds!), Text(batch.Targets!)).Should().Be((inputs, targets));
+        string.Concat(batch.Inputs.InputIds!.ToArray<int>().Select(id => Letters[id])).Should().Be(inputs);
+    }
+
+    [Test]
+    public void Training_reads_every_step_before_the_held_out_ones_and_none_of_those()
+    {
+        using var data = Open($">a\n{new string('A', 11)}\n>b\nC\n>c\n{new string('G', 21)}{new string('T', 6)}\n>d\nTTTTT\n");
+        var batches = new Batches(data, new BatchPlan(Window: 12, Size: 4, PartSize: 3, Holdout: 0.25, Seed: 1));
+
+        var read = Enumerable.Range(0, 50).SelectMany(batches.WindowsOf)
+            .SelectMany(window => Enumerable.Range(0, (int)window.Length).Select(step => (window.Sequence, window.Start + step)));
+
+        read.Distinct().Order().Should().Equal(
+            [.. Enumerable.Range(0, 10).Select(step => (0, (long)step)), .. Enumerable.Range(0, 20).Select(step => (2, (long)step))]);
+        batches.HeldOut.SelectMany(batch => batch.Targets!.ToArray<int>()).Should().Equal(Enumerable.Repeat(3, 10));
+    }
+
+    [Test]
+    public void Masking_hides_its_share_of_the_inputs_and_no_target()
+    {
+        using var data = Open($">x\n{new string('A', 10_001)}\n", masked: 0.2);
+
+        var batch = data.Read([new Window(0, 0, 10_000) { Variation = 1 }]);
+
+        batch.Inputs.InputIds!.ToArray<int>().Count(id => id == 4).Should().BeCloseTo(2000, 160);
+        batch.Targets!.ToArray<int>().Should().OnlyContain(id => id == 0);
+    }
+
+    private static GenomeData Open(string fasta, string letters = "ACGTN", double masked = 0)
+    {
+        using var folder = new TemporaryFolder();
+        File.WriteAllText(folder["x.fa"], fasta);
+        var tokens = new DnaLetters(DnaLetters.Parse(letters), letters.Length);
+        return new GenomeData(ReferenceGenome.Open(folder["x.fa"]), tokens, bothStrands: true, masked);
+    }
+}

@@ -1,0 +1,71 @@
+using System.IO.Hashing;
+using Pgf.Execution;
+
+namespace Pgf.Cli.Training;
+
+/// <summary>Some steps of one of the data's sequences.</summary>
+internal readonly record struct Window(int Sequence, long Start, long Length)
+{
+    /// <summary>Chooses how the window is augmented. Zero leaves it as it is.</summary>
+    public ulong Variation { get; init; }
+}
+
+/// <summary>Sequences in files, of which any window can be read when a call needs it, so memory stays flat.</summary>
+internal abstract class TrainingData : IDisposable
+{
+    public abstract Loss Loss { get; }
+
+    /// <summary>What people measure the loss in, and how many of those make one of the loss's own.</summary>
+    public abstract (string Name, double Scale) Unit { get; }
+
+    /// <summary>The steps of each sequence.</summary>
+    public abstract IReadOnlyList<long> Lengths { get; }
+
+    /// <summary>How the windows are augmented, which a resumed run must share.</summary>
+    public virtual IEnumerable<(string Name, object Value)> Settings => [];
+
+    /// <summary>Windows of one length as a batch, whose elements are read only when they are asked for.</summary>
+    public abstract Batch Read(Window[] windows);
+
+    public abstract void Dispose();
+
+    /// <summary>A hash of all inputs and targets, whatever the files are called and however they are saved.</summary>
+    public string Fingerprint(CancellationToken cancellation)
+    {
+        var hash = new XxHash64();
+        foreach (var (sequence, length) in Lengths.Index())
+        {
+            var batch = Read([new Window(sequence, 0, length)]);
+            foreach (var tensor in batch.Inputs.Values.Append(batch.Targets!))
+            {
+                DeviceArray.InPieces(tensor.Count, tensor.ElementType, (start, piece) =>
+                {
+                    cancellation.ThrowIfCancellationRequested();
+                    tensor.Read(start, piece, tensor.ElementType);
+                    hash.Append(piece);
+                });
+            }
+        }
+
+        return Convert.ToHexStringLower(hash.GetCurrentHash());
+    }
+
+    /// <summary>A tensor <c>[windows, steps, row…]</c>, given how to fill a stretch from an element of a window.</summary>
+    protected static TensorData Stack<T>(Window[] windows, long[] row, Action<Window, long, Span<T>> fill)
+        where T : unmanaged
+    {
+        long each = windows[0].Length * Tensors.Shapes.Count(row);
+        return TensorData.Generate<T>(
+            (start, elements) =>
+            {
+                while (!elements.IsEmpty)
+                {
+                    int count = (int)Math.Min(elements.Length, each - (start % each));
+                    fill(windows[start / each], start % each, elements[..count]);
+                    start += count;
+                    elements = elements[count..];
+                }
+            },
+            [windows.Length, windows[0].Length, .. row]);
+    }
+}
