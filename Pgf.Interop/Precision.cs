@@ -31,4 +31,10 @@ internal static class Precisions
 
     public static ElementType ArithmeticType(this Precision precision) =>
         precision == Precision.Float64 ? ElementType.Float64 : ElementType.Float32;
+
+    /// <summary>Numbers that were summed on the host, as a result with no time axis.</summary>
+    public static TensorData Result(this Precision precision, double[] numbers, ReadOnlySpan<long> shape) =>
+        precision == Precision.Float64
+            ? TensorData.From(numbers, shape)
+            : TensorData.From(Array.ConvertAll(numbers, number => (float)number), shape);
 }

@@ -36,6 +36,11 @@ internal abstract partial class KernelQueue(ElementType precision) : IDisposable
     /// <summary>Waits for what is queued, and frees the queue's own memory. It never throws.</summary>
     public abstract void Dispose();
 
+    /// <summary>Drops what was kept of operands marked <see cref="MatMulArgs.RightIsConstant"/>, so that they may change.</summary>
+    public virtual void ForgetConstants()
+    {
+    }
+
     public abstract void Clear(nint target, long bytes);
 
     /// <summary>Copies rows of bytes within the device.</summary>

@@ -22,11 +22,7 @@ internal sealed unsafe class DeviceArray : IDisposable
         Address = _copy.Address;
         try
         {
-            InPieces(tensor.Count, type, (start, piece) =>
-            {
-                tensor.Read(start, piece, type);
-                backend.Upload(Address + (nint)(start * type.Size()), piece);
-            });
+            Refill(backend, tensor, type);
         }
         catch
         {
@@ -54,6 +50,14 @@ internal sealed unsafe class DeviceArray : IDisposable
         for (long start = 0; start < count; start += elements)
             visit(start, buffer.Memory.Span[..((int)Math.Min(elements, count - start) * type.Size())]);
     }
+
+    /// <summary>If this is a copy, makes it again from the tensor that it was made from.</summary>
+    public void Refill(Backend backend, TensorData tensor, ElementType type) =>
+        InPieces(_copy is null ? 0 : tensor.Count, type, (start, piece) =>
+        {
+            tensor.Read(start, piece, type);
+            backend.Upload(Address + (nint)(start * type.Size()), piece);
+        });
 
     public void Dispose()
     {

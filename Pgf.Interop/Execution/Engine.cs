@@ -59,12 +59,26 @@ internal sealed class Engine : IDisposable
     /// <summary>Where the current state lies. It moves with every tile.</summary>
     public nint StateAddress => _states.Length == 0 ? 0 : Frame.Values[_states[0].Out].Planes[0];
 
+    /// <inheritdoc cref="Workspace.Sums"/>
+    public (nint Parts, nint Totals, long Count) Sums => _workspace.Sums;
+
     /// <summary>Binds the tensors that have no time axis, and computes what follows from them, the first state too.</summary>
     public void Start(Func<GraphInput, int, TensorData?> planeOf)
     {
         Fixed.Load(Frame, planeOf);
         _workspace.Clear();
         Forward(Phase.Setup);
+    }
+
+    /// <summary>Computes again what follows from weights alone, once they have changed in place. The state stays.</summary>
+    public void Refresh()
+    {
+        Queue.ForgetConstants();
+        foreach (var stage in _phases[(int)Phase.Setup].Where(stage => stage.Node.Output.Extent == Extent.Shared))
+        {
+            (Frame.Jet, Frame.Checkpoints) = (stage.Jet, stage.Checkpoints);
+            stage.Node.Forward(Frame);
+        }
     }
 
     /// <summary>Takes the state over one tile.</summary>

@@ -20,6 +20,16 @@ internal sealed class ResidentWeights(Backend backend) : IDisposable
         }
     }
 
+    /// <summary>Follows weights that have changed in place. No queue may be reading them meanwhile.</summary>
+    public void Refill()
+    {
+        lock (_lock)
+        {
+            foreach (var ((weight, type), array) in _arrays)
+                array.Refill(backend, weight, type);
+        }
+    }
+
     /// <summary>Keeps the weights until <see cref="Release"/>, even if their model is disposed meanwhile.</summary>
     public void Retain()
     {

@@ -86,7 +86,7 @@ public abstract partial class Flow : IDisposable
 
     private static int TimeAxis(Engine engine) => engine.Plan.Graph.HasBatchAxis ? 1 : 0;
 
-    private static long StepsOf(Engine engine, TensorSet inputs)
+    internal static long StepsOf(Engine engine, TensorSet inputs)
     {
         var port = engine.Ports.Inputs[0];
         var first = inputs.Find(port.Name) ?? throw new InputException($"The tensor '{port.Name}' is missing from this piece.");
@@ -126,7 +126,7 @@ public abstract partial class Flow : IDisposable
     }
 
     /// <summary>Attaches each port's tensor, and returns how many tensors were for no port.</summary>
-    private static int Attach(Engine engine, Port[] ports, ReadOnlySpan<TensorSet> sets, long steps)
+    internal static int Attach(Engine engine, Port[] ports, ReadOnlySpan<TensorSet> sets, long steps)
     {
         int others = 0;
         foreach (var set in sets)

@@ -7,7 +7,7 @@ namespace Pgf;
 /// does not grow with the sequence. Derivatives are by the tensors that all sequences share: a model's weights, or a
 /// scan's parameters. The calls that end in <c>Into</c> take any other choice, such as the input.
 /// </summary>
-public sealed class Objective<TInputs>
+public sealed partial class Objective<TInputs>
     where TInputs : TensorSet, new()
 {
     private readonly Operator _source;

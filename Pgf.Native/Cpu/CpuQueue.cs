@@ -23,6 +23,8 @@ internal sealed unsafe partial class CpuQueue<T, TLanes>(Workers workers) : Kern
 
     public override void Dispose() => _matMul.Dispose();
 
+    public override void ForgetConstants() => _matMul.ForgetConstants();
+
     public override void Clear(nint target, long bytes) => NativeMemory.Clear((void*)target, (nuint)bytes);
 
     public override void Copy(nint target, long targetStride, nint source, long sourceStride, long rowBytes, long rows)

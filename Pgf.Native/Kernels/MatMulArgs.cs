@@ -16,7 +16,7 @@ internal struct MatMulArgs
     /// <summary>Whether Right is stored <c>[Columns, Depth]</c>, as a layer's weight is, not <c>[Depth, Columns]</c>.</summary>
     public bool RightTransposed;
 
-    /// <summary>Whether Right keeps its contents for the life of the queue, which may then keep a repacked copy.</summary>
+    /// <summary>Whether Right stays as it is until the queue forgets its constants, so a repacked copy can serve.</summary>
     public bool RightIsConstant;
 
     /// <summary>

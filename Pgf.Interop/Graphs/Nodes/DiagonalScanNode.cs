@@ -54,6 +54,9 @@ internal sealed class DiagonalScanNode(DiagonalScan scan, StateSlot state) : Nod
 {
     public override StateSlot State => state;
 
+    /// <summary>The operands as the kernel takes them.</summary>
+    public DiagonalScan Operands => scan;
+
     private int States => scan.A.Width / scan.U.Width;
 
     /// <summary>The state after the last step, <c>[channels, states]</c>.</summary>
@@ -67,7 +70,7 @@ internal sealed class DiagonalScanNode(DiagonalScan scan, StateSlot state) : Nod
     public override void Backward(Frame frame) =>
         frame.Queue.DiagonalScanAdjoint(frame.Jet, Args(frame, frame.Values), Args(frame, frame.Cotangents));
 
-    private DiagonalScanArgs Args(Frame frame, Bank bank) => new()
+    public DiagonalScanArgs Args(Frame frame, Bank bank) => new()
     {
         Batch = frame.Batch,
         Steps = frame.Steps,

@@ -38,6 +38,8 @@ internal sealed unsafe class MatMul<TLanes>(Workers workers) : IDisposable
         workers.For(blocks * job.Panels, cost, &job, &Items);
     }
 
+    public void ForgetConstants() => _cache.Clear();
+
     public void Dispose() => _cache.Dispose();
 
     [MethodImpl(Jit.Loop)]

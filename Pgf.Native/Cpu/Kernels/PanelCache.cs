@@ -22,11 +22,15 @@ internal sealed unsafe class PanelCache<TLanes> : IDisposable
         return copy?.Address ?? 0;
     }
 
-    public void Dispose()
+    public void Clear()
     {
         foreach (var copy in _copies.Values)
             copy?.Dispose();
+        _copies.Clear();
+        _bytes = 0;
     }
+
+    public void Dispose() => Clear();
 
     private HostBuffer? Pack(MatMulArgs* args, int plane)
     {

@@ -1,0 +1,66 @@
+using Pgf.Execution;
+using Pgf.Graphs;
+using Pgf.Graphs.Nodes;
+using Pgf.Native;
+using Pgf.Native.Kernels;
+
+namespace Pgf.Online;
+
+/// <summary>
+/// Sums one plane of each column of a signal over all rows of all tiles, in float64 and on the device. Going backwards
+/// it is the end of the graph: what is differentiated is the sum of those totals.
+/// </summary>
+internal sealed class TotalNode : Node
+{
+    private readonly Signal _terms;
+    private readonly Signal _ones;
+    private readonly Signal _parts;
+    private readonly Signal _totals;
+    private readonly int _plane;
+
+    private TotalNode(Signal terms, int plane)
+        : base(terms.Graph.NewSignal(terms.Extent, 1), terms)
+    {
+        (_terms, _plane) = (terms, plane);
+        _ones = terms.Graph.Constant(1, terms.Width);
+        _parts = ScratchNode.In(terms.Graph, Extent.PerSequence, terms.Width);
+
+        // A float64 takes at most two numbers of the arithmetic type.
+        _totals = ScratchNode.In(terms.Graph, Extent.PerSequence, 2L * terms.Width);
+    }
+
+    public int Width => _terms.Width;
+
+    public static TotalNode Of(Signal terms, int plane)
+    {
+        var node = new TotalNode(terms, plane);
+        terms.Graph.Add(node);
+        return node;
+    }
+
+    public override void Forward(Frame frame)
+    {
+        if (frame.Values[_terms].Plane(_plane) is not { IsPresent: true } terms)
+            return;
+        var parts = frame.Values[_parts].Plane(0);
+        frame.Queue.SumRows(JetKind.Real, new SumRowsArgs { Rows = frame.Rows(_terms), Width = Width, X = terms, Y = parts });
+        frame.Queue.Accumulate(Address(frame), parts.Planes[0], Width);
+    }
+
+    public override void Backward(Frame frame) => Regrouping.Copy(Width).Run(
+        frame, frame.Rows(_terms), frame.Values[_ones], frame.Cotangents[_terms], accumulate: true);
+
+    public double[] Read(Engine engine)
+    {
+        var totals = new double[Width];
+        engine.Read(Address(engine.Frame), ElementType.Float64, totals);
+        return totals;
+    }
+
+    public void Clear(Engine engine) => ScratchNode.Clear(engine.Frame, _totals);
+
+    public void Exchange(Snapshot snapshot, string name, Engine engine) =>
+        snapshot.Exchange(name, engine, Address(engine.Frame), ElementType.Float64, Width);
+
+    private nint Address(Frame frame) => frame.Values[_totals].Planes[0];
+}
