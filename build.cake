@@ -1,6 +1,7 @@
 #load "build/common.cake"
 #load "build/bench.cake"
 #load "build/emulator.cake"
+#load "build/gpu.cake"
 #load "build/ptx.cake"
 #load "build/test.cake"
 

@@ -16,9 +16,6 @@ public sealed partial class Device : IDisposable
 
     internal Backend Backend => _disposed ? throw new ObjectDisposedException(nameof(Device)) : _backend;
 
-    /// <summary>The fastest device of this machine.</summary>
-    public static Device Best() => Cpu();
-
     /// <summary>The processor. Results are the same, bit for bit, for any number of threads.</summary>
     /// <param name="threads">How many threads work on a tile: by default, one for each core.</param>
     public static Device Cpu(int? threads = null) => threads is null or (>= 1 and <= 1024)

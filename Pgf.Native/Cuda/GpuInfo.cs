@@ -25,6 +25,10 @@ internal sealed record GpuInfo(
 
     public string Driver => $"CUDA {DriverVersion / 1000}.{DriverVersion % 1000 / 10}";
 
+    public string Summary => (IsEmulator ? "An emulator for tests, not a GPU. It shows " : "It has ")
+        + FormattableString.Invariant($"compute capability {Capability}, {Multiprocessors} multiprocessors, ")
+        + FormattableString.Invariant($"{MemoryBytes / (double)(1 << 30):0.#} GiB and a driver for {Driver}.");
+
     /// <summary>Why the kernels cannot run on it, or null if they can.</summary>
     public string? Problem => this switch
     {

@@ -7,49 +7,55 @@ namespace Pgf.Native.Cuda;
 internal static class Gpus
 {
     private static readonly Lock Gate = new();
-    private static bool _started;
+    private static bool _bound;
 
     /// <summary>The versioned name: a container has no <c>libcuda.so</c>, and the toolkit's is a stub.</summary>
-    public static string DriverName => OperatingSystem.IsWindows() ? "nvcuda.dll" : "libcuda.so.1";
+    private static string DriverName => OperatingSystem.IsWindows() ? "nvcuda.dll" : "libcuda.so.1";
 
-    /// <exception cref="DeviceException">The driver is missing, does not start, or finds no GPU.</exception>
-    public static int Count()
+    /// <param name="absence">Why there is none, for when the list is empty.</param>
+    /// <exception cref="DeviceException">There is a driver, but it does not work.</exception>
+    public static IReadOnlyList<GpuInfo> Find(out string absence)
     {
-        Start();
-        return CudaDriver.CountGpus();
+        if (!Environment.Is64BitProcess)
+        {
+            absence = "The NVIDIA driver can be used only from a 64-bit process.";
+            return [];
+        }
+
+        if (!TryBind())
+        {
+            absence = $"The NVIDIA driver ({DriverName}) was not found. Install it, or start the container with "
+                + "access to the GPU (docker run --gpus all), or use the CPU.";
+            return [];
+        }
+
+        absence = "The NVIDIA driver found no GPU. Check nvidia-smi and CUDA_VISIBLE_DEVICES.";
+        return [.. Enumerable.Range(0, CudaDriver.CountGpus()).Select(index => CudaDriver.Describe(index))];
     }
 
     /// <exception cref="DeviceException">The driver is missing, or has no such GPU.</exception>
     public static GpuInfo Describe(int index)
     {
-        int count = Count();
-        if (index < 0 || index >= count)
+        var gpus = Find(out string absence);
+        return gpus.ElementAtOrDefault(index) ?? throw new DeviceException(gpus.Count switch
         {
-            string found = count == 1 ? "one GPU, cuda:0" : $"{count} GPUs, counted from cuda:0";
-            throw new DeviceException($"There is no cuda:{index}: the NVIDIA driver shows {found}.");
-        }
-
-        return CudaDriver.Describe(index);
+            0 => absence,
+            1 => $"There is no cuda:{index}: the NVIDIA driver shows one GPU, cuda:0.",
+            _ => $"There is no cuda:{index}: the NVIDIA driver shows cuda:0 to cuda:{gpus.Count - 1}.",
+        });
     }
 
-    /// <summary>A failure is not remembered: the driver may be installed while a service runs.</summary>
-    private static void Start()
+    private static bool TryBind()
     {
         lock (Gate)
         {
-            if (_started)
-                return;
-            if (!Environment.Is64BitProcess)
-                throw new DeviceException("The NVIDIA driver can be used only from a 64-bit process.");
-            if (!NativeLibrary.TryLoad(DriverName, out nint handle))
+            if (!_bound && NativeLibrary.TryLoad(DriverName, out nint library))
             {
-                throw new DeviceException(
-                    $"The NVIDIA driver ({DriverName}) was not found. Install it, or start the container with "
-                    + "access to the GPU (docker run --gpus all), or use the CPU.");
+                CudaDriver.Bind(library);
+                _bound = true;
             }
 
-            CudaDriver.Bind(handle);
-            _started = true;
+            return _bound;
         }
     }
 }

@@ -62,14 +62,14 @@ internal sealed unsafe class CudaBackendTests : EmulatedGpuFixture
     [Test]
     public void The_callers_current_context_stays_current_even_after_a_failure()
     {
-        Gpus.Count();
+        Gpus.Find(out _);
         nint own;
         ((delegate* unmanaged<nint*, uint, int, int>)PtxEmulator.Export("cuCtxCreate_v2"))(&own, 0, 0).Should().Be(0);
 
         using (var gpu = Open())
         {
             Probe.Stream(gpu, 4);
-            gpu.Invoking(_ => gpu.Allocate(1L << 50)).Should().Throw<DeviceException>();
+            gpu.Invoking(open => open.Allocate(1L << 50)).Should().Throw<DeviceException>();
         }
 
         nint current = CurrentContext();

@@ -8,6 +8,7 @@ namespace Pgf.Tests.Cuda;
 /// Tests that set or observe the emulator. They use its second GPU, whose context no other test shares, and each fails
 /// if it leaves any memory or handle behind.
 /// </summary>
+[Category("Emulator")]
 [NonParallelizable]
 internal abstract class EmulatedGpuFixture
 {

@@ -7,7 +7,8 @@ public sealed class ReferenceCaseTests
     private static IEnumerable<ReferenceCase> Cases => ReferenceCase.All;
 
     [Test]
-    public void All_five_calls_match_in_float32([ValueSource(nameof(Cases))] ReferenceCase reference, [EveryDevice] TestDevice device) =>
+    public void All_five_calls_match_in_float32(
+        [ValueSource(nameof(Cases))] ReferenceCase reference, [EveryDevice(EveryRoute = true)] TestDevice device) =>
         CheckAllCalls(reference, device.Device, new CallOptions());
 
     [Test]

@@ -37,9 +37,18 @@ internal static unsafe class PtxEmulator
     public static string LastError => Report("error");
 
     /// <summary>Loads both libraries, after which their plain names find them in this process.</summary>
-    public static void Load() => _ = Library.Value;
+    public static void Load()
+    {
+        if (!TestGpu.IsEmulated)
+            Assert.Ignore("This test needs the emulator, which runs on Linux and not beside a real GPU.");
+        _ = Library.Value;
+    }
 
-    public static nint Export(string name) => NativeLibrary.GetExport(Library.Value, name);
+    public static nint Export(string name)
+    {
+        Load();
+        return NativeLibrary.GetExport(Library.Value, name);
+    }
 
     /// <summary>Forgets the counters, the order, the totals and the last error.</summary>
     public static void Reset() => ((delegate* unmanaged<void>)Export("emulatorReset"))();

@@ -1,4 +1,5 @@
 using Pgf.Native.Cpu;
+using Pgf.Native.Cuda;
 
 namespace Pgf.Tests.Support;
 
@@ -22,14 +23,36 @@ public sealed class TestDevice
             .Select(bits => new TestDevice($"cpu{bits}", () => new Device(new CpuBackend(threads: 2, bits)), isCpu: true)),
     ];
 
-    public static IReadOnlyList<TestDevice> All { get; } = [.. Cpus];
+    /// <summary>The GPU on the committed PTX, with each scan form.</summary>
+    public static IReadOnlyList<TestDevice> Gpus { get; } = GpusOf(compiled: false);
+
+    /// <summary>The GPU on kernels compiled at run time, with each scan form.</summary>
+    public static IReadOnlyList<TestDevice> CompilingGpus { get; } = GpusOf(compiled: true);
+
+    public static IReadOnlyList<TestDevice> All { get; } = [.. Cpus, .. Gpus];
 
     /// <summary>The CPU as users get it.</summary>
     public static Device Cpu => Cpus[0].Device;
 
-    public Device Device => _device.Value;
+    public Device Device
+    {
+        get
+        {
+            // One test's fault would otherwise fail every later test on the emulator.
+            if (!IsCpu && TestGpu.IsEmulated)
+                PtxEmulator.Recover();
+            return _device.Value;
+        }
+    }
 
     public bool IsCpu { get; }
 
     public override string ToString() => _name;
+
+    private static TestDevice[] GpusOf(bool compiled) => !TestGpu.IsReal && !TestGpu.IsEmulated ? [] :
+    [
+        .. new[] { ScanForm.OnePass, ScanForm.TimeSplit }.Select(form => new TestDevice(
+            $"{(TestGpu.IsReal ? "gpu" : "emulator")}{(compiled ? "Nvrtc" : "Ptx")}{form}",
+            () => new Device(TestGpu.Open(compiled, form)))),
+    ];
 }

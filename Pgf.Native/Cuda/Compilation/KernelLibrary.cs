@@ -13,6 +13,8 @@ internal sealed class KernelLibrary(GpuContext context, KernelCompiler? compiler
     private readonly Dictionary<string, nint> _committed = [];
     private readonly Lock _gate = new();
 
+    public bool Specialises => compiler is not null;
+
     /// <summary>How many kernels could not be specialised, although there is a compiler.</summary>
     public int Fallbacks { get; private set; }
 

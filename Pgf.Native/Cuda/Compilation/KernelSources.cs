@@ -19,6 +19,8 @@ internal sealed class KernelSources(IReadOnlyCollection<string> paths, Func<stri
         ],
         ReadResource);
 
+    public IReadOnlyCollection<string> Paths => paths;
+
     public IReadOnlyList<SourceFile> Headers => field ??=
     [
         .. paths.Where(path => path.EndsWith(".cuh", StringComparison.Ordinal))

@@ -35,9 +35,12 @@ internal static class CudaDriver
     public static int CountGpus()
     {
         int count = 0;
-        cuInit(CUInitializationFlags.None).Check(Subject, "cuInit");
+        var started = cuInit(CUInitializationFlags.None);
+        if (started == CUResult.ErrorNoDevice)
+            return 0;
+        started.Check(Subject, "cuInit");
         DeviceManagement.cuDeviceGetCount(ref count).Check(Subject, "cuDeviceGetCount");
-        return count > 0 ? count : throw CUResult.ErrorNoDevice.ToException(Subject, "cuDeviceGetCount");
+        return count;
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]

@@ -41,7 +41,6 @@ internal static class DriverErrors
     private static (string State, string Remedy) Diagnose(CUResult result) => result switch
     {
         CUResult.ErrorOutOfMemory => ("is out of memory", "Use a smaller tile or batch, or free memory."),
-        CUResult.ErrorNoDevice => ("found no GPU", "Check nvidia-smi and CUDA_VISIBLE_DEVICES."),
         StubLibrary => ("is only the toolkit's stub", "Take the stubs folder off the library path."),
         DeviceUnavailable => ("is unavailable", "Another process may hold it in an exclusive compute mode."),
         JitCompilerNotFound => ("cannot compile PTX", "The driver's PTX JIT library is missing; reinstall the driver."),

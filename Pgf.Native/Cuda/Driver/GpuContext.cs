@@ -13,7 +13,8 @@ internal sealed class GpuContext : SafeHandle
     /// <summary><c>CU_POINTER_ATTRIBUTE_DEVICE_ORDINAL</c>, which is newer than ManagedCuda.</summary>
     private const CUPointerAttribute DeviceOrdinal = (CUPointerAttribute)9;
 
-    private readonly CUdevice _device;
+    /// <summary>A field of one of ManagedCuda's types would load it together with this class.</summary>
+    private readonly int _device;
 
     public GpuContext(GpuInfo gpu, long poolBytes)
         : base(0, ownsHandle: true)
@@ -22,9 +23,10 @@ internal sealed class GpuContext : SafeHandle
         DeviceMemory = new MemoryPool(Label, pinned: false, poolBytes);
         PinnedMemory = new MemoryPool(Label, pinned: true, poolBytes);
         Modules = new GpuModules(this);
-        _device = CudaDriver.Device(gpu.Index);
+        var device = CudaDriver.Device(gpu.Index);
+        _device = device.Pointer;
         CUcontext context = default;
-        ContextManagement.cuDevicePrimaryCtxRetain(ref context, _device).Check(Label, "cuDevicePrimaryCtxRetain");
+        ContextManagement.cuDevicePrimaryCtxRetain(ref context, device).Check(Label, "cuDevicePrimaryCtxRetain");
         SetHandle(context.Pointer);
     }
 
@@ -89,7 +91,7 @@ internal sealed class GpuContext : SafeHandle
             PinnedMemory.Empty();
             Modules.Unload();
         });
-        return ContextManagement.cuDevicePrimaryCtxRelease(_device) == CUResult.Success;
+        return ContextManagement.cuDevicePrimaryCtxRelease(new CUdevice { Pointer = _device }) == CUResult.Success;
     }
 
     private static void Pop()

@@ -71,6 +71,8 @@ internal static class App
         SensitivityCommand.Create(terminal),
         SaliencyCommand.Create(terminal),
         TrainCommand.Create(terminal),
+        DevicesCommand.Create(terminal),
+        VerifyCommand.Create(terminal),
     ];
 
     private static int Report(Terminal terminal, string message, int status)

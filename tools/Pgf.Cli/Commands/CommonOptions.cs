@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Pgf.Native.Cuda;
 
 namespace Pgf.Cli.Commands;
 
@@ -43,11 +44,16 @@ internal sealed class CommonOptions
     public Terminal Terminal(ParseResult parsed) =>
         parsed.GetValue(_quiet) ? _terminal with { Out = TextWriter.Null, ShowsProgress = false } : _terminal;
 
-    public Device OpenDevice(ParseResult parsed) => parsed.GetValue(_device) switch
+    public Device OpenDevice(ParseResult parsed)
     {
-        "auto" or "cpu" => Device.Cpu(parsed.GetValue(_threads)),
-        var other => throw new InputException($"--device is '{other}'. Expected auto, cpu, cuda or cuda:N."),
-    };
+        string name = parsed.GetRequiredValue(_device);
+        bool needsCpu = Precisions[parsed.GetRequiredValue(_precision)] == Precision.Float64;
+        if (needsCpu && name.StartsWith("cuda", StringComparison.Ordinal))
+            throw new InputException("--precision f64 runs on the CPU only. Use --device cpu, or another precision.");
+        var warnings = parsed.GetValue(_quiet) ? TextWriter.Null : _terminal.Error;
+        var options = new CudaOptions { Warn = warning => warnings.WriteLine($"pgf: warning: {warning}") };
+        return Device.Open(needsCpu && name == "auto" ? "cpu" : name, parsed.GetValue(_threads), options);
+    }
 
     public CallOptions CallOptions(ParseResult parsed, CancellationToken cancellation) => new()
     {

@@ -1,0 +1,39 @@
+using Pgf.Native.Cuda;
+
+namespace Pgf.Tests.Support;
+
+/// <summary>
+/// The GPU of this test run: a real one if <c>PGF_TEST_GPU</c> is 1, else the emulator. One process has one.
+/// </summary>
+internal static class TestGpu
+{
+    public static bool IsReal { get; } = Environment.GetEnvironmentVariable("PGF_TEST_GPU") == "1";
+
+    public static bool IsEmulated { get; } = !IsReal && OperatingSystem.IsLinux();
+
+    public static string CacheFolder => Repository.PathOf("artifacts", "kernel-cache");
+
+    /// <summary>
+    /// Opens it by one route. A warning fails the test, since it means that a kernel came by the other.
+    /// </summary>
+    public static CudaBackend Open(bool compiled, ScanForm form)
+    {
+        if (!IsReal)
+            PtxEmulator.Load();
+        var gpu = new CudaBackend(0, Options(compiled, form));
+        if (gpu.Kernels.Specialises == compiled)
+            return gpu;
+        gpu.Dispose();
+        throw new InvalidOperationException($"This test needs NVRTC, but the GPU runs {gpu.Route}.");
+    }
+
+    public static CudaOptions Options(bool compiled, ScanForm form) => new()
+    {
+        UseNvrtc = compiled,
+        ScanForm = form,
+        CacheFolder = CacheFolder,
+        // The emulator notices stale and unwritten memory only if every block is fresh.
+        PoolBytes = IsReal ? new CudaOptions().PoolBytes : 0,
+        Warn = Assert.Fail,
+    };
+}
