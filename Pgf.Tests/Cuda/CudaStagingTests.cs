@@ -7,6 +7,11 @@ internal sealed class CudaStagingTests : EmulatedGpuFixture
 {
     private const int Tiles = 7;
 
+    /// <summary>
+    /// The kernel's wait for the upload, the download's for the kernel, and the host's for the download.
+    /// </summary>
+    private const int WaitsPerTile = 3;
+
     [Test]
     public void Tiles_come_back_whole_and_in_order([Values(1, 3, Tiles)] int tiles, [Values(1, 65)] int width)
     {
@@ -34,6 +39,22 @@ internal sealed class CudaStagingTests : EmulatedGpuFixture
             order.WaitsFor(kernels[tile], downloads[tile - 1]).Should().BeFalse();
             order.WaitsFor(kernels[tile], uploads[tile]).Should().BeTrue();
             order.WaitsFor(downloads[tile], kernels[tile]).Should().BeTrue();
+        }
+    }
+
+    [Test]
+    public void Without_any_one_of_its_waits_for_an_event_the_pipeline_fails([Range(1, Tiles * WaitsPerTile)] int wait)
+    {
+        using var gpu = Open();
+        Set(Setting.DroppedWait, wait);
+
+        try
+        {
+            Probe.Stream(gpu, Tiles).Should().NotEqual(Enumerable.Range(Probe.Committed, Tiles * 8));
+        }
+        catch (DeviceException error)
+        {
+            error.Message.Should().Contain("written", "the emulator has seen a read of memory that nothing wrote");
         }
     }
 

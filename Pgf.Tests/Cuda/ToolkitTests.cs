@@ -5,7 +5,9 @@ using Pgf.Native.Cuda.Compilation;
 
 namespace Pgf.Tests.Cuda;
 
-/// <summary>Compiles every kernel, for any shape, with the NVRTC that is installed. It needs no GPU and no driver.</summary>
+/// <summary>
+/// Compiles every kernel, for any shape, with the NVRTC that is installed. It needs no GPU and no driver.
+/// </summary>
 [Explicit("./build.sh --target Toolkit runs it where there is a CUDA toolkit.")]
 [Category("Toolkit")]
 internal sealed class ToolkitTests

@@ -42,6 +42,9 @@ internal enum Setting
 
     /// <summary>How many basic blocks the warps of one thread block may run before the launch times out.</summary>
     Watchdog,
+
+    /// <summary>If above zero, the wait for an event that is this many from now does nothing, as if left out.</summary>
+    DroppedWait,
 }
 
 /// <summary>Warp-wide requests to global memory, the bytes asked for, and the 32-byte sectors that held them.</summary>

@@ -37,7 +37,7 @@ internal static unsafe class StreamExports
     public static Status Wait(nint stream, nint handle, uint flags) => InContext(context =>
     {
         Require(flags == 0, "The flags of cuStreamWaitEvent must be 0.");
-        context.StreamOf(stream).Enqueue(OperationKind.Wait, null, awaited: Resource.Find<Event>(handle).Recorded);
+        context.StreamOf(stream).Enqueue(OperationKind.Wait, null, awaited: Awaited(handle));
     });
 
     /// <summary>A host may wait for a callback without calling the driver, so this runs its stream at once.</summary>
@@ -69,7 +69,7 @@ internal static unsafe class StreamExports
 
     [UnmanagedCallersOnly(EntryPoint = "cuEventSynchronize")]
     public static Status AwaitEvent(nint handle) =>
-        InContext(context => context.Await(Resource.Find<Event>(handle).Recorded));
+        InContext(context => context.Await(Awaited(handle)));
 
     [UnmanagedCallersOnly(EntryPoint = "cuEventQuery")]
     public static Status QueryEvent(nint handle) => Ask(context => context.Poll(Resource.Find<Event>(handle).Recorded));
@@ -92,6 +92,12 @@ internal static unsafe class StreamExports
         var ready = true;
         var status = InContext(context => ready = isReady(context));
         return ready ? status : Status.NotReady;
+    }
+
+    private static Work? Awaited(nint handle)
+    {
+        var isDropped = Settings.TrySpend(Setting.DroppedWait) && Settings.Get(Setting.DroppedWait) == 0;
+        return isDropped ? null : Resource.Find<Event>(handle).Recorded;
     }
 
     private static Status CreateStream(nint* handle, uint flags) => InContext(context =>
