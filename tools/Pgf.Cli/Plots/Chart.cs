@@ -89,7 +89,7 @@ internal sealed class Chart(string title, Axis x, Axis y)
         plot.Legend.OutlineColor = Colors.LightGray;
 
         // Fixed margins line up the charts of a figure, and ScottPlot must not clear those already drawn.
-        plot.Layout.Fixed(new PixelPadding(left: 105, right: 45, bottom: 62, top: title.Length > 0 ? 44 : 14));
+        plot.Layout.Fixed(new PixelPadding(left: 116, right: 45, bottom: 62, top: title.Length > 0 ? 44 : 14));
         plot.RenderManager.ClearCanvasBeforeEachRender = false;
         plot.Render(canvas, area);
     }

@@ -39,7 +39,8 @@ internal sealed class SaliencyReport : IDisposable
 
         // A region is drawn with some of what lies upstream, which is what it depends on.
         long firstDrawn = Math.Max(0, region.Start - Math.Max(300, region.Length / 2));
-        var bins = isDrawn ? BinnedTrack.Linear(firstDrawn, region.End, bins: 500) : null;
+        int binCount = region.End - firstDrawn <= 1000 ? 1000 : 500;
+        var bins = isDrawn ? BinnedTrack.Linear(firstDrawn, region.End, binCount) : null;
         Array.ForEach(_tracks, track => track.MoveTo(record.Name, 0));
         saliency.Visit((start, changes) =>
         {
@@ -70,27 +71,32 @@ internal sealed class SaliencyReport : IDisposable
     private Figure Draw(Region region, IReadOnlyList<Bin> bins)
     {
         double[] places = [.. bins.Select(bin => bin.Middle + 1)];
-        double top = 1.25 * bins.Max(bin => bin.Max);
+
+        // Upstream of a region the saliency fades over powers of ten. The room on top is for the legend.
+        bool isLogarithmic = !region.IsWholeRecord;
+        double top = Math.Max(1e-30, bins.Max(bin => bin.Max)) * (isLogarithmic ? 10 : 1.25);
+        double floor = isLogarithmic ? top * 1e-6 : 0;
+        IEnumerable<double> Shown(Func<Bin, double> of) => bins.Select(bin => Math.Max(of(bin), floor / 10));
         long width = bins.Max(bin => bin.End - bin.Start);
         var chart = new Chart(
             "",
             new Axis("Position (bases)") { Min = bins[0].Start, Max = region.End + 1 },
-            new Axis("Saliency (nats)") { Min = 0, Max = top })
+            new Axis("Saliency (nats)", isLogarithmic) { Min = floor, Max = top })
         { Legend = Alignment.UpperLeft };
         if (!region.IsWholeRecord)
         {
             double[] ends = [region.Start + 0.5, region.End + 0.5];
-            chart.Band("The region", ends, [0, 0], [top, top], Chart.Palette[4].WithAlpha(0.15));
+            chart.Band("The region", ends, [floor, floor], [top, top], Chart.Palette[4].WithAlpha(0.15));
         }
 
         if (width > 1)
         {
             chart.Band(
-                $"Least to greatest of {width:N0} neighbouring bases", places, bins.Select(bin => bin.Min),
-                bins.Select(bin => bin.Max), Chart.Palette[0].WithAlpha(0.25));
+                $"Least to greatest of {width:N0} neighbouring bases", places, Shown(bin => bin.Min),
+                Shown(bin => bin.Max), Chart.Palette[0].WithAlpha(0.25));
         }
 
-        chart.Line(width > 1 ? "Their mean" : "Each base", places, bins.Select(bin => bin.Mean), Chart.Palette[0]);
+        chart.Line(width > 1 ? "Their mean" : "Each base", places, Shown(bin => bin.Mean), Chart.Palette[0]);
         string subject = region.IsWholeRecord ? "the sequence" : $"bases {region.Start + 1:N0} to {region.End:N0}";
         return new Figure(chart)
         {
