@@ -8,6 +8,8 @@ namespace Pgf.Execution;
 /// <summary>All that a node needs in order to run: the queue, the jet, the tile's size and where the signals lie.</summary>
 internal sealed class Frame(KernelQueue queue, Plan plan)
 {
+    private Frame? _inner;
+
     public KernelQueue Queue { get; } = queue;
 
     public int Batch { get; } = plan.Graph.Batch;
@@ -24,6 +26,14 @@ internal sealed class Frame(KernelQueue queue, Plan plan)
 
     /// <summary>Where the current node keeps what its adjoint needs, or zero if no adjoint will run.</summary>
     public nint Checkpoints { get; set; }
+
+    /// <summary>A frame with banks of its own, for a node that runs other nodes on parts of the tile.</summary>
+    public Frame Inner(int steps)
+    {
+        _inner ??= new Frame(Queue, plan);
+        (_inner.Steps, _inner.Jet) = (steps, Jet);
+        return _inner;
+    }
 
     public int Rows(Signal signal) => signal.Extent switch
     {

@@ -86,7 +86,8 @@ internal sealed partial class Graph(GraphSource source)
         $"Unknown tensor {Wording.Quote(prefix + name)}."
         + (Suggestions.Nearest(name, known) is { } nearest ? $" The nearest known name is '{prefix}{nearest}'." : ""));
 
-    private bool Offered(string name)
+    /// <summary>Whether an optional tensor is given. Its name is known from then on, even if it is not.</summary>
+    public bool Offered(string name)
     {
         _asked.TryAdd(name, null);
         return Has(name);

@@ -9,6 +9,7 @@ internal sealed partial class Graph
     private const string TimeAxis = "steps";
 
     private readonly Dictionary<string, (long Size, string Origin)> _axes = [];
+    private readonly HashSet<string?> _mayBeEmpty = [];
     private bool? _hasBatchAxis;
 
     public int Batch => _axes.ContainsKey(BatchAxis) ? Size(BatchAxis) : 1;
@@ -19,7 +20,10 @@ internal sealed partial class Graph
     public bool HasBatchAxis => _hasBatchAxis ?? false;
 
     /// <summary>The size of an axis that a declared tensor has set.</summary>
-    public int Size(string axis) => (int)_axes[axis].Size;
+    public int Size(string axis) => (int)Sizes([axis])[0];
+
+    /// <summary>Lets these axes have a size of zero, as the time axis may.</summary>
+    public void AllowEmpty(params string[] axes) => _mayBeEmpty.UnionWith(axes);
 
     /// <summary>How many axes a per-step tensor has after its time axis. Declare another one first.</summary>
     public int StepRank(string name) => Peek(name).Shape.Length - (HasBatchAxis ? 2 : 1);
@@ -78,7 +82,8 @@ internal sealed partial class Graph
 
         for (int index = 0; index < axes.Length; index++)
         {
-            if (axes[index].Name != TimeAxis && shape[index] is 0 or > int.MaxValue)
+            long least = _mayBeEmpty.Contains(axes[index].Name) ? 0 : 1;
+            if (axes[index].Name != TimeAxis && (shape[index] < least || shape[index] > int.MaxValue))
                 throw new InputException($"{name} has shape {Shapes.Format(shape)}, but only its length may be zero or above 2³¹ − 1.");
             if (axes[index].Name is { } axis)
                 _axes.TryAdd(axis, (shape[index], $"{name} {Shapes.Format(shape)}"));

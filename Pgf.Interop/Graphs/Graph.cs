@@ -50,6 +50,19 @@ internal sealed partial class Graph
         return node.Output;
     }
 
+    public Phase PhaseOf(Signal signal) => _phases[signal.Index];
+
+    /// <summary>Takes out the node that computes a signal, and all that depend on it, for a node that runs them.</summary>
+    public Node[] Withdraw(Signal first)
+    {
+        HashSet<Signal> reached = [first];
+        foreach (var (node, _) in _nodes.Where(entry => entry.Node.Inputs.Any(input => reached.Contains(input.Root))))
+            reached.Add(node.Output);
+        Node[] taken = [.. _nodes.Select(entry => entry.Node).Where(node => reached.Contains(node.Output))];
+        _nodes.RemoveAll(entry => reached.Contains(entry.Node.Output));
+        return taken;
+    }
+
     /// <summary>Makes room for a node's state. The initial value, if any, fills its first columns.</summary>
     public StateSlot NewState(long width, Signal? initial = null)
     {
@@ -71,6 +84,15 @@ internal sealed partial class Graph
     {
         var signal = NewSignal(Extent.Shared, values.Length);
         _inputs.Add(new GraphInput(null, signal, TensorData.From(values, values.Length)));
+        return signal;
+    }
+
+    /// <summary>Integers that a node's kernel reads.</summary>
+    public Signal Table(int[] values)
+    {
+        var signal = NewSignal(Extent.Shared, values.Length);
+        var tensor = TensorData.From(values, values.Length);
+        _inputs.Add(new GraphInput(null, signal, tensor) { Range = (int.MinValue, int.MaxValue) });
         return signal;
     }
 

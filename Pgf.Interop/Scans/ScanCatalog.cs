@@ -13,6 +13,9 @@ internal static class ScanCatalog
             DeltaSoftplus = options.Flag("delta_softplus"),
             Discretization = options.Choice<Discretization>("discretization"),
         },
+        ["linear"] = (device, _) => new LinearScan(device),
+        ["dag"] = (device, _) => new DagScan(device),
+        ["neural-ode"] = (device, _) => new NeuralOde(device),
     };
 
     public static IEnumerable<string> Names => Factories.Keys;

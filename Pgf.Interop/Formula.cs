@@ -1,0 +1,117 @@
+using Pgf.Graphs;
+using Pgf.Graphs.Nodes;
+
+namespace Pgf;
+
+/// <summary>The tensors, scans and outputs of a <see cref="CustomOperator{TInputs}"/>, for one call.</summary>
+/// <remarks>
+/// An axis is a plural noun such as "channels". The first tensor to have it sets its size, and every other is checked
+/// against that. Every scan obeys the call's optional <c>reset</c> tensor, and carries its state from tile to tile.
+/// </remarks>
+public sealed class Formula
+{
+    private readonly Graph _graph;
+
+    internal Formula(Graph graph) => _graph = graph;
+
+    /// <summary>Whether the call has a tensor of this name, for one that is optional.</summary>
+    public bool Has(string name) => _graph.Offered(name);
+
+    /// <summary>The size of an axis that a declared tensor has set.</summary>
+    public int Size(string axis) => _graph.Size(axis);
+
+    /// <summary>Declares a tensor with a row for each step, <c>[batch, length, axes…]</c>.</summary>
+    public Signal Input(string name, params ReadOnlySpan<string> axes) => _graph.PerStep(name, Axes(axes));
+
+    /// <summary>Declares a tensor that all steps and sequences share, <c>[axes…]</c>.</summary>
+    public Signal Weight(string name, params ReadOnlySpan<string> axes) => _graph.Shared(name, Axes(axes));
+
+    /// <summary>Declares a scan's initial state, <c>[batch, axes…]</c>. It is null, for zero, if the call has none.</summary>
+    public Signal? InitialState(string name, params ReadOnlySpan<string> axes)
+    {
+        RequireInput();
+        return _graph.OptionalPerSequence(name, Axes(axes));
+    }
+
+    /// <summary>Names a result. <see cref="Outputs"/> has properties for "y" and "h".</summary>
+    /// <param name="name">Its name.</param>
+    /// <param name="signal">Its signal.</param>
+    /// <param name="axes">The axes of one row. With none, it has one axis: the signal's columns.</param>
+    public void Output(string name, Signal signal, params ReadOnlySpan<string> axes)
+    {
+        if (_graph.Outputs.Any(output => output.Name == name))
+            throw new InputException($"Two outputs are named '{name}'.");
+        _graph.Output(name, signal, axes.IsEmpty ? [signal.Width] : Axes(axes));
+    }
+
+    /// <summary>h = a·h + b, column by column. A decay may be zero or negative.</summary>
+    /// <param name="a">The decay, as wide as b.</param>
+    /// <param name="b">The drive.</param>
+    /// <param name="initial">The state before the first step.</param>
+    /// <returns>The state after each step, and after the last.</returns>
+    public (Signal Y, Signal H) LinearScan(Signal a, Signal b, Signal? initial = null)
+    {
+        RequireInput();
+        RequireWidth(a, b.Width, nameof(a));
+        RequireState(initial, b.Width);
+        return LinearScanNode.Apply(a, b, initial, _graph.Reset());
+    }
+
+    /// <summary>The scan of <see cref="Pgf.SelectiveScan"/>: h = exp(delta·a)·h + gain·b·u, and y = Σₙ c·h.</summary>
+    /// <param name="u"><c>[channels]</c>.</param>
+    /// <param name="delta"><c>[channels]</c>.</param>
+    /// <param name="a">A weight, <c>[channels, states]</c>.</param>
+    /// <param name="b"><c>[states]</c>, or <c>[groups, states]</c>.</param>
+    /// <param name="c">As wide as b.</param>
+    /// <param name="initial">The state before the first step, <c>[channels, states]</c>.</param>
+    /// <param name="discretization">The gain.</param>
+    /// <returns>The output of each step, and the state after the last.</returns>
+    public (Signal Y, Signal H) SelectiveScan(
+        Signal u,
+        Signal delta,
+        Signal a,
+        Signal b,
+        Signal c,
+        Signal? initial = null,
+        Discretization discretization = Discretization.Euler)
+    {
+        RequireInput();
+        if (a.Extent == Extent.PerStep || a.Width % u.Width != 0 || b.Width % (a.Width / u.Width) != 0)
+        {
+            throw new InputException($"A selective scan of {u.Width} channels needs a weight a of shape "
+                + $"[{u.Width}, states], and b of [groups, states]. They have {a.Width} and {b.Width} columns.");
+        }
+
+        RequireWidth(delta, u.Width, nameof(delta));
+        RequireWidth(c, b.Width, nameof(c));
+        RequireState(initial, a.Width);
+        var scan = new DiagonalScan(u.To(Extent.PerStep), delta, a, b, c)
+        {
+            Discretization = discretization,
+            Initial = initial,
+            Reset = _graph.Reset(),
+        }.Apply();
+        return (scan.Output, scan.FinalState());
+    }
+
+    private static Axis[] Axes(ReadOnlySpan<string> names) => [.. names.ToArray().Select(name => (Axis)name)];
+
+    private static void RequireWidth(Signal? signal, int width, string name)
+    {
+        if (signal is not null && signal.Width != width)
+            throw new InputException($"The scan's {name} has {signal.Width} columns. Expected {width}.");
+    }
+
+    private void RequireState(Signal? initial, int width)
+    {
+        RequireWidth(initial, width, "initial state");
+        if (initial is not null && _graph.PhaseOf(initial) != Phase.Setup)
+            throw new InputException("A scan's initial state can come only from weights and other initial states.");
+    }
+
+    private void RequireInput()
+    {
+        if (!_graph.Inputs.Any(input => input.Signal.Extent == Extent.PerStep))
+            throw new InputException("Declare an input before a state or a scan: it sets the batch and the length.");
+    }
+}

@@ -1,0 +1,36 @@
+namespace Pgf.Samples;
+
+/// <summary>Takes one derivative of <see cref="MinGru"/> twice: forwards as a tangent, and backwards as a gradient.</summary>
+internal static class MinGruSample
+{
+    private const int Length = 10_000;
+    private const int Inputs = 8;
+    private const int Units = 16;
+
+    public static void Run(Device device, TextWriter output)
+    {
+        var random = new Random(1);
+        TensorData Noise(params long[] shape) => TensorData.From(
+            Enumerable.Range(0, (int)shape.Aggregate((a, b) => a * b)).Select(_ => random.NextSingle() - 0.5f).ToArray(),
+            shape);
+        var x = new TensorSet
+        {
+            ["x"] = Noise(1, Length, Inputs),
+            ["Wz"] = Noise(Units, Inputs),
+            ["bz"] = Noise(Units),
+            ["Wh"] = Noise(Units, Inputs),
+            ["bh"] = Noise(Units),
+        };
+        var direction = new TensorSet { ["Wz"] = Noise(Units, Inputs) };
+        var cotangent = new Outputs { Y = Noise(1, Length, Units) };
+
+        var gru = new MinGru(device);
+        var (_, tangent) = gru.Jvp(x, direction);
+        var (_, gradient) = gru.Grad(x, cotangent);
+        output.WriteLine($"<g, J v>   = {Dot(cotangent.Y, tangent.Y):F3}");
+        output.WriteLine($"<J^T g, v> = {Dot(gradient["Wz"], direction["Wz"]):F3}");
+    }
+
+    private static double Dot(TensorData a, TensorData b) =>
+        a.ToArray<double>().Zip(b.ToArray<double>(), (left, right) => left * right).Sum();
+}

@@ -1,0 +1,23 @@
+namespace Pgf.Samples;
+
+/// <summary>Runs a sample by name. The samples use nothing but the library's public API.</summary>
+internal static class Program
+{
+    public static readonly SortedDictionary<string, Action<Device, TextWriter>> Samples = new()
+    {
+        ["min-gru"] = MinGruSample.Run,
+    };
+
+    private static int Main(string[] args)
+    {
+        if (args is not [var name] || !Samples.TryGetValue(name, out var sample))
+        {
+            Console.Error.WriteLine($"Name one sample: {string.Join(", ", Samples.Keys)}.");
+            return 2;
+        }
+
+        using var device = Device.Best();
+        sample(device, Console.Out);
+        return 0;
+    }
+}
