@@ -8,4 +8,10 @@ public sealed class Outputs : TensorSet
 
     /// <summary>A scan's final state, shaped as its <c>h0</c>. A model has none.</summary>
     public TensorData H { get => this["h"]; set => Put("h", value); }
+
+    /// <summary>The final normaliser of linear attention or of the mLSTM, shaped as its <c>n0</c>.</summary>
+    public TensorData N { get => this["n"]; set => Put("n", value); }
+
+    /// <summary>The mLSTM's final stabiliser, shaped as its <c>m0</c>.</summary>
+    public TensorData M { get => this["m"]; set => Put("m", value); }
 }

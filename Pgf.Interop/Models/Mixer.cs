@@ -13,8 +13,8 @@ internal abstract class Mixer
         config.Kind switch
         {
             ModelKind.FalconMamba => new MambaMixer(config.MixerNormEpsilon),
-            ModelKind.Mamba2 => throw new InputException("Pgf lacks the Mamba-2 block."),
-            ModelKind.Unknown when weights.ContainsKey(prefix + "dt_bias") => throw new InputException("Pgf lacks the Mamba-2 block."),
+            ModelKind.Mamba2 => new Mamba2Mixer(config),
+            ModelKind.Unknown when weights.ContainsKey(prefix + "dt_bias") => new Mamba2Mixer(config),
             _ => new MambaMixer(null),
         };
 

@@ -14,6 +14,12 @@ internal static class ScanCatalog
             Discretization = options.Choice<Discretization>("discretization"),
         },
         ["linear"] = (device, _) => new LinearScan(device),
+        ["ssd"] = (device, options) => new SsdScan(device) { DtSoftplus = options.Flag("dt_softplus") },
+        ["gla"] = (device, _) => new GlaScan(device),
+        ["retention"] = (device, _) => new RetentionScan(device),
+        ["rwkv6"] = (device, _) => new Rwkv6Scan(device),
+        ["linear-attention"] = (device, _) => new LinearAttentionScan(device),
+        ["mlstm"] = (device, _) => new MlstmScan(device),
         ["dag"] = (device, _) => new DagScan(device),
         ["neural-ode"] = (device, _) => new NeuralOde(device),
     };

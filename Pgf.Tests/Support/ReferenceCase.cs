@@ -22,7 +22,7 @@ public sealed class ReferenceCase
     /// <summary>The repository's cases.</summary>
     public static IEnumerable<ReferenceCase> All => Directory.GetDirectories(Repository.PathOf("Pgf.Tests", "Cases"))
         .Order(StringComparer.Ordinal).Select(folder => new ReferenceCase(folder))
-        .Where(reference => (reference.IsModel && reference.Name != "mamba2") || ScanCatalog.Names.Contains(reference.Operator));
+        .Where(reference => reference.IsModel || ScanCatalog.Names.Contains(reference.Operator));
 
     public string Name => Path.GetFileName(_folder);
 

@@ -23,11 +23,6 @@ internal unsafe struct MicroTile<TLanes>
     public byte* Y;
     public long YStride;
 
-    private interface IWidth
-    {
-        static abstract int Vectors { get; }
-    }
-
     [MethodImpl(Jit.Loop)]
     public readonly void Run()
     {
@@ -148,25 +143,5 @@ internal unsafe struct MicroTile<TLanes>
             if (TWidth.Vectors > 3)
                 ((TLanes*)y)[3] = _d + ((TLanes*)addend)[3];
         }
-    }
-
-    private readonly struct One : IWidth
-    {
-        public static int Vectors => 1;
-    }
-
-    private readonly struct Two : IWidth
-    {
-        public static int Vectors => 2;
-    }
-
-    private readonly struct Three : IWidth
-    {
-        public static int Vectors => 3;
-    }
-
-    private readonly struct Four : IWidth
-    {
-        public static int Vectors => 4;
     }
 }

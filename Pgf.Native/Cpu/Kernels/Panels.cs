@@ -87,7 +87,7 @@ internal static unsafe class Panels<TLanes>
     }
 
     [MethodImpl(Jit.Loop)]
-    private static void Transpose(byte* source, long stride, int rows, int length, byte* target, long targetStride)
+    public static void Transpose(byte* source, long stride, int rows, int length, byte* target, long targetStride)
     {
         for (int first = 0; first < rows; first += Band, source += Band * stride, target += Band * TLanes.ElementSize)
         {

@@ -15,6 +15,11 @@ internal static unsafe class Planes<TJet, TLanes>
     public static TJet Load(Operand* source, long offset, int count) =>
         TJet.EachPlane(default, new Loader((byte**)source, offset, count));
 
+    /// <summary>One element, in every lane.</summary>
+    [MethodImpl(Jit.Inline)]
+    public static TJet Broadcast(Operand* source, long offset) =>
+        TJet.EachPlane(default, new Broadcaster((byte**)source, offset));
+
     [MethodImpl(Jit.Inline)]
     public static void Store(Operand* target, long offset, int count, TJet x) =>
         TJet.EachPlane(x, new Storer((byte**)target, offset, count));
@@ -42,6 +47,13 @@ internal static unsafe class Planes<TJet, TLanes>
         [MethodImpl(Jit.Inline)]
         public TLanes Apply(int plane, TLanes x) =>
             planes[plane] == null ? default : TLanes.Load(planes[plane] + offset, count);
+    }
+
+    [method: MethodImpl(Jit.Inline)]
+    private readonly struct Broadcaster(byte** planes, long offset) : IPlaneOperation<TLanes>
+    {
+        [MethodImpl(Jit.Inline)]
+        public TLanes Apply(int plane, TLanes x) => planes[plane] == null ? default : TLanes.Broadcast(planes[plane] + offset);
     }
 
     [method: MethodImpl(Jit.Inline)]

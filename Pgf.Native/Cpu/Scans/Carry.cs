@@ -22,18 +22,8 @@ internal static unsafe class Carry<TJet, TLanes>
 
     /// <summary>state ← exp(logDecay)·state + local, where local is the chunk's run from a zero state.</summary>
     [MethodImpl(Jit.Inline)]
-    public static void Across(TJet logDecay, TJet local, TJet* state, TJet* remainder)
-    {
-        var exponent = TJet.Value(logDecay);
-        var decay = Elementary<TLanes>.Exp(exponent, out var minusOne);
-
-        // A decay above ½ is applied as state + (decay − 1)·state, whose small second term is all that gets rounded.
-        var half = TLanes.Splat(-Elementary<TLanes>.Ln2);
-        var kept = TJet.IfLess(exponent, half, default, *state);
-        var factor = TJet.Chain(logDecay, TLanes.IfLess(exponent, half, decay, minusOne), decay, decay);
-        var change = TJet.Fma(factor, *state, local + TJet.Scale(*remainder, decay));
-        Split(kept, change, state, remainder);
-    }
+    public static void Across(TJet logDecay, TJet local, TJet* state, TJet* remainder) =>
+        new Decay(logDecay).Across(local, state, remainder);
 
     /// <summary>Takes the plain loop's result as the state.</summary>
     [MethodImpl(Jit.Inline)]
@@ -51,5 +41,35 @@ internal static unsafe class Carry<TJet, TLanes>
         var fromB = rounded - a;
         *sum = Planes<TJet, TLanes>.Flush(rounded);
         *remainder = Planes<TJet, TLanes>.Flush((a - (rounded - fromB)) + (b - fromB));
+    }
+
+    /// <summary>A chunk's decay, worked out once for all the states that share it.</summary>
+    public readonly struct Decay
+    {
+        private readonly TLanes _exponent;
+        private readonly TLanes _decay;
+        private readonly TJet _factor;
+
+        [MethodImpl(Jit.Inline)]
+        public Decay(TJet logDecay)
+        {
+            _exponent = TJet.Value(logDecay);
+            _decay = Elementary<TLanes>.Exp(_exponent, out var minusOne);
+            _factor = TJet.Chain(logDecay, TLanes.IfLess(_exponent, Half, _decay, minusOne), _decay, _decay);
+        }
+
+        /// <summary>A decay above ½ is applied as state + (decay − 1)·state, whose small second term is all that gets rounded.</summary>
+        private static TLanes Half
+        {
+            [MethodImpl(Jit.Inline)]
+            get => TLanes.Splat(-Elementary<TLanes>.Ln2);
+        }
+
+        [MethodImpl(Jit.Inline)]
+        public void Across(TJet local, TJet* state, TJet* remainder)
+        {
+            var kept = TJet.IfLess(_exponent, Half, default, *state);
+            Split(kept, TJet.Fma(_factor, *state, local + TJet.Scale(*remainder, _decay)), state, remainder);
+        }
     }
 }

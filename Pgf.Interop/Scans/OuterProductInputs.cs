@@ -1,0 +1,49 @@
+using Pgf.Graphs;
+using Pgf.Graphs.Nodes;
+
+namespace Pgf;
+
+/// <summary>
+/// The tensors that the attention-like scans share, for b sequences, L steps, H heads, K keys and V values. Their
+/// output is <c>[b, L, H, V]</c>.
+/// </summary>
+public abstract class OuterProductInputs : TensorSet
+{
+    private protected OuterProductInputs()
+    {
+    }
+
+    /// <summary>The keys, <c>[b, L, H, K]</c>.</summary>
+    public TensorData K { get => this["k"]; set => Put("k", value); }
+
+    /// <summary>The values, <c>[b, L, H, V]</c>.</summary>
+    public TensorData V { get => this["v"]; set => Put("v", value); }
+
+    /// <summary>The initial state S, <c>[b, H, K, V]</c>.</summary>
+    public TensorData? H0 { get => Find("h0"); set => Put("h0", value); }
+
+    /// <summary><c>[b, L]</c>. Where it is true, every state is zero before that step.</summary>
+    public TensorData? Reset { get => Find("reset"); set => Put("reset", value); }
+
+    /// <summary>Declares these tensors and the queries, as a scan with no decay.</summary>
+    internal static OuterScan Declare(Graph graph, string queries = "q") => new(
+        graph.PerStep(queries, "heads", "keys"),
+        graph.PerStep("k", "heads", "keys"),
+        graph.PerStep("v", "heads", "values"),
+        graph.Size("heads"))
+    {
+        Initial = graph.OptionalPerSequence("h0", "heads", "keys", "values"),
+        Reset = graph.Reset(),
+    };
+
+    /// <summary>Names y and h. The output is the scan's own, unless another is given.</summary>
+    internal static void Conclude(OuterScanNode scan, Signal? output = null)
+    {
+        scan.Output.Graph.Output("y", output ?? scan.Output, "heads", "values");
+        scan.Output.Graph.Output("h", scan.FinalState(), "heads", "keys", "values");
+    }
+
+    internal static string GrowthCause(string logDecay) =>
+        $"An input may hold a NaN, or the state grows without bound because {logDecay} is positive: "
+        + "it is the logarithm of a decay, not the decay.";
+}

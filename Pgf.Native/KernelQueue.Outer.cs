@@ -1,0 +1,18 @@
+using Pgf.Native.Kernels;
+
+namespace Pgf.Native;
+
+// The kernels of the recurrences whose state is a matrix.
+internal abstract partial class KernelQueue
+{
+    /// <summary>The size of <see cref="OuterScanArgs.Checkpoints"/>. It reads no operand, and grows with the steps.</summary>
+    public abstract long OuterScanCheckpointBytes(JetKind jet, in OuterScanArgs args);
+
+    public abstract void OuterScan(JetKind jet, in OuterScanArgs args);
+
+    public abstract void OuterScanAdjoint(JetKind jet, in OuterScanArgs args, in OuterScanArgs cotangents);
+
+    public abstract void Stabilizer(JetKind jet, in StabilizerArgs args);
+
+    public abstract void StabilizerAdjoint(JetKind jet, in StabilizerArgs args, in StabilizerArgs cotangents);
+}
