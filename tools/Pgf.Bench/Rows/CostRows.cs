@@ -13,7 +13,8 @@ internal static class CostRows
         $"The cost of each derivative: the PGF layer, D = {Layer.Width}, N = {Layer.States}, L = {Layer.Steps:N0}",
         new("calls-usual", bench => Calls(bench, Layer.UsualWeights())),
         new("calls-slow", bench => Calls(bench, Layer.SlowWeights())),
-        new("directions", ManyDirections));
+        new("directions", ManyDirections),
+        new("one-pass", OnePass));
 
     private static Line[] Calls(Bench bench, TensorSet weights)
     {
@@ -39,6 +40,25 @@ internal static class CostRows
         bench.Time([.. lines.Select(line => line.Ours)]);
         bench.Notes.Add("The five calls write into existing tensors. Directions are in u; gradients are in u and all weights.");
         return lines;
+    }
+
+    private static Line[] OnePass(Bench bench)
+    {
+        const int Steps = Layer.Steps / 16;
+        var draw = new Draw();
+        using var model = Model.FromWeights(Layer.UsualWeights(), bench.Device);
+        var (x, g) = (new ModelInputs { U = draw.Noise(Steps, Layer.Width) }, new Outputs { Y = draw.Noise(Steps, Layer.Width) });
+        using var values = model.StartRun();
+        using var flow = model.StartGrad();
+        flow.Push(x, g.Y);
+        Check.Agree("grad.dt_proj.weight", flow.Current().Gradient["dt_proj.weight"], model.Grad(x, g).Gradient["dt_proj.weight"]);
+
+        var y = new Outputs { Y = draw.Noise(Steps, Layer.Width) };
+        var run = new Contender($"run, in pieces of {Steps:N0}", Work.Steps(Steps), () => values.Push(x, y));
+        var online = new Contender("online gradient", Work.Steps(Steps), () => flow.Push(x, g.Y));
+        var diagonal = new Contender("exact Hessian diagonal", Work.Steps(Steps), () => model.HessianDiagonal(x, g));
+        bench.Time(run, online, diagonal);
+        return [new(run), new(online, run), new(diagonal, run)];
     }
 
     private static Line[] ManyDirections(Bench bench)
