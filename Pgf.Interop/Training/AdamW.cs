@@ -21,7 +21,7 @@ public sealed class AdamW : Optimizer
     private const string Fraction = "at least 0, and less than 1";
 
     /// <summary>The rate at its peak: 0.001 by default.</summary>
-    public double LearningRate { get; init => field = Require(value, value > 0, "learning rate", "more than 0"); } = 1e-3;
+    public double LearningRate { get; init => field = Require(value, value > 0, "learning rate", "above 0"); } = 1e-3;
 
     /// <summary>How much of the gradient's mean a step keeps: 0.9 by default.</summary>
     public double Beta1 { get; init => field = Require(value, value is >= 0 and < 1, "β₁", Fraction); } = 0.9;
@@ -30,7 +30,7 @@ public sealed class AdamW : Optimizer
     public double Beta2 { get; init => field = Require(value, value is >= 0 and < 1, "β₂", Fraction); } = 0.999;
 
     /// <summary>What is added to the root of that mean square: 1e-8 by default.</summary>
-    public double Epsilon { get; init => field = Require(value, value > 0, "ε", "more than 0"); } = 1e-8;
+    public double Epsilon { get; init => field = Require(value, value > 0, "ε", "above 0"); } = 1e-8;
 
     /// <summary>The decay of matrices and convolutions, but not of <c>A_log</c>: 0.01 by default.</summary>
     public double WeightDecay { get; init => field = Require(value, value >= 0, "weight decay", "0 or more"); } = 0.01;
@@ -49,8 +49,8 @@ public sealed class AdamW : Optimizer
 
     internal override IEnumerable<(string Name, object Value)> Settings =>
     [
-        ("optimizer", "adamw"), ("learning rate", LearningRate), ("beta1", Beta1), ("beta2", Beta2), ("epsilon", Epsilon),
-        ("weight decay", WeightDecay), ("clip", ClipNorm), ("schedule", Schedule),
+        ("optimizer", "adamw"), ("learning rate", LearningRate), ("beta1", Beta1), ("beta2", Beta2),
+        ("epsilon", Epsilon), ("weight decay", WeightDecay), ("clip", ClipNorm), ("schedule", Schedule),
         ("steps", Schedule == Schedule.Constant ? 0 : TotalSteps), ("warm-up", WarmupSteps),
     ];
 
@@ -60,7 +60,7 @@ public sealed class AdamW : Optimizer
         if (Schedule != Schedule.Constant && step >= TotalSteps)
         {
             throw new InputException(
-                $"The learning rate's schedule ends after {TotalSteps} steps. Set {nameof(TotalSteps)} to the run's length.");
+                $"The learning rate's schedule ends after {TotalSteps} steps. Raise {nameof(TotalSteps)}.");
         }
 
         if (step < WarmupSteps)

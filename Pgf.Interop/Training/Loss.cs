@@ -4,7 +4,7 @@ using Pgf.Native;
 namespace Pgf;
 
 /// <summary>
-/// How far an operator's output <c>y</c> is from its targets: the mean of some terms, each of which depends on one step.
+/// How far an operator's output <c>y</c> is from its targets: the mean of terms that each depend on one step.
 /// <see cref="Operator{TInputs}.WithLoss"/> gives its value and its derivatives.
 /// </summary>
 public sealed class Loss
@@ -55,7 +55,7 @@ public sealed class Loss
     /// <summary>What the loss is called.</summary>
     public override string ToString() => Name;
 
-    /// <summary>Withdraws a graph's outputs, declares <see cref="Targets"/>, and gives the terms of each step.</summary>
+    /// <summary>Withdraws a graph's outputs, declares <see cref="Targets"/>, and gives each step's terms.</summary>
     /// <param name="graph">An operator's graph, not yet sealed.</param>
     /// <param name="link">Stands between <c>y</c> and the loss.</param>
     internal Signal Extend(Graph graph, Func<Signal, Signal>? link = null)

@@ -45,7 +45,7 @@ internal sealed class LossCall
     /// <summary>The steps that count towards the mean.</summary>
     public long Steps { get; }
 
-    /// <summary>The tensors that all sequences share: the weights that the operator reads, or a scan's parameters.</summary>
+    /// <summary>What all sequences share: the weights that the operator reads, or a scan's parameters.</summary>
     public IEnumerable<GraphInput> Parameters =>
         _graph.Inputs.Where(input => input is { Name: not null, Signal.Extent: Extent.Shared });
 
@@ -61,7 +61,7 @@ internal sealed class LossCall
 
     public double Value() => Run(new(JetKind.Real, _inputs), []);
 
-    /// <summary>Fills the tensors of <paramref name="gradient"/>, and returns the value, as the products do too.</summary>
+    /// <summary>Fills the tensors of <paramref name="gradient"/>, and returns the value, as products do.</summary>
     public double Grad(TensorSet gradient) => Run(Backwards(JetKind.Real), Prefixed(Prefixes.Grad, gradient));
 
     public double Hvp(TensorSet v, TensorSet product, TensorSet? gradient = null) => Run(

@@ -3,7 +3,7 @@ using Pgf.Training;
 namespace Pgf;
 
 /// <summary>
-/// A Hessian-free Newton step, for models of any depth. Conjugate gradients solve (B + λI)·p = −g from exact products
+/// A Hessian-free Newton step, for deep models. Conjugate gradients solve (B + λI)·p = −g from exact products
 /// with the curvature B, a line search shortens p until the loss falls, and λ follows how well the fall was predicted.
 /// </summary>
 public sealed class NewtonCg : Optimizer
@@ -19,7 +19,7 @@ public sealed class NewtonCg : Optimizer
     public bool FullHessian { get; init; }
 
     /// <summary>The first step's λ: 0.1 by default.</summary>
-    public double Damping { get; init => field = Require(value, value > 0, "damping", "more than 0"); } = 0.1;
+    public double Damping { get; init => field = Require(value, value > 0, "damping", "above 0"); } = 0.1;
 
     /// <summary>The most products with B in a step: 20 by default.</summary>
     public int Iterations { get; init => field = Require(value, value > 0, "number of iterations", "1 or more"); } = 20;

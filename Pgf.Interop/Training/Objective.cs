@@ -3,7 +3,7 @@ using Pgf.Training;
 namespace Pgf;
 
 /// <summary>
-/// An operator followed by a <see cref="Loss"/>: one number, ℓ(F(x), targets), with its exact derivatives in memory that
+/// An operator and a <see cref="Loss"/>: one number, ℓ(F(x), targets), with exact derivatives in memory that
 /// does not grow with the sequence. Derivatives are by the tensors that all sequences share: a model's weights, or a
 /// scan's parameters. The calls that end in <c>Into</c> take any other choice, such as the input.
 /// </summary>
@@ -29,7 +29,7 @@ public sealed partial class Objective<TInputs>
         return (call.Grad(gradient), gradient);
     }
 
-    /// <summary>The loss. The parts of its gradient that <paramref name="gradient"/> has a tensor for go there.</summary>
+    /// <summary>The loss. The gradient's parts that <paramref name="gradient"/> has tensors for go there.</summary>
     public double GradInto(TInputs x, TensorData? targets, TInputs gradient, CallOptions? options = null) =>
         At(x, targets, options).Grad(gradient);
 
@@ -42,13 +42,13 @@ public sealed partial class Objective<TInputs>
         return (call.Hvp(v, product, gradient), gradient, product);
     }
 
-    /// <summary>The loss. The parts of Hessian·v that <paramref name="product"/> has a tensor for go there.</summary>
+    /// <summary>The loss. The parts of Hessian·v that <paramref name="product"/> has tensors for go there.</summary>
     public double HvpInto(TInputs x, TensorData? targets, TInputs v, TInputs product, CallOptions? options = null) =>
         At(x, targets, options).Hvp(v, product);
 
     /// <summary>
-    /// The loss, and JᵀHJ·v, with J the operator's Jacobian and H the loss's Hessian by the output. For a convex loss
-    /// this matrix is positive semi-definite, which the full Hessian need not be.
+    /// The loss, and JᵀHJ·v, with J the operator's Jacobian and H the loss's Hessian by the output. For a convex
+    /// loss this matrix is positive semi-definite, which the full Hessian need not be.
     /// </summary>
     public (double Value, TInputs Product) GaussNewton(
         TInputs x, TensorData? targets, TInputs v, CallOptions? options = null)
@@ -58,7 +58,7 @@ public sealed partial class Objective<TInputs>
         return (call.GaussNewton(v, product), product);
     }
 
-    /// <summary>The loss. The parts of JᵀHJ·v that <paramref name="product"/> has a tensor for go there.</summary>
+    /// <summary>The loss. The parts of JᵀHJ·v that <paramref name="product"/> has tensors for go there.</summary>
     public double GaussNewtonInto(
         TInputs x, TensorData? targets, TInputs v, TInputs product, CallOptions? options = null) =>
         At(x, targets, options).GaussNewton(v, product);

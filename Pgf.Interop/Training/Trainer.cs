@@ -1,5 +1,4 @@
 using System.Globalization;
-using Pgf.Calls;
 using Pgf.Files;
 using Pgf.Models;
 using Pgf.Native;
@@ -33,10 +32,10 @@ public sealed class Trainer
         _state = new TrainingState(model.Weights);
     }
 
-    /// <summary>The steps so far, those before a <see cref="Resume"/> too. Its count is the next step's index.</summary>
+    /// <summary>The steps so far, those before a <see cref="Resume"/> too. Its count is the next index.</summary>
     public IReadOnlyList<TrainingStep> History => _state.History;
 
-    /// <summary>What else a saved run must share with this one, such as the data and how it is cut into batches.</summary>
+    /// <summary>What else a saved run must share with this one, such as the data and its windows.</summary>
     internal IReadOnlyList<(string Name, object Value)> DataSettings { get; init; } = [];
 
     /// <summary>The letters for the saved tokenizer, if they are not the model's own.</summary>
@@ -48,20 +47,20 @@ public sealed class Trainer
         _optimizer.Settings.Concat(DataSettings)
             .Append((Name: "loss", Value: _loss.Name))
             .Append((Name: "precision", Value: _options.Precision))
-            .Append((Name: "first model", Value: SavedState.Fingerprint(_model, new Request(JetKind.Real, new()))[..16]))
+            .Append((Name: "first model", Value: SavedState.Fingerprint(_model, new(JetKind.Real, new()))[..16]))
             .Select(setting => KeyValuePair.Create(
                 setting.Name, Convert.ToString(setting.Value, CultureInfo.InvariantCulture)!)));
 
     /// <summary>Moves the weights once, to lower the mean loss over all steps of some batches.</summary>
-    /// <param name="batches">They may differ in length. Each takes a call, and their results are added in order.</param>
-    /// <exception cref="NonFiniteException">The loss or a derivative overflowed. The weights have not moved.</exception>
+    /// <param name="batches">They may differ in length. Each takes a call; the results are added in order.</param>
+    /// <exception cref="NonFiniteException">The loss or a derivative overflowed. No weight has moved.</exception>
     public TrainingStep Step(params IReadOnlyList<Batch> batches)
     {
         _state.History.Add(_optimizer.Step(_state, On(batches)));
         return History[^1];
     }
 
-    /// <summary>The mean loss on some batches at the present weights, which the last step's history then holds.</summary>
+    /// <summary>The mean loss on some batches at the present weights, which enters the last step's history.</summary>
     public double Validate(params IReadOnlyList<Batch> batches)
     {
         double loss = On(batches).Value(_state.Weights);

@@ -4,7 +4,7 @@ namespace Pgf.Training;
 
 /// <summary>
 /// All that a run carries from step to step, in float64. It is saved as one safetensors file, so that a kill at any
-/// moment leaves a whole state: <c>weights</c>, <c>optimizer.NAME</c> and <c>history</c>, with the settings as metadata.
+/// moment leaves a whole state: <c>weights</c>, <c>optimizer.NAME</c> and <c>history</c>, with settings as metadata.
 /// </summary>
 internal sealed class TrainingState
 {
@@ -58,7 +58,7 @@ internal sealed class TrainingState
         file.Commit(durable: true);
     }
 
-    /// <summary>Becomes the state in a file, if that was saved with the same settings. A failure changes nothing.</summary>
+    /// <summary>Becomes the state in a file, if that has the same settings. A failure changes nothing.</summary>
     public void Read(string path, IReadOnlyDictionary<string, string> settings)
     {
         using var file = TensorFile.Open(path);

@@ -37,7 +37,8 @@ public sealed class LossTests
         ModelInputs GradientAt(double step)
         {
             using var moved = problem.Model.WithWeights(v.ToDictionary(
-                pair => pair.Key, pair => Combine(problem.Model.Weights[pair.Key], pair.Value, (w, d) => w + (step * d))));
+                pair => pair.Key,
+                pair => Combine(problem.Model.Weights[pair.Key], pair.Value, (w, d) => w + (step * d))));
             return moved.WithLoss(problem.Loss).Grad(problem.X, problem.Targets, Exact).Gradient;
         }
 
@@ -45,9 +46,8 @@ public sealed class LossTests
         var (_, gradient, product) = problem.Objective.Hvp(problem.X, problem.Targets, v, Exact);
 
         gradient.ShouldMatch(GradientAt(0), 1e-12);
-        product.ShouldMatch(
-            v.Keys.ToDictionary(name => name, name => Combine(ahead[name], behind[name], (a, b) => (a - b) / (2 * Step))),
-            1e-5);
+        TensorData Change(string name) => Combine(ahead[name], behind[name], (a, b) => (a - b) / (2 * Step));
+        product.ShouldMatch(v.Keys.ToDictionary(name => name, Change), 1e-5);
     }
 
     [Test]
@@ -59,7 +59,8 @@ public sealed class LossTests
         var v = problem.Direction();
         var (value, tangent) = reference.Model.Jvp(reference.X, v, Exact);
         TensorData SlopeAt(double step) => TensorData.From(
-            reference.ByHand(Combine(value.Y, tangent.Y, (y, d) => y + (step * d)).ToArray<double>()).Slope, value.Y.Shape);
+            reference.ByHand(Combine(value.Y, tangent.Y, (y, d) => y + (step * d)).ToArray<double>()).Slope,
+            value.Y.Shape);
         var curved = Combine(SlopeAt(Step), SlopeAt(-Step), (a, b) => (a - b) / (2 * Step));
         var expected = reference.Model.Grad(reference.X, new() { Y = curved }, Exact).Gradient;
 
@@ -128,7 +129,7 @@ public sealed class LossTests
 
         Refuses(Loss.CrossEntropy, null, "*'targets' is missing*");
         Refuses(Loss.CrossEntropy, Constant(1, 2, Length), "*expects integers*");
-        Refuses(Loss.CrossEntropy, TensorData.From([.. Enumerable.Repeat(Width, 2 * Length)], 2, Length), "targets is 5*");
+        Refuses(Loss.CrossEntropy, TensorData.Generate<int>((_, ids) => ids.Fill(Width), 2, Length), "targets is 5*");
         Refuses(Loss.MeanSquaredError, Constant(1, 2, Length, 4), "*Expected [2, 21, 5]*");
     }
 
@@ -152,8 +153,8 @@ public sealed class LossTests
                 _ => (fresh.MambaBlock(Width, 3), Loss.Custom((y, targets) => ((y - targets).Square() + 1).Sqrt())),
             };
             Model = Model.FromWeights(weights, device);
-            TensorData Ids(int least) =>
-                TensorData.From([.. Enumerable.Range(0, 2 * Length).Select(_ => _random.Next(least, Width))], 2, Length);
+            TensorData Ids(int least) => TensorData.From(
+                [.. Enumerable.Range(0, 2 * Length).Select(_ => _random.Next(least, Width))], 2, Length);
             X = kind == "cross-entropy" ? new() { InputIds = Ids(0) } : new() { U = _random.Noise(2, Length, Width) };
             Targets = kind == "cross-entropy" ? Ids(-2) : _random.Noise(2, Length, Width);
         }
@@ -192,7 +193,8 @@ public sealed class LossTests
                 double total = row.Sum(Math.Exp);
                 sum += Math.Log(total) - row[targets[step]];
                 for (int id = 0; id < Width; id++)
-                    slope[(step * Width) + id] = ((Math.Exp(row[id]) / total) - (id == targets[step] ? 1 : 0)) / counted;
+                    slope[(step * Width) + id] = Math.Exp(row[id]) / total / counted;
+                slope[(step * Width) + targets[step]] -= 1.0 / counted;
             }
 
             return (sum / counted, slope);

@@ -22,11 +22,11 @@ public sealed class TrainerTests
         const double Rate = 0.01, Decay = 0.5, Clip = 0.05;
         using var model = Block(seed: 1);
         var batch = Lesson(seed: 1);
-        var trainer = new Trainer(
-            model, Loss.MeanSquaredError, new AdamW { LearningRate = Rate, WeightDecay = Decay, ClipNorm = Clip }, Exact);
+        var adam = new AdamW { LearningRate = Rate, WeightDecay = Decay, ClipNorm = Clip };
+        var trainer = new Trainer(model, Loss.MeanSquaredError, adam, Exact);
         var weights = model.Weights.ToDictionary(
             pair => pair.Key, pair => TensorData.From(pair.Value.ToArray<double>(), pair.Value.Shape));
-        var moments = weights.ToDictionary(pair => pair.Key, pair => new (double Mean, double Square)[pair.Value.Count]);
+        var moments = weights.ToDictionary(pair => pair.Key, pair => new (double, double)[pair.Value.Count]);
 
         for (int step = 1; step <= 3; step++)
         {
@@ -66,7 +66,8 @@ public sealed class TrainerTests
     public void AdamW_learns_a_teacher([EveryDevice] TestDevice device)
     {
         using var model = Block(seed: 1, device.Device);
-        var (trainer, batch) = (new Trainer(model, Loss.MeanSquaredError, new AdamW { LearningRate = 0.05 }), Lesson(1));
+        var trainer = new Trainer(model, Loss.MeanSquaredError, new AdamW { LearningRate = 0.05 });
+        var batch = Lesson(seed: 1);
 
         for (int step = 0; step < 20; step++)
             trainer.Step(batch);
@@ -93,7 +94,8 @@ public sealed class TrainerTests
         const double Damping = 0.5;
         using var model = Block(seed: 1);
         var (batch, layout) = (Lesson(seed: 1), new WeightLayout(model.Weights));
-        var trainer = new Trainer(model, Loss.MeanSquaredError, new NewtonCg { Damping = Damping, Tolerance = 1e-10 }, Exact);
+        var newton = new NewtonCg { Damping = Damping, Tolerance = 1e-10 };
+        var trainer = new Trainer(model, Loss.MeanSquaredError, newton, Exact);
         trainer.Step(batch).StepSize.Should().Be(1);
         double[] back = Vectors.Add(layout.Flatten(model.Weights), -1, layout.Flatten(WeightsOf(trainer)));
         var v = new ModelInputs();
@@ -113,8 +115,10 @@ public sealed class TrainerTests
         using var model = Block(seed: 1);
         var (inputs, targets) = Lesson(seed: 1);
         inputs.Reset = Fill(index => index % Length == 5 ? 1 : 0, 2, Length);
-        Batch Piece(int start, int count) => new(new() { U = inputs.U!.Steps(start, count) }, targets!.Steps(start, count));
-        Trainer whole = new(model, Loss.MeanSquaredError, optimizer, Exact), split = new(model, Loss.MeanSquaredError, optimizer, Exact);
+        Batch Piece(int start, int count) =>
+            new(new() { U = inputs.U!.Steps(start, count) }, targets!.Steps(start, count));
+        Trainer whole = new(model, Loss.MeanSquaredError, optimizer, Exact);
+        Trainer split = new(model, Loss.MeanSquaredError, optimizer, Exact);
 
         var expected = whole.Step(new Batch(inputs, targets));
         var actual = split.Step(Piece(0, 5), Piece(5, Length - 5));

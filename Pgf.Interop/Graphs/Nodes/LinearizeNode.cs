@@ -5,8 +5,8 @@ namespace Pgf.Graphs.Nodes;
 
 /// <summary>
 /// A copy whose adjoint passes on the tangent of the cotangent alone. With g the gradient of a loss by y, and H its
-/// Hessian, the dual cotangent is g + ε·HJv. The nodes before would make Jᵀ·HJv + (∇²⟨g, y⟩)v of it; without g they
-/// make the first term, which is the Gauss-Newton product.
+/// Hessian, the dual cotangent is g + ε·HJv. The nodes before would make Jᵀ·HJv + (∇²⟨g, y⟩)v of it;
+/// without g they make the first term, which is the Gauss-Newton product.
 /// </summary>
 internal sealed class LinearizeNode(Signal y) : Node(y.Graph.NewSignal(y.Extent, y.Width), y)
 {

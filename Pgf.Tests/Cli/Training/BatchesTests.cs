@@ -24,14 +24,14 @@ public sealed class BatchesTests
     [Test]
     public void Training_reads_every_step_before_the_held_out_ones_and_none_of_those()
     {
-        using var data = Open($">a\n{new string('A', 11)}\n>b\nC\n>c\n{new string('G', 21)}{new string('T', 6)}\n>d\nTTTTT\n");
+        static IEnumerable<(int, long)> Steps(Window window) =>
+            Enumerable.Range(0, (int)window.Length).Select(step => (window.Sequence, window.Start + step));
+        using var data = Open($">a\nAAAAAAAAAAA\n>b\nC\n>c\n{new string('G', 21)}TTTTTT\n>d\nTTTTT\n");
         var batches = new Batches(data, new BatchPlan(Window: 12, Size: 4, PartSize: 3, Holdout: 0.25, Seed: 1));
 
-        var read = Enumerable.Range(0, 50).SelectMany(batches.WindowsOf)
-            .SelectMany(window => Enumerable.Range(0, (int)window.Length).Select(step => (window.Sequence, window.Start + step)));
+        var read = Enumerable.Range(0, 50).SelectMany(batches.WindowsOf).SelectMany(Steps);
 
-        read.Distinct().Order().Should().Equal(
-            [.. Enumerable.Range(0, 10).Select(step => (0, (long)step)), .. Enumerable.Range(0, 20).Select(step => (2, (long)step))]);
+        read.Distinct().Order().Should().Equal([.. Steps(new(0, 0, 10)), .. Steps(new(2, 0, 20))]);
         batches.HeldOut.SelectMany(batch => batch.Targets!.ToArray<int>()).Should().Equal(Enumerable.Repeat(3, 10));
     }
 

@@ -11,7 +11,7 @@ namespace Pgf.Tests.Cli.Training;
 public sealed class TrainCommandTests
 {
     private static readonly string Lambda = Repository.PathOf("samples", "lambda.fa.gz");
-    private static readonly string[] Tiny = ["--width", "8", "--layers", "1", "--states", "2", "--window", "48", "--batch", "2"];
+    private static readonly string[] Tiny = "--width 8 --layers 1 --states 2 --window 48 --batch 2".Split(' ');
     private static readonly string[] Outputs = [WeightFiles.Single, TrainingState.FileName, "loss.csv"];
 
     private TemporaryFolder _folder;
@@ -25,10 +25,12 @@ public sealed class TrainCommandTests
     [Test]
     public void A_repeat_is_learnt_and_saved_as_a_checkpoint_that_trains_on()
     {
-        File.WriteAllText(_folder["x.fa"], $">empty\n>short\nAAC\n>long\n{string.Concat(Enumerable.Repeat("AACAGT", 200))}\n");
+        string repeats = string.Concat(Enumerable.Repeat("AACAGT", 200));
+        File.WriteAllText(_folder["x.fa"], $">empty\n>short\nAAC\n>long\n{repeats}\n");
+        string[] options = "--steps 80 --learning-rate 0.05 --validate-every 50".Split(' ');
         string[] data = ["train", _folder["x.fa"], "--holdout", "0.2"];
 
-        PgfCommand.Run([.. data, .. Tiny, "--out", _folder["a"], "--steps", "80", "--learning-rate", "0.05", "--validate-every", "50"])
+        PgfCommand.Run([.. data, .. Tiny, "--out", _folder["a"], .. options])
             .ShouldSucceed().Out.Should().Contain("Held-out loss: 0.0");
         PgfCommand.Run([.. data, "--model", _folder["a"], "--out", _folder["b"], "--steps", "1"]).ShouldSucceed();
 
@@ -40,35 +42,37 @@ public sealed class TrainCommandTests
         (checkpoint.Config.Kind, checkpoint.Letters!['T']).Should().Be((ModelKind.Mamba, 3));
     }
 
-    [TestCase("pgf", "adamw", "60")]
-    [TestCase("mamba", "adamw", "60")]
-    [TestCase("pgf", "newton-cg", "8")]
-    public void Regression_lowers_the_held_out_error(string block, string optimizer, string steps)
+    [TestCase("pgf", "--steps 60 --learning-rate 0.05")]
+    [TestCase("mamba", "--steps 60 --learning-rate 0.05")]
+    [TestCase("pgf", "--steps 8 --optimizer newton-cg")]
+    public void Regression_lowers_the_held_out_error(string block, string optimizer)
     {
         var fresh = new InitialWeights(seed: 7);
-        using var teacher = Model.FromWeights(block == "pgf" ? fresh.PgfLayer(3, 2) : fresh.MambaBlock(3, 2), TestDevice.Cpu);
+        var weights = block == "pgf" ? fresh.PgfLayer(3, 2) : fresh.MambaBlock(3, 2);
+        using var teacher = Model.FromWeights(weights, TestDevice.Cpu);
         var u = new Random(1).Uniform(-2, 2, 10, 40, 3);
         TensorFile.Save(_folder["x.npz"], new TensorSet { ["u"] = u, ["y"] = teacher.Run(u) });
 
-        PgfCommand.Run(
-            ["train", _folder["x.npz"], "--out", _folder["a"], "--block", block, "--states", "2", "--window", "0", "--holdout", "0.2",
-            "--optimizer", optimizer, "--steps", steps, .. optimizer == "adamw" ? ["--learning-rate", "0.05"] : (string[])[]])
-            .ShouldSucceed();
+        string[] options = $"--block {block} --states 2 --window 0 --holdout 0.2 {optimizer}".Split(' ');
+        PgfCommand.Run(["train", _folder["x.npz"], "--out", _folder["a"], .. options]).ShouldSucceed();
 
         Column("a", "held_out_loss").Single().Should().BeLessThan(Column("a", "loss")[0] / 3);
         using var trained = Model.Load(_folder["a"], TestDevice.Cpu);
-        trained.WithLoss(Loss.MeanSquaredError).Value(new() { U = u }, teacher.Run(u)).Should().BeLessThan(Column("a", "loss")[0] / 3);
+        trained.WithLoss(Loss.MeanSquaredError).Value(new() { U = u }, teacher.Run(u))
+            .Should().BeLessThan(Column("a", "loss")[0] / 3);
     }
 
     [Test]
     public async Task A_run_that_is_killed_and_then_stopped_ends_with_the_same_files()
     {
+        string[] options = [.. Tiny, .. "--steps 150 --reverse-complement --mask 0.1 --tile 32".Split(' ')];
         string[] Train(string name, params string[] more) =>
-            ["train", Lambda, "--out", _folder[name], .. Tiny, "--steps", "150", "--reverse-complement", "--mask", "0.1", "--tile", "32", .. more];
+            ["train", Lambda, "--out", _folder[name], .. options, .. more];
         string state = Path.Combine(_folder["broken"], TrainingState.FileName);
         PgfCommand.Run(Train("straight", "--threads", "2")).ShouldSucceed();
 
-        using (var process = Process.Start("dotnet", [PgfCommand.Assembly, .. Train("broken", "--save-every", "0", "--threads", "1")]))
+        string[] saving = Train("broken", "--save-every", "0", "--threads", "1");
+        using (var process = Process.Start("dotnet", [PgfCommand.Assembly, .. saving]))
         {
             await Until(() => StepsIn(state) >= 2 || process.HasExited);
             process.Kill();
@@ -80,7 +84,7 @@ public sealed class TrainCommandTests
         Model.Load(_folder["broken"], TestDevice.Cpu).Dispose();
         using var stop = new CancellationTokenSource();
         using var error = new StringWriter();
-        var running = App.RunAsync(Train("broken", "--save-every", "0"), new Terminal(TextWriter.Null, error), stop.Token);
+        var running = App.RunAsync(saving, new Terminal(TextWriter.Null, error), stop.Token);
         await Until(() => StepsIn(state) > killedAt || running.IsCompleted);
         await stop.CancelAsync();
         (await running).Should().Be(1);

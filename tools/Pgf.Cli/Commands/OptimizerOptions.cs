@@ -16,7 +16,7 @@ internal sealed class OptimizerOptions
         var warmup = command.Add<int?>("--warmup", "STEPS", "adamw: its rise; 2% of --steps if it falls.", null);
         var decay = command.Add("--weight-decay", "DECAY", "adamw: the decay of the matrices.", 0.01);
         var clip = command.Add("--clip", "NORM", "adamw: the gradient's greatest norm, or 0 for any.", 1.0);
-        var damping = command.Add<double?>("--damping", "LAMBDA", "newton-cg: the first damping; 0.1 by default.", null);
+        var damping = command.Add<double?>("--damping", "LAMBDA", "newton-cg: its first value; 0.1 by default.", null);
         var iterations = command.Add("--cg-iterations", "N", "newton-cg: the most curvature products a step.", 20);
         var fullHessian = command.Add("--full-hessian", null, "newton-cg: use it in place of Gauss-Newton.", false);
         _kinds = new()
@@ -26,7 +26,8 @@ internal sealed class OptimizerOptions
                 LearningRate = parsed.GetValue(rate) ?? 0.003,
                 Schedule = parsed.GetValue(schedule),
                 TotalSteps = steps,
-                WarmupSteps = parsed.GetValue(warmup) ?? (parsed.GetValue(schedule) == Schedule.Constant ? 0 : steps / 50),
+                WarmupSteps = parsed.GetValue(warmup)
+                    ?? (parsed.GetValue(schedule) == Schedule.Constant ? 0 : steps / 50),
                 WeightDecay = parsed.GetValue(decay),
                 ClipNorm = parsed.GetValue(clip),
             }),

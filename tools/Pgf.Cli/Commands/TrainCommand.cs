@@ -3,7 +3,7 @@ using Pgf.Cli.Training;
 
 namespace Pgf.Cli.Commands;
 
-/// <summary><c>pgf train</c>: from data to a checkpoint and its loss curve, resuming a run that its folder holds.</summary>
+/// <summary><c>pgf train</c>: from data to a checkpoint and its loss curve, resuming any run in the folder.</summary>
 internal static class TrainCommand
 {
     private const int MostWindows = 1 << 20;

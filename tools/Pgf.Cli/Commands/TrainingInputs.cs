@@ -29,7 +29,7 @@ internal sealed class TrainingInputs
     {
         command.Arguments.Add(_data);
         _model = command.Add<string?>("--model", "MODEL", "A checkpoint to start from, in place of a new model.", null);
-        _letters = command.Add<string?>("--letters", "LETTERS", "Its tokens, if it has no tokenizer: ACGTN, say.", null);
+        _letters = command.Add<string?>("--letters", "LETTERS", "Its tokens if it has no tokenizer, as ACGTN.", null);
         _block = command.Add("--block", null, "Tensors: a new PGF layer, or a new Mamba block.", "pgf")
             .AcceptOnlyFromAmong("pgf", "mamba");
         _width = command.Add("--width", "N", "FASTA: the width of a new Mamba language model.", 32);
@@ -61,9 +61,10 @@ internal sealed class TrainingInputs
         }
 
         using var data = OpenTensors(parsed);
-        return Model.FromWeights(
-            parsed.GetValue(_block) == "pgf" ? fresh.PgfLayer(data.Width, states) : fresh.MambaBlock(data.Width, states),
-            device);
+        var weights = parsed.GetValue(_block) == "pgf"
+            ? fresh.PgfLayer(data.Width, states)
+            : fresh.MambaBlock(data.Width, states);
+        return Model.FromWeights(weights, device);
     }
 
     /// <summary>The ids of a DNA model's letters. Null for tensor files, and for a model that does not say.</summary>
@@ -85,7 +86,7 @@ internal sealed class TrainingInputs
         if (IsTensors(parsed))
             return OpenTensors(parsed);
         if (parsed.GetRequiredValue(_data) is [_, var extra, ..])
-            throw new InputException($"Unknown argument {Wording.Quote(extra)}. Expected one FASTA file, of any records.");
+            throw new InputException($"Unknown argument {Wording.Quote(extra)}. Expected a single FASTA file.");
         var (letters, mask) = (new DnaLetters(Letters(parsed, model), model.OutputWidth), parsed.Within(_mask, 0, 1));
         if (letters.TokensOf('N').Count > 1)
             parsed.Refuse("to a model with no token for N", _mask);
@@ -94,7 +95,7 @@ internal sealed class TrainingInputs
     }
 
     private bool IsTensors(ParseResult parsed) =>
-        TensorExtensions.Contains(Path.GetExtension(parsed.GetRequiredValue(_data)[0]), StringComparer.OrdinalIgnoreCase);
+        TensorExtensions.Contains(Path.GetExtension(parsed.GetRequiredValue(_data)[0]).ToLowerInvariant());
 
     private RegressionData OpenTensors(ParseResult parsed)
     {

@@ -54,7 +54,7 @@ internal sealed class Batches
     public IEnumerable<Window> WindowsOf(int step) => Enumerable.Range(0, _plan.Size)
         .Select(index => Draw(Dice.Bits((ulong)_plan.Seed, ((long)step * _plan.Size) + index)));
 
-    /// <summary>Takes a sequence with a chance that follows its length, and then any window that fits into it.</summary>
+    /// <summary>Takes a sequence with a chance that follows its length, then any window that fits into it.</summary>
     private Window Draw(ulong seed)
     {
         int found = _ends.BinarySearch(Dice.Below(seed, 0, _ends[^1]) + 1);
@@ -67,5 +67,7 @@ internal sealed class Batches
     }
 
     private Batch[] Group(IEnumerable<Window> windows) =>
-        [.. windows.GroupBy(window => window.Length).SelectMany(alike => alike.Chunk(_plan.PartSize)).Select(_data.Read)];
+    [
+        .. windows.GroupBy(window => window.Length).SelectMany(alike => alike.Chunk(_plan.PartSize)).Select(_data.Read),
+    ];
 }

@@ -51,7 +51,7 @@ internal sealed class GenomeData(ReferenceGenome genome, DnaLetters letters, boo
             id = id < Bases.Plain.Length ? _inputs[id] : Ignored;
     }
 
-    /// <summary>Some of a window's bases, which are one more than its steps, as places in <see cref="Bases.Iupac"/>.</summary>
+    /// <summary>Some of a window's Length + 1 bases, as places in <see cref="Bases.Iupac"/>.</summary>
     private void ReadCodes(Window window, long start, Span<int> codes)
     {
         bool reversed = bothStrands && (window.Variation & 2) != 0;

@@ -18,8 +18,8 @@ internal static class LossCurve
             table.WriteRow("step", "loss", "held_out_loss", "gradient_norm", "step_size");
             foreach (var (index, step) in history.Index())
             {
-                table.WriteRow(
-                    index + 1, step.Loss * unit.Scale, step.ValidationLoss * unit.Scale, step.GradientNorm, step.StepSize);
+                var (loss, heldOut) = (step.Loss * unit.Scale, step.ValidationLoss * unit.Scale);
+                table.WriteRow(index + 1, loss, heldOut, step.GradientNorm, step.StepSize);
             }
         }
 
@@ -29,7 +29,7 @@ internal static class LossCurve
 
     private static Chart Draw(IReadOnlyList<TrainingStep> history, (string Name, double Scale) unit)
     {
-        (double Step, double Loss)[] losses = [.. history.Select((step, index) => (index + 1.0, step.Loss * unit.Scale))];
+        var losses = history.Select((step, index) => (Step: index + 1.0, Loss: step.Loss * unit.Scale)).ToArray();
         var thinned = losses.Chunk((losses.Length / MostPoints) + 1).Select(group => group[0]).ToList();
         int run = (losses.Length / MeanPoints) + 1;
         var groups = losses.Chunk(run).ToList();

@@ -5,8 +5,8 @@ using Pgf.Tensors;
 namespace Pgf.Cli.Training;
 
 /// <summary>
-/// Tensor files for regression: the input <c>u</c> and the wanted output <c>y</c>, each <c>[sequences, length, width]</c>,
-/// and optionally <c>reset</c>. One sequence may go without its axis.
+/// Tensor files for regression: the input <c>u</c> and the wanted output <c>y</c>, each
+/// <c>[sequences, length, width]</c>, and optionally <c>reset</c>. One sequence may go without its axis.
 /// </summary>
 internal sealed class RegressionData : TrainingData
 {

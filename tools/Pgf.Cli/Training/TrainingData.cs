@@ -50,7 +50,7 @@ internal abstract class TrainingData : IDisposable
         return Convert.ToHexStringLower(hash.GetCurrentHash());
     }
 
-    /// <summary>A tensor <c>[windows, steps, row…]</c>, given how to fill a stretch from an element of a window.</summary>
+    /// <summary>A tensor <c>[windows, steps, row…]</c>, given how to fill a window from an element on.</summary>
     protected static TensorData Stack<T>(Window[] windows, long[] row, Action<Window, long, Span<T>> fill)
         where T : unmanaged
     {

@@ -30,7 +30,7 @@ internal sealed class TrainingRun(Trainer trainer, TrainingData data, Batches ba
         catch (OperationCanceledException) when (Done > 0)
         {
             Save();
-            throw new StoppedException($"Stopped, and saved after step {Done:N0}. The same command goes on from there.");
+            throw new StoppedException($"Stopped, and saved after step {Done:N0}. The same command resumes it.");
         }
         catch (NonFiniteException error) when (Done > 0)
         {
