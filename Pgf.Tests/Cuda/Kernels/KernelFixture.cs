@@ -18,22 +18,11 @@ internal abstract class KernelFixture
 {
     public static CpuBackend Cpu { get; } = new(1);
 
-    protected static bool IsEmulated { get; } = Environment.GetEnvironmentVariable("PGF_TEST_GPU") != "1";
-
-    /// <summary>A warning fails the test, since it means that a kernel came by the other route.</summary>
-    public static CudaOptions OptionsFor(Route route, ScanForm form) => new()
-    {
-        UseNvrtc = route == Route.RunTime,
-        ScanForm = form,
-        CacheFolder = Repository.PathOf("artifacts", "kernel-cache"),
-        Warn = Assert.Fail,
-    };
-
     protected static CudaBackend Open(Route route, ScanForm form = ScanForm.OnePass)
     {
-        if (IsEmulated)
-            PtxEmulator.Load();
-        return new(0, OptionsFor(route, form));
+        if (!TestGpu.IsReal && !TestGpu.IsEmulated)
+            Assert.Ignore("The emulator runs only on Linux.");
+        return TestGpu.Open(route == Route.RunTime, form);
     }
 
     /// <summary>The planes of each result on the GPU, and on the CPU in float64.</summary>
@@ -48,5 +37,5 @@ internal abstract class KernelFixture
 internal abstract class EmulatedKernelFixture : EmulatedGpuFixture
 {
     protected CudaBackend Open(Route route, ScanForm form = ScanForm.OnePass) =>
-        Open(KernelFixture.OptionsFor(route, form));
+        Open(TestGpu.Options(route == Route.RunTime, form));
 }

@@ -22,7 +22,7 @@ internal sealed class LargeTensorTests : KernelFixture
     public void Last_sequence_is_right(
         [Values("map", "norm", "log-softmax", "gather", "reduce", "product", "convolve", "scan")] string kernel)
     {
-        using var lastBlocks = IsEmulated ? PtxEmulator.With(Setting.LastBlocks, LastBlocks) : null;
+        using var lastBlocks = TestGpu.IsEmulated ? PtxEmulator.With(Setting.LastBlocks, LastBlocks) : null;
         using var gpu = Open(Route.CommittedPtx);
         if (gpu.Gpu.MemoryBytes < 20L << 30)
             Assert.Ignore("The tensors need a GPU with 20 GB.");
