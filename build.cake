@@ -2,6 +2,7 @@
 #load "build/bench.cake"
 #load "build/emulator.cake"
 #load "build/gpu.cake"
+#load "build/experiments.cake"
 #load "build/ptx.cake"
 #load "build/test.cake"
 

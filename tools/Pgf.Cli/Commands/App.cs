@@ -73,6 +73,8 @@ internal static class App
         TrainCommand.Create(terminal),
         DevicesCommand.Create(terminal),
         VerifyCommand.Create(terminal),
+        ExperimentCommand.Create(terminal),
+        ExperimentCommand.CreateTrial(terminal),
     ];
 
     private static int Report(Terminal terminal, string message, int status)

@@ -1,0 +1,23 @@
+using System.Text.RegularExpressions;
+
+Task("Experiments")
+    .Description("Runs the paper's experiments, and refreshes docs/experiments.md and its plots; --quick uses smaller sizes.")
+    .Does(() =>
+{
+    const string Results = "artifacts/experiments", Images = "images/experiments", Page = "docs/experiments.md";
+    CleanDirectory(Results);
+    string[] size = HasArgument("quick") ? ["--quick"] : [];
+    Run("dotnet",
+    [
+        "run", "--project", "tools/Pgf.Cli", "--configuration", configuration, "--",
+        "experiment", "all", "--out", Results, .. size,
+    ]);
+    EnsureDirectoryExists($"docs/{Images}");
+    CopyFiles($"{Results}/*.png", $"docs/{Images}");
+
+    // The page keeps what stands above its results, and takes the rest from the command's own page.
+    const string Heading = "## Results";
+    var page = System.IO.File.ReadAllText(Page);
+    var measured = Regex.Replace(System.IO.File.ReadAllText($"{Results}/experiments.md"), @"\(([\w-]+\.png)\)", $"({Images}/$1)");
+    System.IO.File.WriteAllText(Page, page[..page.IndexOf(Heading)] + measured[measured.IndexOf(Heading)..].TrimEnd() + "\n");
+});

@@ -1,0 +1,62 @@
+using System.Numerics.Tensors;
+using Pgf.Cli.Experiments.Reference;
+using Pgf.Cli.Plots;
+using ScottPlot;
+
+namespace Pgf.Cli.Experiments.Paper;
+
+/// <summary>A small direction at one late step: nothing before it may move, and its echo must stay accurate.</summary>
+internal sealed class GhostPulse() : Experiment("ghost-pulse", "Ghost pulse", "No leak before the pulse.")
+{
+    private const int Width = 16;
+    private const float Size = 1e-6f;
+
+    /// <summary>The tangent is promised its relative accuracy down to here.</summary>
+    private const double Floor = 1e-30;
+
+    /// <summary>The stretches into which the table and the plot divide the sequence.</summary>
+    private const int Bins = 640;
+
+    public override Findings Run(Lab lab)
+    {
+        var (length, pulse) = lab.Pick((128_000, 100_000), (128_000, 100_000), (6400, 5000));
+
+        // The slowest state falls from the pulse to the floor within the steps that remain.
+        double slowest = 80.0 / (length - pulse);
+        var direction = TensorData.Zeros(ElementType.Float32, length, Width);
+        direction.AsSpan<float>().Slice(pulse * Width, Width).Fill(Size);
+        var problem = LayerProblem.Draw(Width, length, state => Math.Log(slowest * (1 + state))) with { Direction = direction };
+        double[] actual = problem.Tangent(lab.Device, lab.Options).ToArray<double>(), expected = new ReferenceLayer(problem, lab.Cancellation).Tangent();
+
+        var steps = Enumerable.Range(0, length).Select(step =>
+        {
+            ReadOnlySpan<double> ours = actual.AsSpan(step * Width, Width), exact = expected.AsSpan(step * Width, Width);
+            double norm = TensorPrimitives.Norm(exact);
+            return new Stretch(step, TensorPrimitives.Norm(ours), norm, norm >= Floor ? Statistics.RelativeError(ours, exact) : null);
+        }).ToList();
+        Stretch[] bins =
+        [
+            .. steps.Chunk(length / Bins).Select(bin => new Stretch(
+                bin[0].Step, bin.Select(step => step.Ours).Worst(), bin.Max(step => step.Exact), bin.Max(step => step.Error))),
+        ];
+        int leaks = actual.Take(pulse * Width).Count(tangent => tangent != 0);
+        Stretch[] echo = [.. steps.Where(step => step.Error is not null)];
+
+        double[] places = [.. bins.Select(bin => (double)bin.Step)];
+        var chart = new Chart("", new("step") { Min = 0, Max = length }, Axis.Log("norm of the tangent") with { Min = Floor, Max = 1e-3 }) { Legend = Alignment.UpperLeft }
+            .Line("Pgf, float32", places, bins.Select(bin => bin.Ours))
+            .Line("float64 loop", places, bins.Select(bin => bin.Exact), dashed: true)
+            .VerticalLine("the pulse", pulse)
+            .Note(leaks == 0 ? "exactly zero before the pulse" : $"{leaks:N0} numbers leak", pulse, 1e-18, Alignment.LowerRight);
+        return new(
+            new(["step", "tangent_norm", "float64_norm", "relative_error"], bins.Select(bin => new object?[] { bin.Step, bin.Ours, bin.Exact, bin.Error })),
+            [chart],
+            $"{(leaks == 0 ? "Exactly zero before it" : $"**{leaks:N0} numbers leak** before it")}. After it, each step's error is at most "
+                + $"{echo.Select(step => step.Error!.Value).Worst():0.0e0} while the tangent falls to {echo.Min(step => step.Exact):0e0}.",
+            $"A direction of {Size:0e0} in all {Width} channels at step {pulse:N0} of {length:N0}, counted from 0, with A from "
+                + $"−{slowest:0.####} to −{16 * slowest:0.###} so that the echo lasts. The table and the plot give the largest values of every "
+                + $"{length / Bins} steps.");
+    }
+
+    private sealed record Stretch(int Step, double Ours, double Exact, double? Error);
+}
