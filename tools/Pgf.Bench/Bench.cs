@@ -1,6 +1,7 @@
 using Pgf.Bench.Measuring;
 using Pgf.Bench.Peers;
 using Pgf.Native.Cpu;
+using Pgf.Native.Cuda;
 
 namespace Pgf.Bench;
 
@@ -14,7 +15,13 @@ internal sealed class Bench : IDisposable
         if (threads < 1)
             throw new InputException($"--threads is {threads}. Expected 1 or more.");
         (Threads, VectorBits) = (threads, vectorBits);
-        Device = device is "cpu" or "auto" ? Cpu(threads) : throw new InputException($"--device is '{device}'.");
+        Device = Device.Open(device, threads, new CudaOptions());
+        if (OnCpu)
+        {
+            Device.Dispose();
+            Device = Cpu(threads);
+        }
+
         _folder = Directory.CreateTempSubdirectory("pgf-bench-");
     }
 

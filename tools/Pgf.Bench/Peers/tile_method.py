@@ -4,6 +4,7 @@ It reads requests from standard input, a line of tab-separated words each, and a
 """
 
 import ctypes
+import importlib
 import sys
 import time
 from collections.abc import Callable
@@ -14,10 +15,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import linear, softplus
 
-if hasattr(torch, "func"):
-    jvp = torch.func.jvp
-else:
-    from functorch import jvp
+# PyTorch 2 moved functorch into torch.func.
+jvp = importlib.import_module("torch.func" if hasattr(torch, "func") else "functorch").jvp
 
 Tensors = dict[str, Tensor]
 

@@ -28,19 +28,19 @@ internal sealed class GhostPulse() : Experiment("ghost-pulse", "Ghost pulse", "N
         var problem = LayerProblem.Draw(Width, length, state => Math.Log(slowest * (1 + state))) with { Direction = direction };
         double[] actual = problem.Tangent(lab.Device, lab.Options).ToArray<double>(), expected = new ReferenceLayer(problem, lab.Cancellation).Tangent();
 
-        var steps = Enumerable.Range(0, length).Select(step =>
+        Stretch Compare(int first, int steps)
         {
-            ReadOnlySpan<double> ours = actual.AsSpan(step * Width, Width), exact = expected.AsSpan(step * Width, Width);
-            double norm = TensorPrimitives.Norm(exact);
-            return new Stretch(step, TensorPrimitives.Norm(ours), norm, norm >= Floor ? Statistics.RelativeError(ours, exact) : null);
-        }).ToList();
-        Stretch[] bins =
-        [
-            .. steps.Chunk(length / Bins).Select(bin => new Stretch(
-                bin[0].Step, bin.Select(step => step.Ours).Worst(), bin.Max(step => step.Exact), bin.Max(step => step.Error))),
-        ];
-        int leaks = actual.Take(pulse * Width).Count(tangent => tangent != 0);
-        Stretch[] echo = [.. steps.Where(step => step.Error is not null)];
+            var range = (first * Width)..((first + steps) * Width);
+            ReadOnlySpan<double> ours = actual.AsSpan(range), exact = expected.AsSpan(range);
+            double norm = TensorPrimitives.Norm(exact) / Math.Sqrt(steps);
+            double? error = norm >= Floor ? Statistics.RelativeError(ours, exact) : null;
+            return new(first, TensorPrimitives.Norm(ours) / Math.Sqrt(steps), norm, error);
+        }
+
+        int binSteps = length / Bins, leaks = actual.Take(pulse * Width).Count(tangent => tangent != 0);
+        Stretch[] bins = [.. Enumerable.Range(0, Bins).Select(bin => Compare(bin * binSteps, binSteps))];
+        Stretch[] echo = [.. Enumerable.Range(pulse, length - pulse).Select(step => Compare(step, 1))];
+        static double Worst(Stretch[] stretches) => stretches.Select(stretch => stretch.Error ?? 0).Worst();
 
         double[] places = [.. bins.Select(bin => (double)bin.Step)];
         var chart = new Chart("", new("step") { Min = 0, Max = length }, Axis.Log("norm of the tangent") with { Min = Floor, Max = 1e-3 }) { Legend = Alignment.UpperLeft }
@@ -51,11 +51,13 @@ internal sealed class GhostPulse() : Experiment("ghost-pulse", "Ghost pulse", "N
         return new(
             new(["step", "tangent_norm", "float64_norm", "relative_error"], bins.Select(bin => new object?[] { bin.Step, bin.Ours, bin.Exact, bin.Error })),
             [chart],
-            $"{(leaks == 0 ? "Exactly zero before it" : $"**{leaks:N0} numbers leak** before it")}. After it, each step's error is at most "
-                + $"{echo.Select(step => step.Error!.Value).Worst():0.0e0} while the tangent falls to {echo.Min(step => step.Exact):0e0}.",
+            $"{(leaks == 0 ? "Exactly zero before it" : $"**{leaks:N0} numbers leak** before it")}. After it, down to "
+                + $"{bins.Where(bin => bin.Error is not null).Min(bin => bin.Exact):0e0}, the error is at most {Worst(bins):0.0e0} over any "
+                + $"stretch of {binSteps} steps, and {Worst(echo):0.0e0} at a single step.",
             $"A direction of {Size:0e0} in all {Width} channels at step {pulse:N0} of {length:N0}, counted from 0, with A from "
-                + $"−{slowest:0.####} to −{16 * slowest:0.###} so that the echo lasts. The table and the plot give the largest values of every "
-                + $"{length / Bins} steps.");
+                + $"−{slowest:0.####} to −{16 * slowest:0.###} so that the echo lasts. The table and the plot give the root mean square of "
+                + $"every {binSteps} steps. Late in the echo one state is left, so at a step where its C is nearly zero, that "
+                + "projection's rounding is large beside the tangent.");
     }
 
     private sealed record Stretch(int Step, double Ours, double Exact, double? Error);
