@@ -9,7 +9,7 @@ Task("Toolkit")
 {
     if (ptxas is null)
     {
-        Information("Toolkit: skipped, because there is no ptxas on the PATH or under CUDA_PATH or /usr/local/cuda.");
+        Console.WriteLine("Toolkit: skipped. There is no ptxas on the PATH, in CUDA_PATH or in /usr/local/cuda.");
         return;
     }
 
@@ -20,13 +20,13 @@ Task("Toolkit")
     {
         if (!help.Contains($"'{target}'"))
         {
-            Information($"{target}: skipped, because this ptxas does not know it.");
+            Console.WriteLine($"{target}: skipped, because this ptxas does not know it.");
             continue;
         }
 
         foreach (var module in PtxModule.All().Where(module => int.Parse(module.Target[3..]) <= int.Parse(target[3..])))
         {
-            Information($"{module.Output} for {target}");
+            Console.WriteLine($"{module.Output} for {target}");
             Run(ptxas, "--verbose", "--warn-on-spills", $"--gpu-name={target}", module.Output,
                 "--output-file", $"artifacts/cubin/{module.Name}.{module.Jet}.{target}.cubin");
         }

@@ -24,7 +24,7 @@ Task("Ptx")
         });
     if (!failed.IsEmpty)
         throw new CakeException($"Could not compile {string.Join(", ", failed.Order())}.");
-    Information($"Compiled {stale.Count} of {modules.Count} modules.");
+    Console.WriteLine($"Compiled {stale.Count} of {modules.Count} modules.");
 });
 
 Task("CheckPtx")

@@ -25,7 +25,7 @@ internal sealed unsafe class CudaBackend : Backend
             throw new DeviceException($"{Gpu.Label} cannot be used. {problem}");
         var compiler = KernelCompiler.Find(Gpu, Options, out string route);
         Route = route;
-        Context = new GpuContext(Gpu, Options.PoolBytes);
+        Context = new GpuContext(Gpu, Options.PoolBytes ?? (8 * TileBytes));
         Kernels = new KernelLibrary(Context, compiler, Options);
     }
 
@@ -48,7 +48,7 @@ internal sealed unsafe class CudaBackend : Backend
     /// <summary>
     /// Enough that a launch's few microseconds vanish, and little enough to leave the card to its owner.
     /// </summary>
-    public override long TileBytes => Math.Min(Gpu.MemoryBytes / 32, 256L << 20);
+    public override long TileBytes => Options.TileBytes ?? Math.Min(Gpu.MemoryBytes / 64, 128L << 20);
 
     public GpuContext Context { get; }
 

@@ -43,7 +43,11 @@ internal sealed record CudaOptions
     public nint? Stream { get; init; }
 
     /// <summary>The most freed memory to keep for the next flow, on the device and again on the host.</summary>
-    public long PoolBytes { get; init; } = 512L << 20;
+    /// <remarks>By default it is eight tiles' worth, which holds a flow's three slots and its activations.</remarks>
+    public long? PoolBytes { get; init; }
+
+    /// <summary>Replaces <see cref="CudaBackend.TileBytes"/>.</summary>
+    public long? TileBytes { get; init; }
 
     /// <summary>Hears of what costs speed but does not stop a call. Any thread may call it.</summary>
     public Action<string>? Warn { get; init; }

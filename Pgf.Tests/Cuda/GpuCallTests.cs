@@ -1,4 +1,3 @@
-using System.Runtime.InteropServices;
 using Pgf.Emulator.Control;
 using Pgf.Native;
 using Pgf.Native.Cuda;
@@ -148,6 +147,38 @@ internal sealed class GpuCallTests : EmulatedGpuFixture
         }
     }
 
+    [Test]
+    public void A_token_on_the_gpu_that_is_outside_the_vocabulary_is_reported_and_the_gpu_goes_on()
+    {
+        using var device = OpenDevice();
+        using var model = Model.Load(ReferenceCase.Named("falcon-mamba").Operator, device);
+        ModelInputs Tokens(int last) => new() { InputIds = Place(device, TensorData.From([1, 2, last], 1, 3)) };
+
+        model.Invoking(_ => model.Run(Tokens(int.MaxValue)))
+            .Should().Throw<NonFiniteException>().WithMessage("*step 2*");
+
+        model.Run(Tokens(3)).Y.ToArray<float>().Should().OnlyContain(logit => float.IsFinite(logit));
+    }
+
+    [Test]
+    public void A_flow_of_the_same_shapes_as_the_last_takes_no_memory_from_the_driver()
+    {
+        using var device = new Device(Open(Options with { Sources = KernelSources.Embedded, TileBytes = 1 << 20 }));
+        var (piece, scan) = (Inputs(1), new SelectiveScan(device));
+        var weights = new SelectiveInputs { A = piece.A };
+        piece.Put("A", null);
+        (LiveResources, long) Flow()
+        {
+            using (var flow = scan.StartJvp(weights))
+                flow.Push(piece, piece, new Outputs(), new Outputs());
+            return (PtxEmulator.Live, PtxEmulator.Totals.Allocations);
+        }
+
+        var first = Flow();
+
+        Enumerable.Range(0, 20).Select(_ => Flow()).Should().AllBeEquivalentTo(first);
+    }
+
     private static SelectiveInputs Inputs(int seed, int batch = 1)
     {
         var random = new Random(seed);
@@ -167,8 +198,10 @@ internal sealed class GpuCallTests : EmulatedGpuFixture
     private TensorData Place(Device device, TensorData tensor)
     {
         _buffers.Add(device.Backend.Allocate(tensor.ByteCount));
-        device.Backend.Upload(_buffers[^1].Address, MemoryMarshal.AsBytes(tensor.AsSpan<float>()));
-        return TensorData.OnDevice(device, _buffers[^1].Address, ElementType.Float32, tensor.Shape);
+        byte[] bytes = new byte[tensor.ByteCount];
+        tensor.Store.Read(0, bytes);
+        device.Backend.Upload(_buffers[^1].Address, bytes);
+        return TensorData.OnDevice(device, _buffers[^1].Address, tensor.ElementType, tensor.Shape);
     }
 
     private sealed class Canceller(CancellationTokenSource cancellation) : IProgress<StepProgress>

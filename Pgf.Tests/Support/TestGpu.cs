@@ -33,7 +33,9 @@ internal static class TestGpu
         ScanForm = form,
         CacheFolder = CacheFolder,
         // The emulator notices stale and unwritten memory only if every block is fresh.
-        PoolBytes = IsReal ? new CudaOptions().PoolBytes : 0,
+        PoolBytes = IsReal ? null : 0,
+        // It also fills all pinned memory, of which a flow takes three tiles.
+        TileBytes = IsReal ? null : 4 << 20,
         Warn = Assert.Fail,
     };
 }
