@@ -11,6 +11,9 @@ internal unsafe struct Strip<TJet, TLanes>
     where TJet : unmanaged, IJet<TJet, TLanes>
     where TLanes : unmanaged, ILanes<TLanes>
 {
+    /// <summary>Of many states, so many are summed plainly at a time, so that the output's error does not grow with them.</summary>
+    private const int StatesPerSum = 8;
+
     public readonly DiagonalScanArgs* Args;
     public readonly int Blocks;
 
@@ -23,6 +26,7 @@ internal unsafe struct Strip<TJet, TLanes>
     /// <summary>The first step of the current chunk, and how many it has.</summary>
     public int Start;
     public int Length;
+    public Lookahead Lookahead;
 
     private readonly StripLayout _layout;
     private readonly int _sequence;
@@ -33,6 +37,7 @@ internal unsafe struct Strip<TJet, TLanes>
     /// <summary><c>[state vectors, chunk]</c>.</summary>
     private readonly Coupling<TJet>* _couplings;
     private readonly TJet* _duration;
+    private readonly TJet* _totals;
     private readonly TJet* _starts;
     private TLanes _leastDelta;
     private TLanes _greatestDelta;
@@ -48,7 +53,8 @@ internal unsafe struct Strip<TJet, TLanes>
         States = Rates + (layout.Blocks * args->States);
         Remainders = States + (layout.Blocks * args->States);
         _duration = Remainders + (layout.Blocks * args->States);
-        Steps = (Step<TJet>*)(_duration + 2);
+        _totals = _duration + 2;
+        Steps = (Step<TJet>*)(_totals + Chunks.Length);
         _couplings = (Coupling<TJet>*)(Steps + Chunks.Length);
     }
 
@@ -60,7 +66,7 @@ internal unsafe struct Strip<TJet, TLanes>
     private readonly long Row => ((long)_sequence * Args->Steps) + Start;
 
     public static long Size(DiagonalScanArgs* args, in StripLayout layout) =>
-        (3L * layout.Blocks * args->States) + 2 + (Chunks.Length * (3 + (2L * layout.StateVectors)));
+        (3L * layout.Blocks * args->States) + 2 + (Chunks.Length * (4 + (2L * layout.StateVectors)));
 
     [MethodImpl(Jit.Loop)]
     public void Forward()
@@ -69,6 +75,7 @@ internal unsafe struct Strip<TJet, TLanes>
         for (int chunk = 0; chunk < Chunks.Count(Args->Steps); chunk++)
         {
             Enter(chunk);
+            LookAt(Chunks.Length, &Args->U, &Args->Delta, &Args->Gate, &Args->Y);
             if (_starts != null)
                 new Span<TJet>(States, Blocks * Args->States).CopyTo(new Span<TJet>(Checkpoint(chunk, 0), Blocks * Args->States));
             for (int block = 0; block < Blocks; block++)
@@ -133,6 +140,14 @@ internal unsafe struct Strip<TJet, TLanes>
                 coupling->C = Planes<TJet, TLanes>.Load(c, (row * c->Stride) + at, count);
             }
         }
+    }
+
+    /// <summary>Aims the lookahead at this strip's columns of four operands, a chunk before or after this one.</summary>
+    public void LookAt(int steps, Operand* a, Operand* b, Operand* c, Operand* d)
+    {
+        Lookahead = new Lookahead(Blocks * sizeof(TLanes), Chunks.Length, Blocks * Args->States);
+        foreach (nint operand in (ReadOnlySpan<nint>)[(nint)a, (nint)b, (nint)c, (nint)d])
+            Lookahead.Add((Operand*)operand, Row + steps, Column(0));
     }
 
     [MethodImpl(Jit.Loop)]
@@ -254,11 +269,26 @@ internal unsafe struct Strip<TJet, TLanes>
         Measure(start, end);
         for (int state = 0; state < Args->States; state++)
         {
+            Lookahead.Step();
             var recurrence = Over(block, state, start, end);
             if (ForgetsFast(recurrence))
                 Advance<Off, Off>(recurrence);
             else
                 Advance<On, Off>(recurrence);
+            if (Args->States > 2 * StatesPerSum && (state % StatesPerSum == StatesPerSum - 1 || state == Args->States - 1))
+                SetOutputsAside(start, end, isFirst: state < StatesPerSum, isLast: state == Args->States - 1);
+        }
+    }
+
+    /// <summary>Moves the outputs' sums into totals, and leaves behind what that rounds away. In the end it adds both.</summary>
+    [MethodImpl(Jit.Loop)]
+    private readonly void SetOutputsAside(int start, int end, bool isFirst, bool isLast)
+    {
+        for (int t = start; t < end; t++)
+        {
+            Carry<TJet, TLanes>.Split(isFirst ? default : _totals[t], Steps[t].Y, _totals + t, &Steps[t].Y);
+            if (isLast)
+                Steps[t].Y += _totals[t];
         }
     }
 

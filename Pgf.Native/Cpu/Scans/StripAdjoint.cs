@@ -53,6 +53,7 @@ internal unsafe struct StripAdjoint<TJet, TLanes>
         for (int chunk = Chunks.Count(_args->Steps) - 1; chunk >= 0; chunk--)
         {
             _strip.Enter(chunk);
+            _strip.LookAt(-Chunks.Length, &_args->U, &_args->Delta, &_cotangents->U, &_cotangents->Y);
             for (int block = 0; block < _strip.Blocks; block++)
             {
                 _strip.ReadSteps(block);
@@ -88,6 +89,7 @@ internal unsafe struct StripAdjoint<TJet, TLanes>
         _strip.Measure(start, end);
         for (int state = 0; state < _args->States; state++)
         {
+            _strip.Lookahead.Step();
             var recurrence = _strip.Over(block, state, start, end);
             recurrence.Traces = _traces;
             _traces[-1].State = startingStates == null ? default : startingStates[state];
