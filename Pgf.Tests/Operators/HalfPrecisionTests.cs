@@ -1,0 +1,75 @@
+using Pgf.Native;
+using Pgf.Tests.Support;
+
+namespace Pgf.Tests.Operators;
+
+public sealed class HalfPrecisionTests
+{
+    private static readonly CallOptions Exact = new() { Precision = Precision.Float64 };
+
+    private static IEnumerable<ReferenceCase> Scans => ReferenceCase.All.Where(reference => !reference.IsModel);
+
+    private static IEnumerable<ReferenceCase> Models => ReferenceCase.All.Where(reference => reference.IsModel);
+
+    private static IEnumerable<Precision> Halves => [Precision.Float16, Precision.BFloat16];
+
+    [Test]
+    public void A_scan_is_within_two_roundings_of_float64_on_the_same_inputs(
+        [ValueSource(nameof(Scans))] ReferenceCase reference, [ValueSource(nameof(Halves))] Precision half, [EveryDevice] TestDevice device)
+    {
+        var inputs = Rounded(reference.Inputs(), half);
+        foreach (var call in new[] { Derivative.Jvp2, Derivative.Hvp })
+        {
+            reference.With(TestDevice.Cpu, exact => reference.With(device.Device, scan =>
+                scan.Evaluate(call, inputs, new CallOptions { Precision = half }).ShouldMatch(exact.Evaluate(call, inputs, Exact), 2 * Unit(half))));
+        }
+    }
+
+    [Test]
+    public void The_error_does_not_grow_with_the_length([ValueSource(nameof(Halves))] Precision half)
+    {
+        var (x, v) = new Random(1).AcrossDecays(300_000, constantDelta: false);
+        foreach (var set in new[] { x, v })
+        {
+            foreach (var (name, tensor) in Rounded(set, half).Where(pair => pair.Key != "A"))
+                set[name] = tensor;
+        }
+
+        var tangent = new SelectiveScan(TestDevice.Cpu).Jvp(x, v, new CallOptions { Precision = half }).Tangent.Y;
+
+        tangent.ElementType.Should().Be(half.StorageType());
+        SelectiveLoop.WorstChannel(tangent, SelectiveLoop.Run(x, v).Tangent).Should().BeLessThan(2 * Unit(half));
+    }
+
+    [Test]
+    public void A_model_with_half_weights_errs_only_by_its_outputs_rounding(
+        [ValueSource(nameof(Models))] ReferenceCase reference, [ValueSource(nameof(Halves))] Precision half, [EveryDevice] TestDevice device)
+    {
+        var inputs = Rounded(reference.Inputs(), half);
+        using Model loaded = Model.Load(reference.Operator, device.Device), onCpu = Model.Load(reference.Operator, TestDevice.Cpu);
+        using Model model = loaded.WithWeights(Rounded(loaded.Weights, half)), exact = onCpu.WithWeights(model.Weights);
+
+        foreach (var call in new[] { Derivative.Jvp, Derivative.Hvp })
+        {
+            var expected = exact.Evaluate(call, inputs, Exact);
+            model.Evaluate(call, inputs, new CallOptions { Precision = half }).ShouldMatch(expected, 2 * Unit(half));
+            model.Evaluate(call, inputs).ShouldMatch(expected, 2e-5);
+        }
+
+        var unrounded = onCpu.Evaluate(Derivative.Jvp, reference.Inputs(), Exact);
+        var rounded = loaded.Evaluate(Derivative.Jvp, reference.Inputs(), new CallOptions { Precision = half });
+        TestContext.Out.WriteLine(string.Join(", ", unrounded.Select(pair => $"{pair.Key} {Tensors.Error(rounded[pair.Key], pair.Value):E1}")));
+    }
+
+    /// <summary>The greatest relative error of one rounding.</summary>
+    private static double Unit(Precision half) => Math.ScaleB(1, half == Precision.Float16 ? -11 : -8);
+
+    private static TensorSet Rounded(IEnumerable<KeyValuePair<string, TensorData>> tensors, Precision half) => TensorSet.Of(tensors.Select(pair =>
+    {
+        if (!pair.Value.ElementType.IsFloatingPoint())
+            return pair;
+        var bytes = new byte[pair.Value.Count * 2];
+        pair.Value.Read(0, bytes, half.StorageType());
+        return KeyValuePair.Create(pair.Key, TensorData.FromBytes(bytes, half.StorageType(), pair.Value.Shape));
+    }));
+}
