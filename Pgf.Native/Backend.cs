@@ -23,6 +23,16 @@ internal abstract class Backend : IDisposable
         Array.ForEach(others, thread => thread.Join());
     }
 
+    /// <summary>
+    /// Calls the work once for each lane: side by side if the device has idle threads, and otherwise one after another.
+    /// It allocates nothing, and the work must not throw.
+    /// </summary>
+    public virtual void Offer(int lanes, Action<int> work)
+    {
+        for (int lane = 0; lane < lanes; lane++)
+            work(lane);
+    }
+
     /// <summary>Allocates memory, aligned to at least 64 bytes, whose contents are undefined.</summary>
     public abstract DeviceBuffer Allocate(long bytes);
 

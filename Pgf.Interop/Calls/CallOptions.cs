@@ -16,7 +16,7 @@ public sealed record CallOptions
     /// <summary>Whether per-step inputs are laid out <c>[batch, …, length]</c>. Results are always time-major.</summary>
     public bool TimeLast { get; init; }
 
-    /// <summary>Told after each tile, on the calling thread.</summary>
+    /// <summary>Told after each tile: in order and one at a time, though not always on the calling thread.</summary>
     public IProgress<StepProgress>? Progress { get; init; }
 
     /// <summary>Checked before each tile.</summary>

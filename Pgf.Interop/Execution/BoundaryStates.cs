@@ -9,7 +9,6 @@ namespace Pgf.Execution;
 /// </summary>
 internal sealed class BoundaryStates : IDisposable
 {
-    private readonly Engine _engine;
     private readonly string _folder;
     private readonly long _inMemory;
     private readonly DeviceBuffer _memory;
@@ -18,7 +17,6 @@ internal sealed class BoundaryStates : IDisposable
 
     public BoundaryStates(Engine engine, long wanted, CallOptions options)
     {
-        _engine = engine;
         _folder = options.TemporaryFolder ?? Path.GetTempPath();
         long size = Math.Max(1, engine.StateBytes);
         _inMemory = Math.Min(wanted, (options.MemoryBudget ?? (4 * engine.Backend.TileBytes)) / size);
@@ -33,9 +31,11 @@ internal sealed class BoundaryStates : IDisposable
 
     public long Slots { get; }
 
-    public void Save(long slot) => Move(slot, save: true);
+    /// <summary>Keeps the state from which an engine's latest tile started.</summary>
+    public void Save(Engine engine, long slot) => Move(engine, engine.PreviousStateAddress, slot, save: true);
 
-    public void Restore(long slot) => Move(slot, save: false);
+    /// <summary>Makes a slot's state an engine's current one.</summary>
+    public void Restore(Engine engine, long slot) => Move(engine, engine.StateAddress, slot, save: false);
 
     public void Dispose()
     {
@@ -43,28 +43,28 @@ internal sealed class BoundaryStates : IDisposable
         _memory.Dispose();
     }
 
-    private void Move(long slot, bool save)
+    private void Move(Engine engine, nint state, long slot, bool save)
     {
-        (long size, nint state) = (_engine.StateBytes, _engine.StateAddress);
+        long size = engine.StateBytes;
         if (size == 0)
             return;
         if (slot < _inMemory)
         {
             nint kept = _memory.Address + (nint)(slot * size);
-            _engine.Queue.Copy(save ? kept : state, size, save ? state : kept, size, size, 1);
+            engine.Queue.Copy(save ? kept : state, size, save ? state : kept, size, size, 1);
             return;
         }
 
-        _engine.Queue.Finish();
+        engine.Queue.Finish();
         _piece ??= new byte[Math.Min(size, 1 << 20)];
         for (long done = 0; done < size; done += _piece.Length)
         {
             var piece = _piece.AsSpan(0, (int)Math.Min(_piece.Length, size - done));
             if (save)
-                _engine.Backend.Download(piece, state + (nint)done);
+                engine.Backend.Download(piece, state + (nint)done);
             Spill(piece, ((slot - _inMemory) * size) + done, save);
             if (!save)
-                _engine.Backend.Upload(state + (nint)done, piece);
+                engine.Backend.Upload(state + (nint)done, piece);
         }
     }
 

@@ -10,6 +10,9 @@ internal sealed class Engine : IDisposable
     private readonly Workspace _workspace;
     private readonly StateSlot[] _states;
     private readonly Stage[][] _phases;
+    private readonly ResidentWeights _weights;
+    private readonly int _lanes;
+    private Wavefront? _wavefront;
 
     /// <param name="backend">The device.</param>
     /// <param name="weights">The model's weights there.</param>
@@ -18,8 +21,9 @@ internal sealed class Engine : IDisposable
     /// <param name="tileSteps">The caller's choice of tile, if any.</param>
     public Engine(Backend backend, ResidentWeights weights, Plan plan, long longestTile, int? tileSteps)
     {
-        (Backend, Plan) = (backend, plan);
+        (Backend, Plan, _weights) = (backend, plan, weights);
         _states = [.. plan.Graph.States];
+        _lanes = Wavefront.LanesFor(backend, plan);
         try
         {
             Fixed = Own(new FixedTensors(backend, weights, plan));
@@ -56,6 +60,15 @@ internal sealed class Engine : IDisposable
     /// <summary>The size of the whole state, which is its planes one after the other.</summary>
     public long StateBytes => StatePlaneBytes * Plan.Jet.Planes();
 
+    /// <summary>While the engine is a lane of a wavefront: its place in the order of the tiles.</summary>
+    public Relay.Turn? Turn { get; set; }
+
+    /// <summary>Several tiles at once with this engine in the lead, or null where sharing out each kernel is better.</summary>
+    public Wavefront? Wavefront => _lanes > 1 ? _wavefront ??= new Wavefront(this, _lanes) : null;
+
+    /// <summary>Where the state lies from which the latest tile started.</summary>
+    public nint PreviousStateAddress => _states.Length == 0 ? 0 : Frame.Values[_states[0].In].Planes[0];
+
     /// <summary>Where the current state lies. It moves with every tile.</summary>
     public nint StateAddress => _states.Length == 0 ? 0 : Frame.Values[_states[0].Out].Planes[0];
 
@@ -65,6 +78,7 @@ internal sealed class Engine : IDisposable
     /// <summary>Binds the tensors that have no time axis, and computes what follows from them, the first state too.</summary>
     public void Start(Func<GraphInput, int, TensorData?> planeOf)
     {
+        DropWavefront();
         Fixed.Load(Frame, planeOf);
         _workspace.Clear();
         Forward(Phase.Setup);
@@ -73,12 +87,24 @@ internal sealed class Engine : IDisposable
     /// <summary>Computes again what follows from weights alone, once they have changed in place. The state stays.</summary>
     public void Refresh()
     {
+        DropWavefront();
         Queue.ForgetConstants();
         foreach (var stage in _phases[(int)Phase.Setup].Where(stage => stage.Node.Output.Extent == Extent.Shared))
         {
             (Frame.Jet, Frame.Checkpoints) = (stage.Jet, stage.Checkpoints);
             stage.Node.Forward(Frame);
         }
+    }
+
+    /// <summary>An engine for the same tiles, with its own states and activations, that reads this one's weights.</summary>
+    public Engine Follower()
+    {
+        var follower = new Engine(Backend, _weights, Plan, TileSteps, TileSteps);
+        follower._workspace.Clear();
+        var states = _states.SelectMany(state => new[] { state.In, state.Out });
+        foreach (var signal in Plan.Graph.Signals.Where(signal => signal.Extent != Extent.PerStep).Except(states))
+            follower.Frame.Values.Root(signal) = Frame.Values[signal];
+        return follower;
     }
 
     /// <summary>Takes the state over one tile.</summary>
@@ -106,9 +132,16 @@ internal sealed class Engine : IDisposable
             ConcludeBackwards();
         Backward(Phase.Step);
         Frame.Cotangents.Swap(_states);
-        if (_workspace.Sums is { Count: > 0 } sums)
-            Queue.Accumulate(sums.Totals, sums.Parts, sums.Count);
+        if (Turn is null)
+            AddPartsTo(this);
         Ports.End();
+    }
+
+    /// <summary>Moves the latest tile's share of the weights' gradients into an engine's float64 totals.</summary>
+    public void AddPartsTo(Engine leader)
+    {
+        if (_workspace.Sums is { Count: > 0 } sums)
+            Queue.Accumulate(leader._workspace.Sums.Totals, sums.Parts, sums.Count);
     }
 
     /// <summary>Once the first tile has been retreated over, completes the gradients of what has no time axis.</summary>
@@ -123,8 +156,15 @@ internal sealed class Engine : IDisposable
     {
         // The queue goes first, since it waits for the kernels that use everything else.
         Queue?.Dispose();
+        DropWavefront();
         while (_owned.TryPop(out var resource))
             resource.Dispose();
+    }
+
+    private void DropWavefront()
+    {
+        _wavefront?.Dispose();
+        _wavefront = null;
     }
 
     private T Own<T>(T resource)
@@ -149,7 +189,8 @@ internal sealed class Engine : IDisposable
     private void Enter(long start, int steps, Pass pass)
     {
         Frame.Steps = steps;
-        Ports.Begin(start, steps, pass);
+        if (Turn is null)
+            Ports.Begin(start, steps, pass);
         Frame.Values.Swap(_states);
         Forward(Phase.Step, keepsCheckpoints: pass == Pass.Reverse);
     }
@@ -159,7 +200,9 @@ internal sealed class Engine : IDisposable
         foreach (var stage in _phases[(int)phase])
         {
             (Frame.Jet, Frame.Checkpoints) = (stage.Jet, keepsCheckpoints ? stage.Checkpoints : 0);
+            Turn?.Receive(stage.Node.State, backwards: false);
             stage.Node.Forward(Frame);
+            Turn?.HandOn(stage.Node.State, backwards: false);
         }
     }
 
@@ -176,8 +219,10 @@ internal sealed class Engine : IDisposable
             }
 
             (Frame.Jet, Frame.Checkpoints) = (stage.Jet, stage.Checkpoints);
+            Turn?.Receive(stage.Node.State, backwards: true);
             if (Plan.HasCotangent(stage.Node.Output))
                 stage.Node.Backward(Frame);
+            Turn?.HandOn(stage.Node.State, backwards: true);
         }
     }
 

@@ -4,42 +4,16 @@ namespace Pgf.Execution;
 internal static class Sweeps
 {
     /// <summary>First to last. The total is for the progress reports.</summary>
-    public static void Forward(Engine engine, long length, CallOptions options, long? total)
-    {
-        for (long start = 0; start < length; start += engine.TileSteps)
-        {
-            options.Cancellation.ThrowIfCancellationRequested();
-            int steps = (int)Math.Min(engine.TileSteps, length - start);
-            engine.Advance(start, steps, Pass.Forward);
-            options.Progress?.Report(new StepProgress(engine.Ports.Origin + start + steps, total));
-        }
+    public static void Forward(Engine engine, long length, CallOptions options, long? total) =>
+        Follow(engine, new Itinerary(length, engine.TileSteps, options, engine.Ports.Origin, total));
 
-        engine.Ports.Drain();
-    }
-
-    /// <summary>Last to first, each computed again from the state at its start.</summary>
+    /// <summary>Last to first, which leaves the gradients complete.</summary>
     public static void Reverse(Engine engine, long length, CallOptions options)
     {
-        long tile = engine.TileSteps, tiles = (length + tile - 1) / tile, done = 0;
-        int Steps(long index) => (int)Math.Min(tile, length - (index * tile));
-        using var states = new BoundaryStates(engine, Math.Max(0, tiles - 1), options);
-        var schedule = BinomialSchedule.For(tiles, states.Slots);
-        long total = options.Progress is null ? 0 : schedule.Where(move => move.Action >= SweepAction.Advance).Sum(move => (long)Steps(move.Index));
+        using var states = new BoundaryStates(engine, Math.Max(0, length - 1) / engine.TileSteps, options);
         try
         {
-            foreach (var (action, index) in schedule)
-            {
-                options.Cancellation.ThrowIfCancellationRequested();
-                switch (action)
-                {
-                    case SweepAction.Save: states.Save(index); continue;
-                    case SweepAction.Restore: states.Restore(index); continue;
-                    case SweepAction.Advance: engine.Advance(index * tile, Steps(index), Pass.Replay); break;
-                    default: engine.Retreat(index * tile, Steps(index), isLast: index == tiles - 1); break;
-                }
-
-                options.Progress?.Report(new StepProgress(done += Steps(index), total));
-            }
+            Follow(engine, new Itinerary(length, engine.TileSteps, options, states));
         }
         finally
         {
@@ -47,9 +21,38 @@ internal static class Sweeps
             engine.Queue.Finish();
         }
 
-        engine.Ports.Drain();
-        if (tiles == 0)
+        if (length == 0)
             engine.ConcludeBackwards();
         engine.StartBackwards();
+    }
+
+    /// <summary>Runs a visit's kernels.</summary>
+    public static void Compute(Engine engine, in Visit visit)
+    {
+        if (visit.Pass == Pass.Reverse)
+            engine.Retreat(visit.Start, visit.Steps, visit.IsLast);
+        else
+            engine.Advance(visit.Start, visit.Steps, visit.Pass);
+    }
+
+    private static void Follow(Engine engine, Itinerary itinerary)
+    {
+        if (itinerary.Tiles >= Wavefront.LeastTiles && engine.Wavefront is { } wavefront)
+        {
+            wavefront.Follow(itinerary);
+            return;
+        }
+
+        while (itinerary.TryNext(out var visit))
+        {
+            if (visit.Restore is { } restored)
+                itinerary.States!.Restore(engine, restored);
+            Compute(engine, visit);
+            if (visit.Save is { } saved)
+                itinerary.States!.Save(engine, saved);
+            itinerary.Report(visit);
+        }
+
+        engine.Ports.Drain();
     }
 }

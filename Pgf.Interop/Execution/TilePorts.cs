@@ -130,6 +130,16 @@ internal sealed unsafe class TilePorts : IDisposable
             Deliver((_slot + turn) % _inFlight.Length);
     }
 
+    /// <summary>Attaches the tensors that the ports of another engine for the same plan have.</summary>
+    public void AttachLike(Backend backend, TilePorts other)
+    {
+        Origin = other.Origin;
+        for (int index = 0; index < Inputs.Length; index++)
+            Inputs[index].Attach(backend, other.Inputs[index].Tensor, other.Inputs[index].Length);
+        for (int index = 0; index < Outputs.Length; index++)
+            Outputs[index].Attach(backend, other.Outputs[index].Tensor, other.Outputs[index].Length);
+    }
+
     /// <summary>Lets go of the caller's tensors. Results that have not been delivered are dropped.</summary>
     public void Detach()
     {

@@ -117,6 +117,6 @@ internal sealed partial class Graph(GraphSource source)
     private void RequireAllClaimed()
     {
         foreach (string name in Unclaimed())
-            throw Unknown("", name, _asked.Keys);
+            throw Unknown("", name, Execution.Prefixes.All.Prepend("").SelectMany(prefix => _asked.Keys.Select(known => prefix + known)));
     }
 }

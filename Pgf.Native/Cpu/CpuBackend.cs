@@ -30,8 +30,14 @@ internal sealed unsafe class CpuBackend : Backend
 
     public override bool SharesHostMemory => true;
 
-    /// <summary>Half of a core's second-level cache, for each thread: the weights need the rest.</summary>
-    public override long TileBytes => Workers.Threads * 512L * 1024;
+    /// <summary>
+    /// Half of a second-level cache for each core. It must not follow the threads in use, since a gradient's rounding
+    /// follows the tile.
+    /// </summary>
+    public override long TileBytes => Math.Clamp(Environment.ProcessorCount, 2, 8) * 512L * 1024;
+
+    /// <summary>For tests, whose kernels are too small to be worth sharing between threads.</summary>
+    public bool SharesAllWork { init => Workers.LeastSharedCost = value ? 1 : Workers.LeastSharedCost; }
 
     public override int Lanes => Workers.Threads;
 
@@ -43,6 +49,8 @@ internal sealed unsafe class CpuBackend : Backend
         else
             work(0);
     }
+
+    public override void Offer(int lanes, Action<int> work) => Workers.For(lanes, work);
 
     public override DeviceBuffer Allocate(long bytes) => new HostBuffer(bytes);
 

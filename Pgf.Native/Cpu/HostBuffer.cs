@@ -5,8 +5,14 @@ namespace Pgf.Native.Cpu;
 /// <summary>Host memory outside the managed heap, aligned to a cache line.</summary>
 internal sealed unsafe class HostBuffer(long bytes) : DeviceBuffer(Allocate(bytes))
 {
+    private static long s_live;
+
+    /// <summary>How many buffers the process holds.</summary>
+    public static long Live => Interlocked.Read(ref s_live);
+
     protected override bool ReleaseHandle()
     {
+        Interlocked.Decrement(ref s_live);
         NativeMemory.AlignedFree((void*)handle);
         return true;
     }
@@ -15,7 +21,9 @@ internal sealed unsafe class HostBuffer(long bytes) : DeviceBuffer(Allocate(byte
     {
         try
         {
-            return (nint)NativeMemory.AlignedAlloc((nuint)Math.Max(bytes, 1), 64);
+            nint address = (nint)NativeMemory.AlignedAlloc((nuint)Math.Max(bytes, 1), 64);
+            Interlocked.Increment(ref s_live);
+            return address;
         }
         catch (OutOfMemoryException error)
         {

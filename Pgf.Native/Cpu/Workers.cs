@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
 
 namespace Pgf.Native.Cpu;
 
@@ -9,9 +10,6 @@ namespace Pgf.Native.Cpu;
 /// </summary>
 internal sealed unsafe class Workers : IDisposable
 {
-    /// <summary>Cycles of work below which a hand-off between cores costs more than it saves.</summary>
-    private const long LeastSharedCost = 8_000;
-
     /// <summary>Pieces per thread: enough to even out a slow core, and few enough to claim cheaply.</summary>
     private const int PiecesPerThread = 8;
 
@@ -42,6 +40,9 @@ internal sealed unsafe class Workers : IDisposable
 
     public int Threads { get; }
 
+    /// <summary>Cycles of work below which a hand-off between cores costs more than it saves.</summary>
+    public long LeastSharedCost { get; set; } = 16_000;
+
     /// <summary>
     /// Calls the body on ranges that cover the items. While another flow has the workers, the caller does it all, so
     /// an item's result must not depend on the range that it falls in.
@@ -62,6 +63,20 @@ internal sealed unsafe class Workers : IDisposable
         int pieces = (int)Math.Min(Math.Min(items, Threads * PiecesPerThread), items * costPerItem * 2 / LeastSharedCost);
         _job = new Job { Body = (delegate*<void*, int, int, void>)body, State = state, Items = items, Pieces = pieces };
         Share();
+    }
+
+    /// <summary>Shares out a few long items. The kernels that they call each run on their own thread alone.</summary>
+    public void For(int items, Action<int> body)
+    {
+        var handle = new GCHandle<Action<int>>(body);
+        For(items, int.MaxValue, &handle, &Each);
+        handle.Dispose();
+
+        static void Each(GCHandle<Action<int>>* body, int first, int end)
+        {
+            for (int item = first; item < end; item++)
+                body->Target(item);
+        }
     }
 
     /// <summary>Keeps the workers idle during an action, so that each kernel runs on the thread that calls it.</summary>

@@ -51,11 +51,10 @@ public sealed class ReferenceCaseTests
     private static void CheckCommands(ReferenceCase reference)
     {
         using var folder = new TemporaryFolder();
-        string[] settings = [.. reference.Options.SelectMany(option => new[] { "--set", $"{option.Key}={option.Value}" })];
         foreach (var call in Enum.GetValues<Derivative>())
         {
             string name = call.ToString().ToLowerInvariant(), output = folder["out.safetensors"];
-            PgfCommand.Run([name, reference.Operator, reference.InputPath, "--out", output, "--device", "cpu", .. settings]).ShouldSucceed();
+            PgfCommand.Run([name, reference.Operator, reference.InputPath, "--out", output, "--device", "cpu", .. reference.Settings]).ShouldSucceed();
             reference.Check(call, ReferenceCase.Load(output));
         }
     }

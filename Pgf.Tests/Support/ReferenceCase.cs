@@ -36,6 +36,9 @@ public sealed class ReferenceCase
     public Dictionary<string, string> Options =>
         _description.GetProperty("options").EnumerateObject().ToDictionary(option => option.Name, option => option.Value.ToString());
 
+    /// <summary>The options as the command line takes them.</summary>
+    public string[] Settings => [.. Options.SelectMany(option => new[] { "--set", $"{option.Key}={option.Value}" })];
+
     public string InputPath => Path.Combine(_folder, "input.safetensors");
 
     public static ReferenceCase Named(string name) => new(Repository.PathOf("Pgf.Tests", "Cases", name));
