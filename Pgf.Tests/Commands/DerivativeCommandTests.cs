@@ -1,4 +1,5 @@
 using Pgf.Tests.Support;
+using static Pgf.Tests.Support.Tensors;
 
 namespace Pgf.Tests.Commands;
 
@@ -34,7 +35,7 @@ public sealed class DerivativeCommandTests
     [TestCase("tangent.h0", new long[] { 2, 5, 3 }, "h0, which is not given")]
     public void A_wrong_or_unknown_tensor_is_refused(string name, long[] shape, string message)
     {
-        _x[name] = Tensors.Constant(0, shape);
+        _x[name] = Constant(0, shape);
         ShouldRefuse("jvp", message);
     }
 
@@ -53,7 +54,7 @@ public sealed class DerivativeCommandTests
     public void A_non_finite_result_is_reported_with_its_first_step([Values("jvp", "hvp")] string call)
     {
         _x["grad.y"] = _x.U;
-        _x["tangent.u"] = Tensors.Fill(index => index == ((67 + 41) * 5) + 2 || index == 50 * 5 ? double.PositiveInfinity : 0, 2, 67, 5);
+        _x["tangent.u"] = Fill(index => index == ((67 + 41) * 5) + 2 || index == 50 * 5 ? double.PositiveInfinity : 0, 2, 67, 5);
         ShouldRefuse(call, "tangent.y is not finite at step 41", "--tile", "16");
     }
 
@@ -130,8 +131,8 @@ public sealed class DerivativeCommandTests
 
         var (value, gradient) = new SelectiveScan(device.Device).Grad(x, g);
 
-        Tensors.Error(value.H, x.H0).Should().Be(0);
-        Tensors.Error(gradient.H0!, g.H).Should().Be(0);
+        Error(value.H, x.H0).Should().Be(0);
+        Error(gradient.H0!, g.H).Should().Be(0);
         value.Y.Count.Should().Be(0);
     }
 

@@ -1,5 +1,6 @@
 using Pgf.Native;
 using Pgf.Tests.Support;
+using static Pgf.Tests.Support.Tensors;
 
 namespace Pgf.Tests.Operators;
 
@@ -58,7 +59,7 @@ public sealed class HalfPrecisionTests
 
         var unrounded = onCpu.Evaluate(Derivative.Jvp, reference.Inputs(), Exact);
         var rounded = loaded.Evaluate(Derivative.Jvp, reference.Inputs(), new CallOptions { Precision = half });
-        TestContext.Out.WriteLine(string.Join(", ", unrounded.Select(pair => $"{pair.Key} {Tensors.Error(rounded[pair.Key], pair.Value):E1}")));
+        TestContext.Out.WriteLine(string.Join(", ", unrounded.Select(pair => $"{pair.Key} {Error(rounded[pair.Key], pair.Value):E1}")));
     }
 
     /// <summary>The greatest relative error of one rounding.</summary>

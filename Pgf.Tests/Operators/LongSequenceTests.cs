@@ -1,4 +1,5 @@
 using Pgf.Tests.Support;
+using static Pgf.Tests.Support.Tensors;
 
 namespace Pgf.Tests.Operators;
 
@@ -28,11 +29,11 @@ public sealed class LongSequenceTests
         const int Length = 128_000, Pulse = 100_000, Channels = 6;
         var random = new Random(2);
         var x = random.Selective(1, Length, Channels, states: 4);
-        x.A = Tensors.Fill(index => -0.01 * Math.Pow(4, index / 4) * (1 + (index % 4)), Channels, 4);
+        x.A = Fill(index => -0.01 * Math.Pow(4, index / 4) * (1 + (index % 4)), Channels, 4);
 
         // Positive B and C, since a relative error means nothing where a sum cancels to zero.
         (x.B, x.C) = (random.Uniform(0.5, 1, 1, Length, 4), random.Uniform(0.5, 1, 1, Length, 4));
-        var v = new SelectiveInputs { U = Tensors.Fill(index => index / Channels == Pulse ? 1e-6 : 0, 1, Length, Channels) };
+        var v = new SelectiveInputs { U = Fill(index => index / Channels == Pulse ? 1e-6 : 0, 1, Length, Channels) };
 
         float[] actual = new SelectiveScan(device.Device).Jvp(x, v).Tangent.Y.ToArray<float>();
 
@@ -53,7 +54,7 @@ public sealed class LongSequenceTests
     {
         var random = new Random(3);
         var (x, v) = random.AcrossDecays(Million, constantDelta);
-        (x.D, x.DeltaBias, x.H0) = (random.Noise(25), Tensors.Constant(0, 25), random.Noise(1, 25, 2));
+        (x.D, x.DeltaBias, x.H0) = (random.Noise(25), Constant(0, 25), random.Noise(1, 25, 2));
         var scan = new SelectiveScan(TestDevice.Cpu);
 
         WeightGradientsShouldMatchFloat64(scan, new TensorSet { ["grad.y"] = v.U }.Concat(x), ["A", "D", "delta_bias", "h0"]);
@@ -84,7 +85,7 @@ public sealed class LongSequenceTests
         }
 
         TensorSet single = Gradients(Precision.Float32), exact = Gradients(Precision.Float64);
-        TestContext.Out.WriteLine($"The worst gradient is off by {exact.Max(pair => Tensors.Error(single[pair.Key], pair.Value)):E2}");
+        TestContext.Out.WriteLine($"The worst gradient is off by {exact.Max(pair => Error(single[pair.Key], pair.Value)):E2}");
         single.ShouldMatch(exact, 1e-5);
     }
 }

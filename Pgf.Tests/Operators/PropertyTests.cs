@@ -1,5 +1,6 @@
 using Pgf.Native.Cpu;
 using Pgf.Tests.Support;
+using static Pgf.Tests.Support.Tensors;
 
 namespace Pgf.Tests.Operators;
 
@@ -14,8 +15,8 @@ public sealed class PropertyTests(ReferenceCase reference)
     {
         var point = new Point(@operator, reference, seed);
 
-        double forward = Tensors.Dot(point.G, point.Call(Derivative.Jvp, "tangent.", point.V));
-        double backward = Tensors.Dot(point.V, point.Call(Derivative.Grad, "grad."));
+        double forward = Dot(point.G, point.Call(Derivative.Jvp, "tangent.", point.V));
+        double backward = Dot(point.V, point.Call(Derivative.Grad, "grad."));
 
         backward.Should().BeApproximately(forward, 1e-10 * Math.Abs(forward));
     });
@@ -26,10 +27,10 @@ public sealed class PropertyTests(ReferenceCase reference)
         {
             var point = new Point(@operator, reference, seed);
 
-            double second = Tensors.Dot(point.G, point.Call(Derivative.Jvp2, "second.", point.V, point.W));
+            double second = Dot(point.G, point.Call(Derivative.Jvp2, "second.", point.V, point.W));
 
-            Tensors.Dot(point.W, point.Call(Derivative.Hvp, "hvp.", point.V)).Should().BeApproximately(second, 1e-9 * Math.Abs(second));
-            Tensors.Dot(point.V, point.Call(Derivative.Hvp, "hvp.", point.W)).Should().BeApproximately(second, 1e-9 * Math.Abs(second));
+            Dot(point.W, point.Call(Derivative.Hvp, "hvp.", point.V)).Should().BeApproximately(second, 1e-9 * Math.Abs(second));
+            Dot(point.V, point.Call(Derivative.Hvp, "hvp.", point.W)).Should().BeApproximately(second, 1e-9 * Math.Abs(second));
         });
 
     [Test]
@@ -37,8 +38,8 @@ public sealed class PropertyTests(ReferenceCase reference)
     {
         var point = new Point(@operator, reference, seed: 1);
 
-        double whole = Tensors.Dot(point.G, point.Call(Derivative.Jvp, "tangent.", point.V));
-        double[] parts = [.. point.V.Select(one => Tensors.Dot(point.G, point.Call(Derivative.Jvp, "tangent.", TensorSet.Of([one]))))];
+        double whole = Dot(point.G, point.Call(Derivative.Jvp, "tangent.", point.V));
+        double[] parts = [.. point.V.Select(one => Dot(point.G, point.Call(Derivative.Jvp, "tangent.", TensorSet.Of([one]))))];
 
         parts.Sum().Should().BeApproximately(whole, 1e-11 * parts.Sum(Math.Abs));
     });
@@ -51,7 +52,7 @@ public sealed class PropertyTests(ReferenceCase reference)
         {
             var alone = new TensorSet { [name] = TensorData.Zeros(ElementType.Float64, expected.Shape) };
             @operator.EvaluateInto(Derivative.Hvp, inputs, alone, Exact);
-            Tensors.Error(alone[name], expected).Should().BeLessThan(1e-12, name);
+            Error(alone[name], expected).Should().BeLessThan(1e-12, name);
         }
     });
 
@@ -94,7 +95,7 @@ public sealed class PropertyTests(ReferenceCase reference)
                 pair => KeyValuePair.Create(pair.Key, pair.Value.Steps(start, steps))));
             var planes = flow.Push([Piece(point.X), Piece(point.V), Piece(point.W)], isWhole: steps == length);
             foreach (var (actual, expected) in planes.Zip([whole.Value, whole.Tangent, whole.Tangent2, whole.Second]))
-                Tensors.Error(actual.Y, expected.Y.Steps(start, steps)).Should().BeLessThan(1e-10);
+                Error(actual.Y, expected.Y.Steps(start, steps)).Should().BeLessThan(1e-10);
             start += steps;
         }
     });

@@ -1,5 +1,6 @@
 using Pgf.Models;
 using Pgf.Tests.Support;
+using static Pgf.Tests.Support.Tensors;
 
 namespace Pgf.Tests.Streaming;
 
@@ -33,7 +34,7 @@ public sealed class FlowTests
         using var flow = new SelectiveScan(device.Device).StartJvp(new() { A = piece.A });
         piece.Put("A", null);
         var v = new SelectiveInputs { U = piece.U };
-        Outputs value = new() { Y = Tensors.Constant(0, 2, 40, 5) }, tangent = new() { Y = Tensors.Constant(0, 2, 40, 5) };
+        Outputs value = new() { Y = Constant(0, 2, 40, 5) }, tangent = new() { Y = Constant(0, 2, 40, 5) };
         flow.Push(piece, v, value, tangent);
 
         Allocated(() => flow.Push(piece, v, value, tangent)).Should().Be(0);
@@ -45,12 +46,12 @@ public sealed class FlowTests
     {
         var x = new Random(3).Selective(2, 40, 5, 3);
         var scan = new SelectiveScan(device.Device);
-        var outputs = new Outputs { H = Tensors.Constant(0, 2, 5, 3) };
+        var outputs = new Outputs { H = Constant(0, 2, 5, 3) };
 
         using var flow = scan.StartRun(new() { A = x.A });
         flow.Push(TensorSet.Of(x.Where(pair => pair.Key != "A")), outputs);
 
-        Tensors.Error(outputs.H, scan.Run(x).H).Should().BeLessThan(1e-6);
+        Error(outputs.H, scan.Run(x).H).Should().BeLessThan(1e-6);
     }
 
     [Test]
@@ -65,7 +66,7 @@ public sealed class FlowTests
         await foreach (var tile in layer.JvpAsync(source.ToAsyncEnumerable()))
             tangents.AddRange(tile.Tangent.ToArray<double>());
 
-        Tensors.Error(tangents, layer.Jvp(u, du).Tangent.ToArray<double>()).Should().BeLessThan(1e-6);
+        Error(tangents, layer.Jvp(u, du).Tangent.ToArray<double>()).Should().BeLessThan(1e-6);
     }
 
     [Test]
@@ -144,7 +145,7 @@ public sealed class FlowTests
         model.Dispose();
         flow.Push(ids.AsSpan(2), y.AsSpan(14));
 
-        Tensors.Error(TensorData.From(y, 28), TensorData.From(expected, 28)).Should().BeLessThan(1e-6);
+        Error(TensorData.From(y, 28), TensorData.From(expected, 28)).Should().BeLessThan(1e-6);
         model.Invoking(it => it.Run(TensorData.From(ids, 4))).Should().Throw<ObjectDisposedException>();
     }
 

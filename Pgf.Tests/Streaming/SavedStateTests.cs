@@ -1,4 +1,5 @@
 using Pgf.Tests.Support;
+using static Pgf.Tests.Support.Tensors;
 
 namespace Pgf.Tests.Streaming;
 
@@ -26,7 +27,6 @@ public sealed class SavedStateTests
     {
         using var folder = new TemporaryFolder();
         SaveAfter64Steps(TestDevice.Cpu, folder["state"]);
-        if (!File.Exists(Version1)) File.Copy(folder["state"], Version1);
 
         ShouldResume(TestDevice.Cpu, folder["state"], 0);
     }
@@ -39,7 +39,7 @@ public sealed class SavedStateTests
     {
         using var model = Model.Load(Mamba, TestDevice.Cpu);
         var weights = TensorSet.Of(model.Weights);
-        weights["backbone.norm_f.weight"] = Tensors.Constant(2, 6);
+        weights["backbone.norm_f.weight"] = Constant(2, 6);
         using var other = model.WithWeights(weights);
 
         other.StartJvp().Invoking(flow => flow.Resume(Version1)).Should().Throw<InputException>().WithMessage("*other weights*");
@@ -72,12 +72,12 @@ public sealed class SavedStateTests
     {
         using var model = Model.Load(Mamba, device);
         using var flow = model.StartJvp();
-        var tangent = Tensors.Constant(0, 1, 36, 7);
+        var tangent = Constant(0, 1, 36, 7);
 
         flow.Resume(path);
         flow.Push(U.Steps(64, 36).AsSpan<float>(), Du.Steps(64, 36).AsSpan<float>(), [], tangent.AsSpan<float>());
 
         flow.Steps.Should().Be(100);
-        Tensors.Error(tangent, model.Jvp(U, Du).Tangent.Steps(64, 36)).Should().BeLessThanOrEqualTo(tolerance);
+        Error(tangent, model.Jvp(U, Du).Tangent.Steps(64, 36)).Should().BeLessThanOrEqualTo(tolerance);
     }
 }

@@ -21,7 +21,7 @@ internal static class App
         {
             string help = parsed.CommandResult.Command == root ? "pgf --help" : $"pgf {parsed.CommandResult.Command.Name} --help";
             var error = parsed.UnmatchedTokens.Count > 0 ? parsed.Errors[^1] : parsed.Errors[0];
-            string cause = parsed.UnmatchedTokens is [var first, ..] ? $"Unknown command or argument '{first}'." : error.Message;
+            string cause = parsed.UnmatchedTokens is [var first, ..] ? $"Unknown command or argument '{first}'." : error.Message.ReplaceLineEndings("").Replace('\t', ' ');
             return Report(terminal, $"{cause} See '{help}'.", BadInput);
         }
 
