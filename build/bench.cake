@@ -1,5 +1,5 @@
 Task("Bench")
-    .Description("Times Pgf beside its peers; --with=\"ARGUMENTS\" passes rows and options on, such as --with=\"ggml --threads 1\".")
+    .Description("Times Pgf beside its peers; --with=\"ggml --threads 1\" passes rows and options on.")
     .Does(() => Run("dotnet",
     [
         "run", "--project", "tools/Pgf.Bench", "--configuration", configuration, "--",

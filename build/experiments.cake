@@ -1,7 +1,7 @@
 using System.Text.RegularExpressions;
 
 Task("Experiments")
-    .Description("Runs the paper's experiments, and refreshes docs/experiments.md and its plots; --quick uses smaller sizes.")
+    .Description("Measures docs/experiments.md and its plots anew; --quick uses smaller sizes.")
     .Does(() =>
 {
     const string Results = "artifacts/experiments", Images = "images/experiments", Page = "docs/experiments.md";
@@ -18,6 +18,7 @@ Task("Experiments")
     // The page keeps what stands above its results, and takes the rest from the command's own page.
     const string Heading = "## Results";
     var page = System.IO.File.ReadAllText(Page);
-    var measured = Regex.Replace(System.IO.File.ReadAllText($"{Results}/experiments.md"), @"\(([\w-]+\.png)\)", $"({Images}/$1)");
-    System.IO.File.WriteAllText(Page, page[..page.IndexOf(Heading)] + measured[measured.IndexOf(Heading)..].TrimEnd() + "\n");
+    var measured = System.IO.File.ReadAllText($"{Results}/experiments.md");
+    measured = Regex.Replace(measured[measured.IndexOf(Heading)..], @"\(([\w-]+\.png)\)", $"({Images}/$1)");
+    System.IO.File.WriteAllText(Page, page[..page.IndexOf(Heading)] + measured.TrimEnd() + "\n");
 });

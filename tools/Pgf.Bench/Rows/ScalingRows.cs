@@ -24,7 +24,9 @@ internal static class ScalingRows
         [
             Pair("PGF layer", Layer.Work(Derivative.Jvp), new(shared, Derivative.Jvp, sequence), new(alone, Derivative.Jvp, sequence)),
             Pair("selective", scan.Work(Derivative.Jvp), scan.Prepare(two, Derivative.Jvp), scan.Prepare(one, Derivative.Jvp)),
-            new(FmaPeak.Loop(2, bench.VectorBits) with { Name = "FMA peak, two CPU threads" }, FmaPeak.Loop(1, bench.VectorBits) with { Name = "one thread" }),
+            new(
+                FmaPeak.Loop(2, bench.VectorBits) with { Name = "FMA peak, two CPU threads" },
+                FmaPeak.Loop(1, bench.VectorBits) with { Name = "one thread" }),
         ];
         bench.Time([.. lines.SelectMany(line => new[] { line.Ours, line.Other })]);
         bench.Notes.Add("The FMA peak doubles only where the two threads have a core each.");

@@ -24,6 +24,8 @@ internal sealed record LayerProblem(TensorSet Weights, TensorData Input, TensorD
         return new(weights, Sequence(0), Sequence(1), Sequence(2));
     }
 
+    public LayerProblem HeldForGradient() => this with { Input = Input.Held(), Cotangent = Cotangent.Held() };
+
     public TensorData Tangent(Device device, CallOptions options)
     {
         using var model = Model.FromWeights(Weights, device);

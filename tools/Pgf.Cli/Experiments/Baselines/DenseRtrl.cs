@@ -34,14 +34,14 @@ internal sealed unsafe class DenseRtrl<TLanes>(LayerProblem problem) : DenseLaye
                 float sum = Advance(states + (channel * n), row[channel], u, row + Width, decays, sources) + (Skip[channel] * u);
                 for (int state = 0; state < n; state++)
                     transition[state * (n + 1)] = decays[state];
-                Multiply(new() { Rows = n, Columns = n, Depth = n, Left = Matrix(transition, n), Right = Matrix(jacobian, n), Y = Matrix(next, n) });
+                MultiplySquare(n, transition, jacobian, next);
                 for (int state = 0; state < n; state++)
                     next[state * (n + 1)] += sources[state];
                 float* spent = jacobian;
                 jacobian = next;
                 next = spent;
 
-                Multiply(new() { Rows = 1, Columns = n, Depth = n, Left = Matrix(row + Width + n, n), Right = Matrix(jacobian, n), Y = Matrix(readOut, n) });
+                MultiplySquare(1, row + Width + n, jacobian, readOut);
                 float dSum = Cotangent[(step * Width) + channel] * Scale / (1 + MathF.Exp(-sum));
                 TensorPrimitives.MultiplyAdd(new Span<float>(readOut, n), dSum, gradient, gradient);
             }
@@ -49,6 +49,16 @@ internal sealed unsafe class DenseRtrl<TLanes>(LayerProblem problem) : DenseLaye
 
         return new() { ["A_log"] = TensorData.From(gradient, n) };
     }
+
+    private void MultiplySquare(int rows, float* left, float* square, float* product) => Multiply(new()
+    {
+        Rows = rows,
+        Columns = States,
+        Depth = States,
+        Left = Matrix(left, States),
+        Right = Matrix(square, States),
+        Y = Matrix(product, States),
+    });
 
     /// <summary>Takes a channel's states through a step, writes the diagonals of T and ∂h/∂A_log, and returns Σₙ C·h.</summary>
     [MethodImpl(Jit.Loop)]

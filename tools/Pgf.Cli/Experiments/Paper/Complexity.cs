@@ -19,11 +19,12 @@ internal sealed class Complexity() : Experiment("complexity", "Complexity", "Lin
         var samples = new List<Sample>();
         foreach (int states in sizes)
         {
+            var check = LayerProblem.Draw(width, shortLength, _ => LayerProblem.PaperLogRate, states);
+            double[] expected = new ReferenceLayer(check, lab.Cancellation).Gradient()["A_log"];
             Sample Measure(string method, int length, Func<LayerProblem, TensorData> gradient)
             {
-                var problem = LayerProblem.Draw(width, length, _ => LayerProblem.PaperLogRate, states);
-                problem = problem with { Input = problem.Input.Held(), Cotangent = problem.Cotangent.Held() };
-                double error = Statistics.RelativeError(gradient(problem), new ReferenceLayer(problem, lab.Cancellation).Gradient()["A_log"]);
+                double error = Statistics.RelativeError(gradient(check), expected);
+                var problem = LayerProblem.Draw(width, length, _ => LayerProblem.PaperLogRate, states).HeldForGradient();
                 return new(method, states, TrialWork.MedianSeconds(() => gradient(problem)) / length * 1e6, error);
             }
 
@@ -35,7 +36,8 @@ internal sealed class Complexity() : Experiment("complexity", "Complexity", "Lin
         var methods = samples.ToLookup(sample => sample.Method);
         foreach (var method in methods)
             chart.Line(method.Key, method.Select(sample => (double)sample.States), method.Select(sample => sample.Microseconds), markers: true);
-        double Power(string method) => Statistics.Fit(methods[method].TakeLast(3).Select(sample => (Math.Log(sample.States), Math.Log(sample.Microseconds)))).Slope;
+        double Power(string method) => Statistics.Fit(
+            methods[method].TakeLast(3).Select(sample => (Math.Log(sample.States), Math.Log(sample.Microseconds)))).Slope;
         return new(
             new(
                 ["method", "states", "microseconds_per_step", "relative_error"],
@@ -44,7 +46,7 @@ internal sealed class Complexity() : Experiment("complexity", "Complexity", "Lin
             $"Time grows as N^{Power(Ours):F1}, against N^{Power(Dense):F1}. At N = {sizes[^1]}, Pgf has "
                 + $"{methods[Dense].Last().Microseconds / methods[Ours].Last().Microseconds:N0}× the speed.",
             $"Both compute the gradient in `A_log` at D = {width} on one CPU thread, with errors of at most "
-                + $"{samples.Select(sample => sample.Error).Worst():0.0e0}. The time is per step: dense RTRL takes {shortLength} steps, and Pgf "
+                + $"{samples.Select(sample => sample.Error).Worst():0.0e0} on {shortLength} steps. Dense RTRL is timed on those, and Pgf on "
                 + $"{longLength:N0}, since on so few a call's set-up would hide its growth. The powers are fitted to the three largest sizes.");
     }
 

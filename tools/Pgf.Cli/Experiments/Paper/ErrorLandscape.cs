@@ -17,11 +17,12 @@ internal sealed class ErrorLandscape() : Experiment("error-landscape", "Error la
         {
             var problem = LayerProblem.Draw(cell.width, cell.length);
             double[] expected = new ReferenceLayer(problem, lab.Cancellation).Tangent();
-            return (Length: cell.length, Width: cell.width, Error: Statistics.RelativeError(problem.Tangent(lab.Device, lab.Options), expected));
+            double error = Statistics.RelativeError(problem.Tangent(lab.Device, lab.Options), expected);
+            return (Length: cell.length, Width: cell.width, Error: error);
         });
 
         double worst = cells.Select(cell => cell.Error).Worst();
-        var errors = new Axis("relative error of the tangent") { Min = 0, Max = 1.15 * Math.Max(Bound, worst), Format = value => value == 0 ? "0" : $"{value:0.#e0}" };
+        var errors = new Axis("relative error of the tangent") { Min = 0, Max = 1.15 * Math.Max(Bound, worst) };
         var chart = new Chart("", Axis.Log("steps"), errors) { Legend = Alignment.UpperLeft };
         foreach (var line in cells.GroupBy(cell => cell.Width))
             chart.Line($"D = {line.Key}", line.Select(cell => (double)cell.Length), line.Select(cell => cell.Error), markers: true);

@@ -22,11 +22,12 @@ internal sealed class GhostPulse() : Experiment("ghost-pulse", "Ghost pulse", "N
         var (length, pulse) = lab.Pick((128_000, 100_000), (128_000, 100_000), (6400, 5000));
 
         // The slowest state falls from the pulse to the floor within the steps that remain.
-        double slowest = 80.0 / (length - pulse);
+        double slowest = 90.0 / (length - pulse);
         var direction = TensorData.Zeros(ElementType.Float32, length, Width);
         direction.AsSpan<float>().Slice(pulse * Width, Width).Fill(Size);
         var problem = LayerProblem.Draw(Width, length, state => Math.Log(slowest * (1 + state))) with { Direction = direction };
-        double[] actual = problem.Tangent(lab.Device, lab.Options).ToArray<double>(), expected = new ReferenceLayer(problem, lab.Cancellation).Tangent();
+        double[] actual = problem.Tangent(lab.Device, lab.Options).ToArray<double>();
+        double[] expected = new ReferenceLayer(problem, lab.Cancellation).Tangent();
 
         Stretch Compare(int first, int steps)
         {
@@ -43,7 +44,8 @@ internal sealed class GhostPulse() : Experiment("ghost-pulse", "Ghost pulse", "N
         static double Worst(Stretch[] stretches) => stretches.Select(stretch => stretch.Error ?? 0).Worst();
 
         double[] places = [.. bins.Select(bin => (double)bin.Step)];
-        var chart = new Chart("", new("step") { Min = 0, Max = length }, Axis.Log("norm of the tangent") with { Min = Floor, Max = 1e-3 }) { Legend = Alignment.UpperLeft }
+        var norms = Axis.Log("norm of the tangent") with { Min = Floor, Max = 1e-3 };
+        var chart = new Chart("", new("step") { Min = 0, Max = length }, norms) { Legend = Alignment.UpperLeft }
             .Line("Pgf, float32", places, bins.Select(bin => bin.Ours))
             .Line("float64 loop", places, bins.Select(bin => bin.Exact), dashed: true)
             .VerticalLine("the pulse", pulse)

@@ -25,7 +25,9 @@ internal sealed class LengthInvariance() : Experiment("length-invariance", "Leng
             });
         }).SelectMany(run => run).ToList();
 
-        var chart = new Chart("", Axis.Log("steps") with { Max = lengths[^1] * Math.Pow((double)lengths[^1] / lengths[0], 0.25) }, Axis.Log("relative error of the tangent"));
+        // The axis runs on, to leave room for the legend.
+        var steps = Axis.Log("steps") with { Max = lengths[^1] * Math.Pow((double)lengths[^1] / lengths[0], 0.25) };
+        var chart = new Chart("", steps, Axis.Log("relative error of the tangent"));
         var summaries = new List<string>();
         foreach (var format in samples.GroupBy(sample => sample.Format))
         {

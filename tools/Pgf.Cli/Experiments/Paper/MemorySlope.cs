@@ -1,4 +1,5 @@
 using Pgf.Cli.Experiments.Trials;
+using Pgf.Cli.Plots;
 
 namespace Pgf.Cli.Experiments.Paper;
 
@@ -13,9 +14,14 @@ internal sealed class MemorySlope()
         var methods = lab.Pick(Enum.GetValues<Method>(), Enum.GetValues<Method>(), [Method.Backpropagation, Method.StreamedJvp]);
         var series = new TrialSeries(lab, methods, lengths, (method, length) => new(method, width, length));
         var slopes = methods.Select(method => $"{TrialSeries.Label(method)} {series.MegabytesPerStep(method) * 10_000:0.0;-0.0;0.0} MB");
+        double zoom = methods.Where(method => method != Method.Backpropagation).Max(method => series[method, lengths[^1]].Megabytes);
+        Axis steps = new("steps") { Min = 0 }, megabytes = new("MB") { Min = 0 };
         return new(
             series.ToSheet(),
-            [series.MemoryChart(new("steps") { Min = 0 }, Plots.Axis.Log("MB"))],
+            [
+                series.MemoryChart(steps, megabytes),
+                series.Draw(new("The same, enlarged", steps, megabytes with { Max = 1.1 * zoom }), (method, length) => series[method, length].Megabytes, labelled: false),
+            ],
             $"Per 10,000 steps: {string.Join(", ", slopes)}.{series.Omissions}",
             $"D = {width}; the slope is a least-squares fit over L from {lengths[0]:N0} to {lengths[^1]:N0}. A call in memory holds four "
                 + $"whole sequences (input, direction or cotangent, output, derivative), which take {4 * width * sizeof(float) / 100.0:F1} MB "

@@ -1,6 +1,5 @@
 using Pgf.Cli.Experiments.Reference;
 using Pgf.Cli.Plots;
-using ScottPlot;
 
 namespace Pgf.Cli.Experiments.Paper;
 
@@ -17,24 +16,25 @@ internal sealed class Stiffness() : Experiment("stiffness", "Stiffness", "Stable
 
     public override Findings Run(Lab lab)
     {
-        var (width, length, stride) = lab.Pick((64, 10_000, 1), (16, 5000, 1), (16, 200, 4));
+        var (width, length, stride) = lab.Pick((32, 10_000, 1), (16, 2000, 1), (16, 200, 4));
         var samples = lab.InParallel([.. Enumerable.Range(-8, 17).Where(logRate => logRate % stride == 0)], logRate =>
         {
             var problem = LayerProblem.Draw(width, length, _ => logRate);
             var reference = new ReferenceLayer(problem, lab.Cancellation);
             double[] expected = reference.Tangent();
-            return Array.ConvertAll(Forms, form => new Sample(form.Name, logRate, Statistics.RelativeError(
-                form.Create is null ? problem.Tangent(lab.Device, lab.Options).ToArray<double>() : reference.Tangent(form.Create()), expected)));
+            TensorData Tangent(Func<Recurrence>? create) => create is null
+                ? problem.Tangent(lab.Device, lab.Options)
+                : TensorData.From(reference.Tangent(create()), expected.Length).Held();
+            return Array.ConvertAll(Forms, form => new Sample(form.Name, logRate, Statistics.RelativeError(Tangent(form.Create), expected)));
         }).SelectMany(run => run).ToList();
 
-        var chart = new Chart("", new("log|A|: slow decay on the left, fast on the right"), Axis.Log("relative error of the tangent") with { Min = 1e-8, Max = 1e-3 })
-        {
-            Legend = Alignment.UpperRight,
-        };
+        var errors = Axis.Log("relative error of the tangent") with { Min = 1e-8, Max = 1e-4 };
+        var chart = new Chart("", new("log|A|: slow decay on the left, fast on the right"), errors);
         var summaries = new List<string>();
         foreach (var (index, form) in samples.GroupBy(sample => sample.Form).Index())
         {
-            chart.Line(form.Key, form.Select(sample => (double)sample.LogRate), form.Select(sample => sample.Error), dashed: index == Forms.Length - 1, markers: true);
+            var logRates = form.Select(sample => (double)sample.LogRate);
+            chart.Line(form.Key, logRates, form.Select(sample => sample.Error), dashed: index == Forms.Length - 1, markers: true);
             summaries.Add(form.FirstOrDefault(sample => !double.IsFinite(sample.Error)) is { } first
                 ? $"{form.Key}: **not finite** from log A = {first.LogRate}."
                 : $"{form.Key}: at most {form.Max(sample => sample.Error):0.0e0}.");
@@ -47,7 +47,7 @@ internal sealed class Stiffness() : Experiment("stiffness", "Stiffness", "Stable
             [chart],
             $"For log A from −8 to 8. {string.Join(' ', summaries)}",
             $"D = {width} and L = {length:N0}, with every state at A = −exp(log A). The sums are the paper's cumulative form in tiles of "
-                + $"{CumulativeSums.TileSteps} steps. They and the plain loop run only the recurrence in float32 and all else in float64, "
+                + $"{CumulativeSums.TileSteps} steps. They and the plain loop have only the recurrence and the result in float32 and all else in float64, "
                 + "which favours them; Pgf is float32 throughout. The paper's range is that of slow decay, where no exponential is large. "
                 + "Its shift takes off just the first step's decay, so it overflows much as the unshifted form does, once a tile decays by "
                 + "more than e⁸⁸. Mamba's usual initialisation has log A from 0 to 2.8.");

@@ -2,7 +2,6 @@ using Pgf.Cli.Experiments.Baselines;
 using Pgf.Cli.Experiments.Reference;
 using Pgf.Cli.Experiments.Trials;
 using Pgf.Cli.Plots;
-using ScottPlot;
 
 namespace Pgf.Cli.Experiments.Paper;
 
@@ -22,15 +21,13 @@ internal sealed class TrainingCost()
         double Error(Method method, int length) => errors[length][method];
         double Worst(Method method) => lengths.Select(length => Error(method, length)).Worst();
 
-        var accuracy = new Chart("Error of the gradient", new("steps") { Min = 0 }, Axis.Log("relative error") with { Min = 1e-8, Max = 1e-5 })
-        {
-            Legend = Alignment.LowerRight,
-        };
+        Axis steps = new("steps") { Min = 0 }, error = Axis.Log("relative error") with { Min = 1e-8, Max = 1e-5 };
+        var accuracy = series.Draw(new("Error of the gradient", steps, error), Error, labelled: false);
         var ranges = Methods.Select(method => $"{TrialSeries.Label(method)} {series[method, lengths[0]].Megabytes:N0} to "
             + $"{series[method, lengths[^1]].Megabytes:N0} MB, error {Worst(method):0.0e0}.");
         return new(
             series.ToSheet("relative_error", Error),
-            [series.MemoryChart(new("steps") { Min = 0 }, new("MB") { Min = 0 }), series.Draw(accuracy, Error)],
+            [series.MemoryChart(steps, new("MB") { Min = 0 }), accuracy],
             string.Join(' ', ranges) + (Worst(Method.Grad) <= PaperError ? "" : " Our error is **above** the paper's.") + series.Omissions,
             $"D = {width} and log|A| = {LayerProblem.PaperLogRate}, for L from {lengths[0]:N0} to {lengths[^1]:N0}. Each method computes the "
                 + "output and the gradient in the input and every weight. The error is that of all the weights' gradients as one vector, and "

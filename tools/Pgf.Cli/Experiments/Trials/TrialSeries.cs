@@ -50,10 +50,14 @@ internal sealed class TrialSeries(Lab lab, Method[] methods, int[] lengths, Func
         lengths.Where(length => this[method, length].IsMeasured).Select(length => ((double)length, this[method, length].Megabytes))).Slope;
 
     /// <summary>Draws a line for each method, over the lengths.</summary>
-    public Chart Draw(Chart chart, Func<Method, int, double> y)
+    public Chart Draw(Chart chart, Func<Method, int, double> y, bool labelled = true)
     {
         foreach (var method in methods)
-            chart.Line(Label(method), lengths.Select(length => (double)length), lengths.Select(length => y(method, length)), Colour(method), markers: true);
+        {
+            var (xs, ys) = (lengths.Select(length => (double)length), lengths.Select(length => y(method, length)));
+            chart.Line(labelled ? Label(method) : null, xs, ys, Colour(method), markers: true);
+        }
+
         return chart;
     }
 

@@ -63,7 +63,7 @@ internal static class TrialWork
 
         problem = trial.Method == Method.Jvp
             ? problem with { Input = problem.Input.Held(), Direction = problem.Direction.Held() }
-            : problem with { Input = problem.Input.Held(), Cotangent = problem.Cotangent.Held() };
+            : problem.HeldForGradient();
         return trial.Method switch
         {
             Method.Backpropagation => () => Baseline.Backpropagation(problem),
