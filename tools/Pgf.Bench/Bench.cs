@@ -46,7 +46,8 @@ internal sealed class Bench : IDisposable
 
     public string TemporaryFile(string name) => Path.Combine(_folder.FullName, name);
 
-    public Target AtLeast(double withAvx512, double withAvx2) => Target.AtLeast(VectorBits == 512 ? withAvx512 : withAvx2);
+    public Target AtLeast(double withAvx512, double withAvx2) =>
+        Target.AtLeast(VectorBits == 512 ? withAvx512 : withAvx2);
 
     public void Time(params Contender?[] contenders) => Rounds.Run(Seconds, [.. contenders.OfType<Contender>()]);
 

@@ -7,9 +7,11 @@ using Pgf.Native.Cpu;
 if (args is [GradientMemory.Argument, var problem, var threadCount])
     return GradientMemory.Serve(problem, int.Parse(threadCount, null));
 
-Table[] tables = [LayerRows.Table, GgmlRows.Table, CostRows.Table, OperatorRows.Table, ProductRows.Table, ScalingRows.Table];
+Table[] tables =
+    [LayerRows.Table, GgmlRows.Table, CostRows.Table, OperatorRows.Table, ProductRows.Table, ScalingRows.Table];
 string[] known = [.. tables.SelectMany(table => table.Rows.Select(row => row.Name).Prepend(table.Name))];
-var names = new Argument<string[]>("ROW") { Description = "Rows or whole tables. By default, all." }.AcceptOnlyFromAmong(known);
+var names =
+    new Argument<string[]>("ROW") { Description = "Rows or whole tables. By default, all." }.AcceptOnlyFromAmong(known);
 var device = new Option<string>("--device") { HelpName = "auto|cpu|cuda[:N]", DefaultValueFactory = _ => "auto" };
 var threads = new Option<int>("--threads")
 {
@@ -22,7 +24,11 @@ var vectorBits = new Option<int>("--vector-bits")
     DefaultValueFactory = _ => CpuBackend.WidestVectorBits,
 };
 var noPeers = new Option<bool>("--no-peers") { Description = "Leave out PyTorch and ggml." };
-var seconds = new Option<double>("--seconds") { Description = "How long to time each row.", DefaultValueFactory = _ => 1.5 };
+var seconds = new Option<double>("--seconds")
+{
+    Description = "How long to time each row.",
+    DefaultValueFactory = _ => 1.5,
+};
 var python = new Option<string>("--python")
 {
     Description = "A Python that has PyTorch.",
@@ -36,7 +42,8 @@ command.SetAction(parsed =>
 {
     try
     {
-        using var bench = new Bench(parsed.GetRequiredValue(device), parsed.GetValue(threads), parsed.GetValue(vectorBits))
+        string deviceName = parsed.GetRequiredValue(device);
+        using var bench = new Bench(deviceName, parsed.GetValue(threads), parsed.GetValue(vectorBits))
         {
             WithPeers = !parsed.GetValue(noPeers),
             Seconds = parsed.GetValue(seconds),

@@ -12,19 +12,24 @@ internal sealed class Report(Bench bench, TextWriter output)
         ("Target", 18),
     ];
 
-    /// <summary>The highest seen so far. It is measured again for each row, since a busy moment would understate it.</summary>
+    /// <summary>
+    /// The highest seen so far. It is measured again for each row, since a busy moment would understate it.
+    /// </summary>
     private double _peak;
 
     /// <summary>Writes the named rows, or all if none is named, and says whether every check passed.</summary>
     public bool Write(Table[] tables, string[] names)
     {
-        output.WriteLine($"Device: {bench.Device.Name}. {RuntimeInformation.FrameworkDescription}, {RuntimeInformation.RuntimeIdentifier}.");
+        output.WriteLine(
+            $"Device: {bench.Device.Name}. {RuntimeInformation.FrameworkDescription}, "
+                + $"{RuntimeInformation.RuntimeIdentifier}.");
         output.WriteLine("Times are medians over interleaved rounds.");
 
         bool passed = true;
         foreach (var table in tables)
         {
-            Row[] rows = [.. table.Rows.Where(row => names.Length == 0 || names.Contains(table.Name) || names.Contains(row.Name))];
+            Row[] rows = [.. table.Rows.Where(
+                row => names.Length == 0 || names.Contains(table.Name) || names.Contains(row.Name))];
             if (rows.Length == 0)
                 continue;
             output.WriteLine($"\n### {table.Title}\n");
@@ -37,8 +42,11 @@ internal sealed class Report(Bench bench, TextWriter output)
             bench.Notes.Clear();
         }
 
-        output.WriteLine($"\nThe CPU's measured peak is {Speed(_peak, "FMA")} at {bench.VectorBits} bits on {bench.Threads} thread(s).");
-        output.WriteLine("A share of it counts the formula's products alone: three for a state update, and no exponential.");
+        output.WriteLine(
+            $"\nThe CPU's measured peak is {Speed(_peak, "FMA")} at {bench.VectorBits} bits on {bench.Threads} "
+                + "thread(s).");
+        output.WriteLine(
+            "A share of it counts the formula's products alone: three for a state update, and no exponential.");
         return passed;
     }
 
@@ -88,6 +96,9 @@ internal sealed class Report(Bench bench, TextWriter output)
             line.Ratio is null ? "" : target?.Verdict(line.Ratio.Value) ?? "");
     }
 
-    private void Cells(params string[] cells) => output.WriteLine(
-        $"| {string.Join(" | ", Columns.Select((column, index) => (cells.ElementAtOrDefault(index) ?? "").PadRight(column.Width)))} |");
+    private void Cells(params string[] cells)
+    {
+        var padded = Columns.Select((column, index) => (cells.ElementAtOrDefault(index) ?? "").PadRight(column.Width));
+        output.WriteLine($"| {string.Join(" | ", padded)} |");
+    }
 }

@@ -29,5 +29,7 @@ internal sealed record Target(double Bound, bool IsCeiling)
 
     public string Verdict(double ratio) => double.IsInfinity(Bound)
         ? ""
-        : $"{(IsCeiling ? "≤" : "≥")} {Bound}, {((IsCeiling ? ratio <= Bound : ratio >= Bound) ? "met" : "**missed**")}";
+        : $"{(IsCeiling ? "≤" : "≥")} {Bound}, {(IsMet(ratio) ? "met" : "**missed**")}";
+
+    private bool IsMet(double ratio) => IsCeiling ? ratio <= Bound : ratio >= Bound;
 }

@@ -38,7 +38,8 @@ public sealed class ExperimentPartsTests
     public void A_trial_that_would_exhaust_the_machine_is_left_out_and_named()
     {
         var lab = new Lab(TestDevice.Cpu, Scale.Tiny, new());
-        var series = new TrialSeries(lab, [Method.Backpropagation], [2_000_000_000], (method, steps) => new(method, 4096, steps));
+        var series = new TrialSeries(
+            lab, [Method.Backpropagation], [2_000_000_000], (method, steps) => new(method, 4096, steps));
         series.Omissions.Should().Contain("Backpropagation at L = 2,000,000,000 does not fit");
     }
 
@@ -48,7 +49,8 @@ public sealed class ExperimentPartsTests
         using var folder = new TemporaryFolder();
         PgfCommand.Run("experiment", "ghost-pulse", "--quick", "--device", "cpu", "--out", folder["new"])
             .ShouldSucceed().Out.Should().Contain("Exactly zero before it");
-        Directory.GetFiles(folder["new"]).Select(Path.GetFileName).Should().BeEquivalentTo("ghost-pulse.csv", "ghost-pulse.png");
+        Directory.GetFiles(folder["new"]).Select(Path.GetFileName).Should()
+            .BeEquivalentTo("ghost-pulse.csv", "ghost-pulse.png");
     }
 
     [Test]

@@ -13,7 +13,8 @@ public sealed class ExperimentTests
     public void RunAll()
     {
         _folder = new TemporaryFolder();
-        new Lab(TestDevice.Cpu, Scale.Tiny, new()).Conduct(ExperimentCatalog.Find("all"), _folder.Path, TextWriter.Null);
+        new Lab(TestDevice.Cpu, Scale.Tiny, new())
+            .Conduct(ExperimentCatalog.Find("all"), _folder.Path, TextWriter.Null);
     }
 
     [OneTimeTearDown]
@@ -36,7 +37,8 @@ public sealed class ExperimentTests
 
     [Test]
     public void Every_error_of_the_landscape_is_within_the_papers_bound() =>
-        Column("error-landscape", "relative_error").Should().HaveCount(4).And.OnlyContain(error => error > 0 && error < 1e-6);
+        Column("error-landscape", "relative_error").Should()
+            .HaveCount(4).And.OnlyContain(error => error > 0 && error < 1e-6);
 
     [TestCase("float64", 0, 1e-12)]
     [TestCase("float32", 1e-9, 1e-6)]
@@ -67,7 +69,8 @@ public sealed class ExperimentTests
     [Test]
     public void The_ghost_pulse_leaks_nothing_and_keeps_its_accuracy_as_it_fades()
     {
-        var bins = Column("ghost-pulse", "step").Zip(Column("ghost-pulse", "tangent_norm")).ToLookup(bin => bin.First < 5000);
+        var bins = Column("ghost-pulse", "step").Zip(Column("ghost-pulse", "tangent_norm"))
+            .ToLookup(bin => bin.First < 5000);
         bins[true].Should().OnlyContain(bin => bin.Second == 0);
         bins[false].First().Second.Should().BeGreaterThan(1e-7);
         bins[false].Last().Second.Should().BeLessThan(1e-25);

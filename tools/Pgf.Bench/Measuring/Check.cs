@@ -24,10 +24,13 @@ internal static class Check
         }
 
         double error = Math.Sqrt(difference / norm);
-        return error <= tolerance ? error : throw new CheckException($"{what} differs by {error:0.0e0}, above {tolerance:0e0}.");
+        return error <= tolerance
+            ? error
+            : throw new CheckException($"{what} differs by {error:0.0e0}, above {tolerance:0e0}.");
     }
 
     /// <summary>The same for each expected tensor. It returns the largest error.</summary>
-    public static double Agree(TensorSet actual, IReadOnlyDictionary<string, TensorData> expected, double tolerance = PeerTolerance) =>
+    public static double Agree(
+        TensorSet actual, IReadOnlyDictionary<string, TensorData> expected, double tolerance = PeerTolerance) =>
         expected.Max(pair => Agree(pair.Key, actual[pair.Key], pair.Value, tolerance));
 }

@@ -9,7 +9,8 @@ namespace Pgf.Bench.Measuring;
 internal readonly record struct Work(double Count, string Unit, double Products = 0)
 {
     /// <summary>State updates of a scan. Each is h = a·h + B·u and y += C·h, and a tangent triples a product.</summary>
-    public static Work Updates(double count, Derivative call) => new(count, "updates", count * (call == Derivative.Run ? 3 : 9));
+    public static Work Updates(double count, Derivative call) =>
+        new(count, "updates", count * (call == Derivative.Run ? 3 : 9));
 
     public static Work Steps(double count) => new(count, "steps");
 }

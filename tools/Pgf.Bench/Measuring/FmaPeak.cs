@@ -4,7 +4,9 @@ using Pgf.Native.Cpu.Lanes;
 
 namespace Pgf.Bench.Measuring;
 
-/// <summary>The most float32 multiply-adds that this CPU does in a second: a loop of nothing else, in registers.</summary>
+/// <summary>
+/// The most float32 multiply-adds that this CPU does in a second: a loop of nothing else, in registers.
+/// </summary>
 internal static class FmaPeak
 {
     /// <summary>Independent sums: enough for two units with a latency of up to six cycles.</summary>

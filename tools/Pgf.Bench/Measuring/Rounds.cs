@@ -10,7 +10,9 @@ internal static class Rounds
     /// <summary>A quick call is repeated for this long, so that it has many samples even beside a slow one.</summary>
     private const double SecondsPerTurn = 0.04;
 
-    /// <summary>Longer than OpenMP's and Pgf's idle threads spin, which would take a core from the next contender.</summary>
+    /// <summary>
+    /// Longer than OpenMP's and Pgf's idle threads spin, which would take a core from the next contender.
+    /// </summary>
     private const int MillisecondsBetweenTurns = 10;
 
     public static void Run(double seconds, Contender[] contenders)

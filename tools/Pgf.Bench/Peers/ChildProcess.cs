@@ -7,7 +7,9 @@ namespace Pgf.Bench.Peers;
 /// <summary>A peer is not installed here.</summary>
 internal sealed class MissingPeerException(string message) : Exception(message);
 
-/// <summary>A process that greets with a line once it is ready, answers each line with one, and ends with its input.</summary>
+/// <summary>
+/// A process that greets with a line once it is ready, answers each line with one, and ends with its input.
+/// </summary>
 internal sealed class ChildProcess : IDisposable
 {
     private readonly Process _process;
@@ -37,7 +39,8 @@ internal sealed class ChildProcess : IDisposable
     public string Ask(params object[] words)
     {
         _process.StandardInput.WriteLine(string.Join('\t', words));
-        return _process.StandardOutput.ReadLine() ?? throw new CheckException($"{_process.StartInfo.FileName} ended: {LastError}");
+        return _process.StandardOutput.ReadLine()
+            ?? throw new CheckException($"{_process.StartInfo.FileName} ended: {LastError}");
     }
 
     /// <summary>Describes the process's peak resident memory before and after a request.</summary>

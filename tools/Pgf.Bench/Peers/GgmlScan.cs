@@ -34,7 +34,9 @@ internal sealed unsafe class GgmlScan : IDisposable
         string? version = Marshal.PtrToStringUTF8(((delegate* unmanaged<nint>)Base("ggml_version"))());
         if (version != Version)
             throw new MissingPeerException($"its version is {version}, and the benchmark calls {Version}.");
-        bench.Notes.Add($"ggml {version} runs on the CPU, in its {(build == "" ? "only" : build)} build, and computes values only.");
+        bench.Notes.Add(
+            $"ggml {version} runs on the CPU, in its {(build == "" ? "only" : build)} build, and computes values "
+                + "only.");
 
         long steps = x.Shape[1], heads = dt.Shape[^1], width = x.Count / dt.Count, states = b.Shape[^1];
         (_outputs, _stateSize) = ((int)x.Count, (int)(heads * width * states));
@@ -55,7 +57,8 @@ internal sealed unsafe class GgmlScan : IDisposable
 
     public void Run()
     {
-        var compute = (delegate* unmanaged<nint, nint, int, int>)NativeLibrary.GetExport(_cpu, "ggml_graph_compute_with_ctx");
+        var compute =
+            (delegate* unmanaged<nint, nint, int, int>)NativeLibrary.GetExport(_cpu, "ggml_graph_compute_with_ctx");
         if (compute(_context, _graph, _threads) is not 0 and var status)
             throw new CheckException($"ggml ended with status {status}.");
     }
@@ -79,8 +82,11 @@ internal sealed unsafe class GgmlScan : IDisposable
         (string system, string file) = OperatingSystem.IsWindows() ? ("win", $"{name}.dll")
             : OperatingSystem.IsMacOS() ? ("osx", $"lib{name}.dylib") : ("linux", $"lib{name}.so");
         string platform = $"{system}-{RuntimeInformation.ProcessArchitecture.ToString().ToLowerInvariant()}";
-        string path = Path.Combine($"{AppContext.GetData("Pgf.Bench.GgmlPackage")}", "LLamaSharpRuntimes", platform, "native", build, file);
-        return NativeLibrary.TryLoad(path, out nint library) ? library : throw new MissingPeerException($"{path} cannot be loaded.");
+        string path = Path.Combine(
+            $"{AppContext.GetData("Pgf.Bench.GgmlPackage")}", "LLamaSharpRuntimes", platform, "native", build, file);
+        return NativeLibrary.TryLoad(path, out nint library)
+            ? library
+            : throw new MissingPeerException($"{path} cannot be loaded.");
     }
 
     private nint Base(string function) => NativeLibrary.GetExport(_base, function);

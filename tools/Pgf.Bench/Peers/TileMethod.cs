@@ -11,11 +11,14 @@ internal sealed class TileMethod : IDisposable
     private readonly ChildProcess _python;
 
     /// <param name="bench">The run.</param>
-    /// <param name="keepsFreedMemory">Whether glibc keeps what PyTorch frees, which saves it time and costs it memory.</param>
+    /// <param name="keepsFreedMemory">
+    /// Whether glibc keeps what PyTorch frees, which saves it time and costs it memory.
+    /// </param>
     public TileMethod(Bench bench, bool keepsFreedMemory = true)
     {
         _bench = bench;
-        var start = new ProcessStartInfo(bench.Python, [Path.Combine(AppContext.BaseDirectory, "Peers", "tile_method.py")]);
+        var start =
+            new ProcessStartInfo(bench.Python, [Path.Combine(AppContext.BaseDirectory, "Peers", "tile_method.py")]);
         start.Environment["OMP_NUM_THREADS"] = $"{bench.Threads}";
         if (Avx2.IsSupported)
         {
@@ -30,7 +33,11 @@ internal sealed class TileMethod : IDisposable
         }
 
         if (keepsFreedMemory)
-            start.Environment["GLIBC_TUNABLES"] = "glibc.malloc.mmap_threshold=33554432:glibc.malloc.trim_threshold=4294967296";
+        {
+            start.Environment["GLIBC_TUNABLES"] =
+                "glibc.malloc.mmap_threshold=33554432:glibc.malloc.trim_threshold=4294967296";
+        }
+
         _python = new ChildProcess(start);
         bench.Notes.Add(_python.Greeting);
     }
@@ -51,7 +58,9 @@ internal sealed class TileMethod : IDisposable
     {
         string[] best = _python.Ask("tune", call, _bench.Threads).Split(' ');
         Tile = int.Parse(best[0], null);
-        _bench.Notes.Add($"PyTorch's {call.ToString().ToLowerInvariant()} is fastest with tiles of {Tile} steps on {best[1]} thread(s).");
+        _bench.Notes.Add(
+            $"PyTorch's {call.ToString().ToLowerInvariant()} is fastest with tiles of {Tile} steps on {best[1]} "
+                + "thread(s).");
     }
 
     public TensorSet Evaluate(Derivative call)
@@ -59,10 +68,12 @@ internal sealed class TileMethod : IDisposable
         string path = _bench.TemporaryFile("results.npz");
         _python.Ask("save", call, Tile, path);
         using var file = TensorFile.Open(path);
-        return TensorSet.Of(file.Select(pair => KeyValuePair.Create(pair.Key, TensorData.From(pair.Value.ToArray<float>(), pair.Value.Shape))));
+        return TensorSet.Of(file.Select(
+            pair => KeyValuePair.Create(pair.Key, TensorData.From(pair.Value.ToArray<float>(), pair.Value.Shape))));
     }
 
-    public Contender As(string name, Derivative call, int steps) => new(name, Work.Steps(steps), () => _python.Ask("call", call, Tile));
+    public Contender As(string name, Derivative call, int steps) =>
+        new(name, Work.Steps(steps), () => _python.Ask("call", call, Tile));
 
     public string PeakMemoryOf(Derivative call) => _python.PeakMemoryOf("call", call, Tile);
 

@@ -38,7 +38,8 @@ internal static class CostRows
             new(Call(Derivative.Hvp), run, Target.AtMost(12)),
         ];
         bench.Time([.. lines.Select(line => line.Ours)]);
-        bench.Notes.Add("The five calls write into existing tensors. Directions are in u; gradients are in u and all weights.");
+        bench.Notes.Add(
+            "The five calls write into existing tensors. Directions are in u; gradients are in u and all weights.");
         return lines;
     }
 
@@ -47,11 +48,15 @@ internal static class CostRows
         const int Steps = Layer.Steps / 16;
         var draw = new Draw();
         using var model = Model.FromWeights(Layer.UsualWeights(), bench.Device);
-        var (x, g) = (new ModelInputs { U = draw.Noise(Steps, Layer.Width) }, new Outputs { Y = draw.Noise(Steps, Layer.Width) });
+        var (x, g) = (new ModelInputs { U = draw.Noise(Steps, Layer.Width) }, new Outputs { Y = draw.Noise(
+            Steps, Layer.Width) });
         using var values = model.StartRun();
         using var flow = model.StartGrad();
         flow.Push(x, g.Y);
-        Check.Agree("grad.dt_proj.weight", flow.Current().Gradient["dt_proj.weight"], model.Grad(x, g).Gradient["dt_proj.weight"]);
+        Check.Agree(
+            "grad.dt_proj.weight",
+            flow.Current().Gradient["dt_proj.weight"],
+            model.Grad(x, g).Gradient["dt_proj.weight"]);
 
         var y = new Outputs { Y = draw.Noise(Steps, Layer.Width) };
         var run = new Contender($"run, in pieces of {Steps:N0}", Work.Steps(Steps), () => values.Push(x, y));
@@ -73,7 +78,9 @@ internal static class CostRows
         foreach (var (ours, expected) in model.JvpMany(x, directions).Tangents.Zip(Separately()))
             Check.Agree(ours, expected);
 
-        var together = new Contender($"{Directions} directions by JvpMany, L = {Steps:N0}", Work.Steps(Steps), () => model.JvpMany(x, directions));
+        var together = new Contender(
+            $"{Directions} directions by JvpMany, L = {Steps:N0}",
+            Work.Steps(Steps), () => model.JvpMany(x, directions));
         var apart = new Contender($"{Directions} calls of Jvp", Work.Steps(Steps), () => Separately());
         bench.Time(together, apart);
         bench.Notes.Add("`JvpMany` and `Jvp` both allocate their results.");

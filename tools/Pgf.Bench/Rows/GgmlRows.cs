@@ -19,16 +19,20 @@ internal static class GgmlRows
 
     private static Line[] Selective(Bench bench, bool smallSteps)
     {
-        bench.Notes.Add("`selective` has A = −1…−16. Its usual steps are Mamba's, Δ = 0.001…0.1; under strong decay Δ is near 1.");
+        bench.Notes.Add(
+            "`selective` has A = −1…−16. Its usual steps are Mamba's, Δ = 0.001…0.1; under strong decay Δ is near 1.");
         return Compare(bench, Scan.Selective(smallSteps), "u", "delta", runTarget: null, bench.AtLeast(12, 8));
     }
 
-    private static Line[] Ssd(Bench bench) => Compare(bench, Scan.Ssd(), "x", "dt", Target.AtLeast(1.5), Target.AtLeast(1));
+    private static Line[] Ssd(Bench bench) =>
+        Compare(bench, Scan.Ssd(), "x", "dt", Target.AtLeast(1.5), Target.AtLeast(1));
 
-    private static Line[] Compare(Bench bench, Scan scan, string input, string step, Target? runTarget, Target jvpTarget)
+    private static Line[] Compare(
+        Bench bench, Scan scan, string input, string step, Target? runTarget, Target jvpTarget)
     {
         var tensors = scan.Tensors;
-        using var ggml = bench.Peer("ggml", () => new GgmlScan(bench, tensors[input], tensors[step], tensors["A"], tensors["B"], tensors["C"]));
+        using var ggml = bench.Peer(
+            "ggml", () => new GgmlScan(bench, tensors[input], tensors[step], tensors["A"], tensors["B"], tensors["C"]));
         var expected = ggml?.Evaluate();
         Contender Ours(Derivative derivative, string name)
         {

@@ -4,7 +4,9 @@ using Pgf.Bench.Workloads;
 
 namespace Pgf.Bench.Rows;
 
-/// <summary>The peak memory of one gradient, in a new process for each side that holds the whole input and result.</summary>
+/// <summary>
+/// The peak memory of one gradient, in a new process for each side that holds the whole input and result.
+/// </summary>
 internal static class GradientMemory
 {
     /// <summary>Makes the benchmark's own program the process that is measured.</summary>
@@ -13,10 +15,12 @@ internal static class GradientMemory
 
     public static void Compare(Bench bench, int peerTile)
     {
-        var problem = Layer.SlowWeights().Concat(Layer.Sequence(Steps).Where(pair => pair.Key is "u" or "grad.y")).ToList();
+        var problem = Layer.SlowWeights()
+            .Concat(Layer.Sequence(Steps).Where(pair => pair.Key is "u" or "grad.y")).ToList();
         string path = bench.TemporaryFile("gradient.safetensors");
         TensorFile.Save(path, problem);
-        string program = Path.Combine(AppContext.BaseDirectory, OperatingSystem.IsWindows() ? "Pgf.Bench.exe" : "Pgf.Bench");
+        string program =
+            Path.Combine(AppContext.BaseDirectory, OperatingSystem.IsWindows() ? "Pgf.Bench.exe" : "Pgf.Bench");
         using var ours = new ChildProcess(new ProcessStartInfo(program, [Argument, path, $"{bench.Threads}"]));
         using var torch = new TileMethod(bench, keepsFreedMemory: false) { Tile = peerTile };
         torch.Load(problem);

@@ -7,7 +7,9 @@ namespace Pgf.Bench.Rows;
 /// <summary>The PGF layer against the paper's tile method in PyTorch.</summary>
 internal static class LayerRows
 {
-    /// <summary>PyTorch is given the opening of the sequence, since the whole would take it many seconds a round.</summary>
+    /// <summary>
+    /// PyTorch is given the opening of the sequence, since the whole would take it many seconds a round.
+    /// </summary>
     private const int PeerSteps = 2048;
 
     public static Table Table { get; } = new(
@@ -20,13 +22,15 @@ internal static class LayerRows
     private static Line[] Jvp(Bench bench)
     {
         var sequence = Layer.Sequence();
-        using Model usual = Model.FromWeights(Layer.UsualWeights(), bench.Device), slow = Model.FromWeights(Layer.SlowWeights(), bench.Device);
+        using Model usual = Model.FromWeights(Layer.UsualWeights(), bench.Device);
+        using Model slow = Model.FromWeights(Layer.SlowWeights(), bench.Device);
         using JvpFlow usualFlow = usual.StartJvp(), slowFlow = slow.StartJvp();
         var (u, du, work) = (sequence["u"], sequence["tangent.u"], Layer.Work(Derivative.Jvp));
         var results = slow.Evaluate(Derivative.Jvp, sequence);
-        Contender Push(string name, JvpFlow flow) => new(name, work, () =>
-            flow.Push(u.AsSpan<float>(), du.AsSpan<float>(), results["y"].AsSpan<float>(), results["tangent.y"].AsSpan<float>()));
-        Contender pushUsual = Push("jvp, Push, usual decays", usualFlow), pushSlow = Push("jvp, Push, slow decays", slowFlow);
+        Contender Push(string name, JvpFlow flow) => new(name, work, () => flow.Push(
+            u.AsSpan<float>(), du.AsSpan<float>(), results["y"].AsSpan<float>(), results["tangent.y"].AsSpan<float>()));
+        Contender pushUsual = Push("jvp, Push, usual decays", usualFlow);
+        Contender pushSlow = Push("jvp, Push, slow decays", slowFlow);
         var whole = new Contender("jvp, allocating its results, usual decays", work, () => usual.Jvp(u, du));
         var opening = new PreparedCall(slow, Derivative.Jvp, Layer.Opening(sequence, PeerSteps))
             .As($"jvp, one call on {PeerSteps:N0} steps, slow decays", Layer.Work(Derivative.Jvp, PeerSteps));
@@ -36,7 +40,11 @@ internal static class LayerRows
         var peer = torch?.As("PyTorch jvp", Derivative.Jvp, PeerSteps);
         bench.Time(pushUsual, pushSlow, whole, opening, peer);
         var target = bench.AtLeast(80, 45);
-        return [new(pushUsual, peer, target), new(pushSlow, peer, target), new(whole, peer, target), new(opening, peer)];
+        return
+        [
+            .. new[] { pushUsual, pushSlow, whole }.Select(ours => new Line(ours, peer, target)),
+            new(opening, peer),
+        ];
     }
 
     private static Line[] FileToFile(Bench bench)
@@ -59,7 +67,8 @@ internal static class LayerRows
         {
             var peer = torch?.As("PyTorch jvp, in memory", Derivative.Jvp, PeerSteps);
             bench.Time(ours, peer);
-            bench.Notes.Add("File to file, the input is in the page cache, and the time includes flushing the output to the disk.");
+            bench.Notes.Add(
+                "File to file, the input is in the page cache, and the time includes flushing the output to the disk.");
             return [new(ours, peer, Target.AtLeast(25))];
         }
     }
@@ -68,7 +77,8 @@ internal static class LayerRows
     {
         var sequence = Layer.Sequence();
         using var model = Model.FromWeights(Layer.SlowWeights(), bench.Device);
-        var whole = new PreparedCall(model, Derivative.Grad, sequence).As("grad in u and all weights, slow decays", Work.Steps(Layer.Steps));
+        var whole = new PreparedCall(model, Derivative.Grad, sequence)
+            .As("grad in u and all weights, slow decays", Work.Steps(Layer.Steps));
         var call = new PreparedCall(model, Derivative.Grad, Layer.Opening(sequence, PeerSteps));
         var opening = call.As($"the same on {PeerSteps:N0} steps", Work.Steps(PeerSteps));
 
@@ -81,17 +91,20 @@ internal static class LayerRows
     }
 
     /// <summary>PyTorch at its best settings, once it has agreed with our results on the slow decays.</summary>
-    private static TileMethod? Checked(Bench bench, Derivative call, TensorSet sequence, TensorSet ours, Model? usual = null)
+    private static TileMethod? Checked(
+        Bench bench, Derivative call, TensorSet sequence, TensorSet ours, Model? usual = null)
     {
         if (bench.Peer("PyTorch", () => new TileMethod(bench)) is not { } torch)
             return null;
         try
         {
-            var problem = Layer.SlowWeights().Concat(Layer.Opening(sequence, PeerSteps).Where(pair => pair.Key != "tangent2.u")).ToList();
+            var problem = Layer.SlowWeights()
+                .Concat(Layer.Opening(sequence, PeerSteps).Where(pair => pair.Key != "tangent2.u")).ToList();
             torch.Load(problem);
             torch.Tune(call);
             double error = Check.Agree(ours, torch.Evaluate(call));
-            bench.Notes.Add($"PyTorch is timed on the first {PeerSteps:N0} steps, with the slow decays (A = −1/256…−1/16).");
+            bench.Notes.Add(
+                $"PyTorch is timed on the first {PeerSteps:N0} steps, with the slow decays (A = −1/256…−1/16).");
             bench.Notes.Add($"There its {call.ToString().ToLowerInvariant()} and ours agree to {error:0.0e0}.");
             if (usual is not null)
             {

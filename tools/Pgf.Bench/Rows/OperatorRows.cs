@@ -32,16 +32,19 @@ internal static class OperatorRows
         };
 
         // The embeddings count as a projection, since the head is tied to them.
-        double Count(string suffix) => (double)steps * weights.Where(pair => pair.Key.EndsWith(suffix, StringComparison.Ordinal)).Sum(pair => pair.Value.Count);
+        double Count(string suffix) => (double)steps
+            * weights.Where(pair => pair.Key.EndsWith(suffix, StringComparison.Ordinal)).Sum(pair => pair.Value.Count);
         double projections = Count("proj.weight") + Count("embeddings.weight");
         return RunAndJvp(
             bench,
             $"width {width}, {layers} layers",
             call => new PreparedCall(model, call, tensors),
-            call => new Work(steps, "steps", (projections * (call == Derivative.Run ? 1 : 2)) + Work.Updates(Count("A_log"), call).Products));
+            call => new Work(steps, "steps", (projections * (call == Derivative.Run ? 1 : 2)) + Work.Updates(
+                Count("A_log"), call).Products));
     }
 
-    private static Line[] RunAndJvp(Bench bench, string shape, Func<Derivative, PreparedCall> prepare, Func<Derivative, Work> work)
+    private static Line[] RunAndJvp(
+        Bench bench, string shape, Func<Derivative, PreparedCall> prepare, Func<Derivative, Work> work)
     {
         PreparedCall value = prepare(Derivative.Run), dual = prepare(Derivative.Jvp);
         Check.Agree("y", dual.Results["y"], value.Results["y"]);

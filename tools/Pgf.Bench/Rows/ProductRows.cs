@@ -19,8 +19,10 @@ internal static class ProductRows
         "products",
         "The matrix product over dual numbers, at the models' shapes: steps × inputs × outputs",
         new("product-layer", bench => Measure(bench, ("dt_proj", 256, 256), ("B_proj", 256, 16))),
-        new("product-dna", bench => Measure(bench, ("in_proj", 64, 256), ("x_proj", 128, 36), ("dt_proj", 4, 128), ("out_proj", 128, 64))),
-        new("product-130m", bench => Measure(bench, ("in_proj", 768, 3072), ("x_proj", 1536, 80), ("dt_proj", 48, 1536), ("out_proj", 1536, 768))));
+        new("product-dna", bench => Measure(
+            bench, ("in_proj", 64, 256), ("x_proj", 128, 36), ("dt_proj", 4, 128), ("out_proj", 128, 64))),
+        new("product-130m", bench => Measure(
+            bench, ("in_proj", 768, 3072), ("x_proj", 1536, 80), ("dt_proj", 48, 1536), ("out_proj", 1536, 768))));
 
     private static Line[] Measure(Bench bench, params (string Name, int Inputs, int Outputs)[] shapes)
     {
@@ -28,7 +30,8 @@ internal static class ProductRows
         try
         {
             using var queue = bench.Device.Backend.CreateQueue(ElementType.Float32);
-            Contender[] products = [.. shapes.Select(shape => Product(bench, queue, buffers, shape.Name, shape.Inputs, shape.Outputs))];
+            Contender[] products =
+                [.. shapes.Select(shape => Product(bench, queue, buffers, shape.Name, shape.Inputs, shape.Outputs))];
             var peak = bench.OnCpu ? FmaPeak.Loop(bench.Threads, bench.VectorBits) : null;
             bench.Time([.. products, peak]);
             return [.. products.Select(product => new Line(product, peak, peak is null ? null : Target.AtLeast(0.7)))];
@@ -39,7 +42,8 @@ internal static class ProductRows
         }
     }
 
-    private static Contender Product(Bench bench, KernelQueue queue, List<DeviceBuffer> buffers, string name, int inputs, int outputs)
+    private static Contender Product(
+        Bench bench, KernelQueue queue, List<DeviceBuffer> buffers, string name, int inputs, int outputs)
     {
         var backend = bench.Device.Backend;
         int rows = bench.OnCpu ? CpuRows : GpuRows;
@@ -49,7 +53,8 @@ internal static class ProductRows
             for (int plane = 0; plane < planes.Length; plane++)
             {
                 buffers.Add(backend.Allocate(planes[plane].ByteCount));
-                backend.Upload(operand.Planes[plane] = buffers[^1].Address, MemoryMarshal.AsBytes(planes[plane].AsSpan<float>()));
+                backend.Upload(
+                    operand.Planes[plane] = buffers[^1].Address, MemoryMarshal.AsBytes(planes[plane].AsSpan<float>()));
             }
 
             return operand;
@@ -72,7 +77,8 @@ internal static class ProductRows
         };
         double products = 2.0 * rows * inputs * outputs;
         int repeats = (int)Math.Ceiling(ProductsPerSample / products);
-        var contender = new Contender($"{name}, {rows} × {inputs} × {outputs}", new(products * repeats, "FMA", products * repeats), () =>
+        var work = new Work(products * repeats, "FMA", products * repeats);
+        var contender = new Contender($"{name}, {rows} × {inputs} × {outputs}", work, () =>
         {
             for (int repeat = 0; repeat < repeats; repeat++)
                 queue.MatMul(JetKind.Dual, args);

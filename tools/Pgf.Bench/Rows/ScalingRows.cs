@@ -12,18 +12,24 @@ internal static class ScalingRows
     private static Line[] Threads(Bench bench)
     {
         using Device one = bench.Cpu(1), two = bench.Cpu(2);
-        using Model alone = Model.FromWeights(Layer.UsualWeights(), one), shared = Model.FromWeights(Layer.UsualWeights(), two);
+        using Model alone = Model.FromWeights(Layer.UsualWeights(), one);
+        using Model shared = Model.FromWeights(Layer.UsualWeights(), two);
         static Line Pair(string name, Work work, PreparedCall onTwo, PreparedCall onOne)
         {
             Check.Agree(onTwo.Results, onOne.Results, tolerance: 0);
-            return new(onTwo.As($"{name} jvp, two CPU threads", work), onOne.As("one thread", work), Target.AtLeast(1.8));
+            return new(
+                onTwo.As($"{name} jvp, two CPU threads", work), onOne.As("one thread", work), Target.AtLeast(1.8));
         }
 
         var (sequence, scan) = (Layer.Sequence(), Scan.Selective(smallSteps: true));
         Line[] lines =
         [
-            Pair("PGF layer", Layer.Work(Derivative.Jvp), new(shared, Derivative.Jvp, sequence), new(alone, Derivative.Jvp, sequence)),
-            Pair("selective", scan.Work(Derivative.Jvp), scan.Prepare(two, Derivative.Jvp), scan.Prepare(one, Derivative.Jvp)),
+            Pair(
+                "PGF layer", Layer.Work(Derivative.Jvp), new(shared, Derivative.Jvp, sequence),
+                new(alone, Derivative.Jvp, sequence)),
+            Pair(
+                "selective", scan.Work(Derivative.Jvp), scan.Prepare(two, Derivative.Jvp),
+                scan.Prepare(one, Derivative.Jvp)),
             new(
                 FmaPeak.Loop(2, bench.VectorBits) with { Name = "FMA peak, two CPU threads" },
                 FmaPeak.Loop(1, bench.VectorBits) with { Name = "one thread" }),
@@ -38,8 +44,13 @@ internal static class ScalingRows
         const int Steps = 20_000;
         using var model = Model.FromWeights(Layer.UsualWeights(), bench.Device);
         var draw = new Draw();
-        var sequence = new TensorSet { ["u"] = draw.Noise(10 * Steps, Layer.Width), ["tangent.u"] = draw.Noise(10 * Steps, Layer.Width) };
-        PreparedCall whole = new(model, Derivative.Jvp, sequence), tenth = new(model, Derivative.Jvp, Layer.Opening(sequence, Steps));
+        var sequence = new TensorSet
+        {
+            ["u"] = draw.Noise(10 * Steps, Layer.Width),
+            ["tangent.u"] = draw.Noise(10 * Steps, Layer.Width),
+        };
+        PreparedCall whole = new(model, Derivative.Jvp, sequence);
+        PreparedCall tenth = new(model, Derivative.Jvp, Layer.Opening(sequence, Steps));
         Check.Agree(whole.Results, tenth.Results);
         var longer = whole.As($"PGF layer jvp, L = {10 * Steps:N0}", Layer.Work(Derivative.Jvp, 10 * Steps));
         var shorter = tenth.As($"L = {Steps:N0}", Layer.Work(Derivative.Jvp, Steps));
@@ -54,12 +65,18 @@ internal static class ScalingRows
         PreparedCall LayerIn(Precision precision) => new(
             model,
             Derivative.Jvp,
-            new() { ["u"] = Scan.Stored(sequence["u"], precision), ["tangent.u"] = Scan.Stored(sequence["tangent.u"], precision) },
+            new()
+            {
+                ["u"] = Scan.Stored(sequence["u"], precision),
+                ["tangent.u"] = Scan.Stored(sequence["tangent.u"], precision),
+            },
             new CallOptions { Precision = precision });
         Line[] lines =
         [
             .. Halves("PGF layer", Layer.Work(Derivative.Jvp), LayerIn),
-            .. Halves("selective", scan.Work(Derivative.Jvp), precision => scan.Prepare(bench.Device, Derivative.Jvp, precision)),
+            .. Halves(
+                "selective", scan.Work(Derivative.Jvp),
+                precision => scan.Prepare(bench.Device, Derivative.Jvp, precision)),
         ];
         bench.Time([.. lines.SelectMany(line => new[] { line.Ours, line.Other }).Distinct()]);
         return lines;

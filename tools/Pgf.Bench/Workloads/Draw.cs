@@ -21,10 +21,13 @@ internal sealed class Draw
         return tensor;
     }
 
-    /// <summary>Δ before its softplus, as Mamba starts with it: from 0.001 to 0.1 by channel, and varying by step.</summary>
+    /// <summary>
+    /// Δ before its softplus, as Mamba starts with it: from 0.001 to 0.1 by channel, and varying by step.
+    /// </summary>
     public TensorData SmallSteps(int steps, int channels)
     {
-        double[] bias = [.. Enumerable.Range(0, channels).Select(_ => Math.Log(0.001) + (Math.Log(100) * _random.NextDouble()))];
+        double[] bias =
+            [.. Enumerable.Range(0, channels).Select(_ => Math.Log(0.001) + (Math.Log(100) * _random.NextDouble()))];
         return Filled(index => bias[index % channels] + _random.NextSingle() - 0.5, 1, steps, channels);
     }
 }

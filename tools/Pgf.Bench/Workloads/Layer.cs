@@ -15,7 +15,9 @@ internal static class Layer
     /// <summary>Mamba's usual decays, A = −1…−16.</summary>
     public static TensorSet UsualWeights() => new InitialWeights(seed: 1).PgfLayer(Width, States);
 
-    /// <summary>Decays 256 times as slow, on which the paper's method is finite at every tile size that it is given.</summary>
+    /// <summary>
+    /// Decays 256 times as slow, on which the paper's method is finite at every tile size that it is given.
+    /// </summary>
     public static TensorSet SlowWeights()
     {
         var weights = UsualWeights();
@@ -34,7 +36,8 @@ internal static class Layer
     }
 
     public static TensorSet Opening(TensorSet sequence, int steps) => TensorSet.Of(sequence.Select(pair =>
-        KeyValuePair.Create(pair.Key, TensorData.From(pair.Value.AsSpan<float>()[..(steps * Width)].ToArray(), steps, Width))));
+        KeyValuePair.Create(
+            pair.Key, TensorData.From(pair.Value.AsSpan<float>()[..(steps * Width)].ToArray(), steps, Width))));
 
     /// <summary>The work of a run, or of a JVP in the input, where a tangent doubles the projections.</summary>
     public static Work Work(Derivative call, int steps = Steps)

@@ -3,7 +3,9 @@ using Pgf.Scans;
 
 namespace Pgf.Bench.Workloads;
 
-/// <summary>A scan of the catalogue, with inputs of a size that models use and a direction in each per-step one.</summary>
+/// <summary>
+/// A scan of the catalogue, with inputs of a size that models use and a direction in each per-step one.
+/// </summary>
 /// <param name="Name">Its name in the catalogue.</param>
 /// <param name="Shape">Its sizes, in words.</param>
 /// <param name="StateSize">The state updates of one step, or zero if its speed is counted in steps.</param>
@@ -27,7 +29,8 @@ internal sealed record Scan(string Name, string Shape, int StateSize, TensorSet 
         // S4D-Lin: −½ + iπn.
         TensorData Poles(double scale) =>
             Draw.Filled(index => scale * (index % 2 == 0 ? -0.5 : Math.PI * (index / 2 % States)), Channels, States, 2);
-        Scan Diagonal(TensorSet tensors) => new(name, $"D = {Channels}, N = {States} complex", Channels * States, tensors);
+        Scan Diagonal(TensorSet tensors) =>
+            new(name, $"D = {Channels}, N = {States} complex", Channels * States, tensors);
         Scan Outer(TensorSet tensors, string query = "q")
         {
             (tensors[query], tensors["k"], tensors["v"]) = (Headwise(), Headwise(), Headwise());
@@ -55,18 +58,25 @@ internal sealed record Scan(string Name, string Shape, int StateSize, TensorSet 
                 ["residues"] = Complex(),
                 ["D"] = draw.Noise(Channels),
             }),
-            "linear" => new(name, $"D = {Channels}", 0, new() { ["a"] = draw.Uniform(0.9, 1, 1, Steps, Channels), ["b"] = Channelwise() }),
+            "linear" => new(name, $"D = {Channels}", 0, new()
+            {
+                ["a"] = draw.Uniform(0.9, 1, 1, Steps, Channels),
+                ["b"] = Channelwise(),
+            }),
             "gla" => Outer(new() { ["g"] = LogDecays() }),
             "retention" or "linear-attention" => Outer(new()),
             "rwkv6" => Outer(new() { ["w"] = LogDecays(), ["u"] = draw.Noise(Heads, HeadWidth) }, query: "r"),
-            "mlstm" => Outer(new() { ["i"] = draw.Noise(1, Steps, Heads), ["f"] = draw.Uniform(3, 6, 1, Steps, Heads) }),
+            "mlstm" => Outer(
+                new() { ["i"] = draw.Noise(1, Steps, Heads), ["f"] = draw.Uniform(3, 6, 1, Steps, Heads) }),
             "dag" => Dag(draw),
             "neural-ode" => NeuralOde(draw),
             _ => throw new CheckException($"The benchmark has no inputs for the scan '{name}'."),
         };
     }
 
-    /// <summary>With A = −1…−16, and Mamba's usual steps or steps near 1, after which every state soon forgets.</summary>
+    /// <summary>
+    /// With A = −1…−16, and Mamba's usual steps or steps near 1, after which every state soon forgets.
+    /// </summary>
     public static Scan Selective(bool smallSteps)
     {
         var draw = new Draw();
@@ -78,7 +88,10 @@ internal sealed record Scan(string Name, string Shape, int StateSize, TensorSet 
             B = draw.Noise(1, Steps, States),
             C = draw.Noise(1, Steps, States),
         };
-        return new("selective", $"D = {Channels}, N = {States}", Channels * States, tensors) { Options = { ["delta_softplus"] = "true" } };
+        return new("selective", $"D = {Channels}, N = {States}", Channels * States, tensors)
+        {
+            Options = { ["delta_softplus"] = "true" },
+        };
     }
 
     public static Scan Ssd()
@@ -92,7 +105,10 @@ internal sealed record Scan(string Name, string Shape, int StateSize, TensorSet 
             ["B"] = draw.Noise(1, Steps, 1, HeadWidth),
             ["C"] = draw.Noise(1, Steps, 1, HeadWidth),
         };
-        return new("ssd", $"H = {Heads}, P = N = {HeadWidth}", Heads * HeadWidth * HeadWidth, tensors) { Options = { ["dt_softplus"] = "true" } };
+        return new("ssd", $"H = {Heads}, P = N = {HeadWidth}", Heads * HeadWidth * HeadWidth, tensors)
+        {
+            Options = { ["dt_softplus"] = "true" },
+        };
     }
 
     public PreparedCall Prepare(Device device, Derivative call, Precision precision = Precision.Float32)
@@ -111,7 +127,8 @@ internal sealed record Scan(string Name, string Shape, int StateSize, TensorSet 
         return new(ScanCatalog.Open(Name, device, Options), call, tensors, new CallOptions { Precision = precision });
     }
 
-    public Work Work(Derivative call) => StateSize == 0 ? Measuring.Work.Steps(Steps) : Measuring.Work.Updates((double)Steps * StateSize, call);
+    public Work Work(Derivative call) =>
+        StateSize == 0 ? Measuring.Work.Steps(Steps) : Measuring.Work.Updates((double)Steps * StateSize, call);
 
     public static TensorData Stored(TensorData tensor, Precision precision)
     {

@@ -11,7 +11,8 @@ internal static class ExperimentCommand
     {
         var names = new Argument<string[]>("NAME")
         {
-            Description = $"{ExperimentCatalog.Everything} for the paper's nine, or some of: {string.Join(", ", ExperimentCatalog.Names)}.",
+            Description = $"{ExperimentCatalog.Everything} for the paper's nine, or some of: "
+                + $"{string.Join(", ", ExperimentCatalog.Names)}.",
             Arity = ArgumentArity.OneOrMore,
         };
         var output = new Option<string>("--out")
@@ -21,7 +22,12 @@ internal static class ExperimentCommand
             Required = true,
         };
         var quick = new Option<bool>("--quick") { Description = "Use smaller sizes." };
-        var command = new Command("experiment", "Reproduce the paper's experiments, as tables and plots.") { names, output, quick };
+        var command = new Command("experiment", "Reproduce the paper's experiments, as tables and plots.")
+        {
+            names,
+            output,
+            quick,
+        };
         var common = new CommonOptions(command, terminal);
         return command.Does((parsed, cancellation) =>
         {
@@ -42,6 +48,7 @@ internal static class ExperimentCommand
         var command = new Command(Trial.CommandName) { words };
         command.Hidden = true;
         return command.Does((parsed, cancellation) =>
-            terminal.Out.WriteLine(TrialWork.Measure(Trial.Parse(parsed.GetRequiredValue(words)), cancellation).Format()));
+            terminal.Out.WriteLine(
+                TrialWork.Measure(Trial.Parse(parsed.GetRequiredValue(words)), cancellation).Format()));
     }
 }

@@ -30,6 +30,7 @@ internal static class ExperimentCatalog
         ? Experiments.Where(experiment => experiment.PaperReports.Length > 0)
         : [
             Array.Find(Experiments, experiment => experiment.Name == name) ?? throw new InputException(
-                $"There is no experiment {Wording.Quote(name)}. Expected {Everything}, or one of: {string.Join(", ", Names)}."),
+                $"There is no experiment {Wording.Quote(name)}. Expected {Everything}, or one of: "
+                    + $"{string.Join(", ", Names)}."),
         ];
 }

@@ -27,7 +27,11 @@ internal sealed record Lab(Device Device, Scale Scale, CallOptions Options)
     public TResult[] InParallel<TCase, TResult>(IReadOnlyList<TCase> cases, Func<TCase, TResult> measure)
     {
         var results = new TResult[cases.Count];
-        var options = new ParallelOptions { CancellationToken = Cancellation, MaxDegreeOfParallelism = Environment.ProcessorCount };
+        var options = new ParallelOptions
+        {
+            CancellationToken = Cancellation,
+            MaxDegreeOfParallelism = Environment.ProcessorCount,
+        };
 
         // The last cases are the largest, so they start first.
         Parallel.ForAsync(0, cases.Count, options, (turn, _) =>
@@ -38,7 +42,9 @@ internal sealed record Lab(Device Device, Scale Scale, CallOptions Options)
         return results;
     }
 
-    /// <summary>Runs experiments and writes their files, none of which replaces an older one until all have ended.</summary>
+    /// <summary>
+    /// Runs experiments and writes their files, none of which replaces an older one until all have ended.
+    /// </summary>
     public void Conduct(IReadOnlyList<Experiment> experiments, string path, TextWriter output)
     {
         using var folder = new OutputFolder(path);
@@ -49,7 +55,8 @@ internal sealed record Lab(Device Device, Scale Scale, CallOptions Options)
             var findings = experiment.Run(this);
             using (var csv = folder.CreateText($"{experiment.Name}.csv"))
                 findings.Sheet.Write(csv);
-            new Figure(findings.Charts) { Title = experiment.Title, Columns = findings.Charts.Length, Width = 1100, RowHeight = 420 }
+            var charts = findings.Charts;
+            new Figure(charts) { Title = experiment.Title, Columns = charts.Length, Width = 1100, RowHeight = 420 }
                 .Write(folder.Create($"{experiment.Name}.png"));
             results.Add((experiment, findings));
 

@@ -22,9 +22,12 @@ internal static class Statistics
         return Math.Sqrt(difference / norm);
     }
 
-    public static double RelativeError(TensorData actual, double[] expected) => RelativeError(actual.ToArray<double>(), expected);
+    public static double RelativeError(TensorData actual, double[] expected) =>
+        RelativeError(actual.ToArray<double>(), expected);
 
-    /// <summary>The largest value, or NaN if any is NaN, which <see cref="Enumerable.Max(IEnumerable{double})"/> would hide.</summary>
+    /// <summary>
+    /// The largest value, or NaN if any is NaN, which <see cref="Enumerable.Max(IEnumerable{double})"/> would hide.
+    /// </summary>
     public static double Worst(this IEnumerable<double> values) => values.Aggregate(Math.Max);
 
     public static Trend Fit(IEnumerable<(double X, double Y)> samples)
@@ -48,6 +51,7 @@ internal static class Statistics
     {
         const int Strips = 2000;
         double width = ((Math.PI / 2) - angle) / Strips;
-        return width * Enumerable.Range(0, Strips).Sum(strip => Math.Pow(Math.Cos(angle + ((strip + 0.5) * width)), power));
+        return width * Enumerable.Range(0, Strips)
+            .Sum(strip => Math.Pow(Math.Cos(angle + ((strip + 0.5) * width)), power));
     }
 }

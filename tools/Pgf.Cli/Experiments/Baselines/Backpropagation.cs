@@ -68,7 +68,8 @@ internal sealed unsafe class Backpropagation<TLanes> : DenseLayer
             Run(segment);
             for (int step = StepsOf(segment) - 1; step >= 0; step--)
                 Retreat(step, (((long)segment * _segment) + step) * Width);
-            PullLinear(StepsOf(segment), Width, Columns, (long)segment * _segment * Width, Weight, _dProjected, _dWeight, _dBias);
+            long offset = (long)segment * _segment * Width;
+            PullLinear(StepsOf(segment), Width, Columns, offset, Weight, _dProjected, _dWeight, _dBias);
         }
 
         for (int index = 0; index < _stateSize; index++)
@@ -103,7 +104,8 @@ internal sealed unsafe class Backpropagation<TLanes> : DenseLayer
         return (((channel / TLanes.Count * States) + state) * TLanes.Count) + (channel % TLanes.Count);
     }
 
-    private float* Result(string name, params ReadOnlySpan<long> shape) => Pin(_gradient[name] = TensorData.Zeros(ElementType.Float32, shape));
+    private float* Result(string name, params ReadOnlySpan<long> shape) =>
+        Pin(_gradient[name] = TensorData.Zeros(ElementType.Float32, shape));
 
     /// <summary>Takes a step of the segment, whose input begins at an offset in the sequence.</summary>
     [MethodImpl(Jit.Loop)]
@@ -131,8 +133,10 @@ internal sealed unsafe class Backpropagation<TLanes> : DenseLayer
     [MethodImpl(Jit.Loop)]
     private void Retreat(long step, long offset)
     {
-        float* row = _projected + (step * Columns), b = row + Width, c = b + States, dRow = _dProjected + (step * Columns), rates = Rates;
-        TLanes* before = (TLanes*)(_history + (step * _stateSize)), after = (TLanes*)((float*)before + _stateSize), dh = (TLanes*)_dState;
+        float* row = _projected + (step * Columns), b = row + Width, c = b + States;
+        float* dRow = _dProjected + (step * Columns), rates = Rates;
+        TLanes* before = (TLanes*)(_history + (step * _stateSize)), after = (TLanes*)((float*)before + _stateSize);
+        TLanes* dh = (TLanes*)_dState;
         for (int channel = 0, states = States; channel < Width; channel += TLanes.Count)
         {
             var delta = Activations.Softplus.At(Load(row + channel));
@@ -143,7 +147,8 @@ internal sealed unsafe class Backpropagation<TLanes> : DenseLayer
             Store(_dSkip + channel, TLanes.Fma(dSum, u, Load(_dSkip + channel)));
             for (int state = 0; state < states; state++)
             {
-                TLanes rate = Repeat(rates + state), write = Repeat(b + state), z = delta.Value * rate, decay = Elementary<TLanes>.Exp(z);
+                TLanes rate = Repeat(rates + state), write = Repeat(b + state), z = delta.Value * rate;
+                TLanes decay = Elementary<TLanes>.Exp(z);
                 var gain = AnyStep.Gain(z, decay, order: 1);
                 TLanes total = TLanes.Fma(dSum, Repeat(c + state), *dh), dDrive = total * gain.Value;
                 var dz = total * TLanes.Fma(decay, *before++, gain.First * write * u);
@@ -165,7 +170,8 @@ internal sealed unsafe class Backpropagation<TLanes> : DenseLayer
     }
 
     /// <summary>For y = x·Wᵀ + b with x at an offset in the input: dx += dy·W, dW += dyᵀ·x and db += Σ dy.</summary>
-    private void PullLinear(int rows, int inputs, int outputs, long offset, float* weight, float* dy, float* dWeight, float* dBias)
+    private void PullLinear(
+        int rows, int inputs, int outputs, long offset, float* weight, float* dy, float* dWeight, float* dBias)
     {
         var (left, dx, dw) = (Matrix(dy, outputs), Matrix(_dInput + offset, inputs), Matrix(dWeight, inputs));
         Multiply(new()
@@ -212,7 +218,8 @@ internal sealed unsafe class Backpropagation<TLanes> : DenseLayer
         int first = 0;
         foreach (var (name, rows) in Projections.Zip([Width, States, States]))
         {
-            _gradient[name + ".weight"] = TensorData.From(new Span<float>(_dWeight + (first * Width), rows * Width).ToArray(), rows, Width);
+            _gradient[name + ".weight"] =
+                TensorData.From(new Span<float>(_dWeight + (first * Width), rows * Width).ToArray(), rows, Width);
             _gradient[name + ".bias"] = TensorData.From(new Span<float>(_dBias + first, rows).ToArray(), rows);
             first += rows;
         }

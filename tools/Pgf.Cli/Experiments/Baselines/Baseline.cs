@@ -10,7 +10,8 @@ internal static class Baseline
     public static TensorSet Backpropagation(LayerProblem problem) => InSegments(problem, problem.Length);
 
     /// <summary>The same from segments of √L steps, which is the length that needs least memory.</summary>
-    public static TensorSet Checkpointing(LayerProblem problem) => InSegments(problem, (int)Math.Ceiling(Math.Sqrt(problem.Length)));
+    public static TensorSet Checkpointing(LayerProblem problem) =>
+        InSegments(problem, (int)Math.Ceiling(Math.Sqrt(problem.Length)));
 
     /// <summary>The gradient in <c>A_log</c> alone, by real-time recurrent learning.</summary>
     public static TensorSet DenseRtrl(LayerProblem problem)

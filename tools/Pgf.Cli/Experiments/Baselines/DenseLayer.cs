@@ -26,7 +26,8 @@ internal abstract unsafe class DenseLayer : IDisposable
         Window = (int)problem.Weights["init_estimator.weight"].Shape[1];
         Scale = Math.Max(problem.Weights["redshift_scale"].ToArray<float>()[0], 0.5f);
 
-        float* Joined(string suffix) => Pin(Projections.SelectMany(name => problem.Weights[name + suffix].ToArray<float>()).ToArray());
+        float* Joined(string suffix) =>
+            Pin(Projections.SelectMany(name => problem.Weights[name + suffix].ToArray<float>()).ToArray());
         Weight = Joined(".weight");
         Bias = Joined(".bias");
         Rates = Pin(problem.Weights["A_log"].ToArray<float>().Select(log => -MathF.Exp(log)).ToArray());
@@ -90,9 +91,11 @@ internal abstract unsafe class DenseLayer : IDisposable
         return elements;
     }
 
-    protected float* Pin(TensorData tensor) => Pin(tensor.Store is MemoryStore<float> store ? store.Memory : tensor.ToArray<float>());
+    protected float* Pin(TensorData tensor) =>
+        Pin(tensor.Store is MemoryStore<float> store ? store.Memory : tensor.ToArray<float>());
 
-    protected void Multiply(in MatMulArgs args) => _queue.MatMul(JetKind.Real, args with { RightType = ElementType.Float32 });
+    protected void Multiply(in MatMulArgs args) =>
+        _queue.MatMul(JetKind.Real, args with { RightType = ElementType.Float32 });
 
     /// <summary>The initial state, <c>[width, states]</c>.</summary>
     protected float* EstimateState()

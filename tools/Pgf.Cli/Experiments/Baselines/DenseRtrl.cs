@@ -31,7 +31,8 @@ internal sealed unsafe class DenseRtrl<TLanes>(LayerProblem problem) : DenseLaye
             {
                 float* row = projected + (step * Columns);
                 float u = Input[(step * Width) + channel];
-                float sum = Advance(states + (channel * n), row[channel], u, row + Width, decays, sources) + (Skip[channel] * u);
+                float sum = Advance(states + (channel * n), row[channel], u, row + Width, decays, sources)
+                    + (Skip[channel] * u);
                 for (int state = 0; state < n; state++)
                     transition[state * (n + 1)] = decays[state];
                 MultiplySquare(n, transition, jacobian, next);
@@ -60,7 +61,9 @@ internal sealed unsafe class DenseRtrl<TLanes>(LayerProblem problem) : DenseLaye
         Y = Matrix(product, States),
     });
 
-    /// <summary>Takes a channel's states through a step, writes the diagonals of T and ∂h/∂A_log, and returns Σₙ C·h.</summary>
+    /// <summary>
+    /// Takes a channel's states through a step, writes the diagonals of T and ∂h/∂A_log, and returns Σₙ C·h.
+    /// </summary>
     [MethodImpl(Jit.Loop)]
     private float Advance(float* h, float rawDelta, float u, float* b, float* decays, float* sources)
     {
@@ -69,7 +72,8 @@ internal sealed unsafe class DenseRtrl<TLanes>(LayerProblem problem) : DenseLaye
         {
             int left = States - state;
             TLanes z = delta * TLanes.Load((byte*)(Rates + state), left), decay = Elementary<TLanes>.Exp(z);
-            TLanes kept = decay * TLanes.Load((byte*)(h + state), left), drive = TLanes.Load((byte*)(b + state), left) * TLanes.Splat(u);
+            TLanes kept = decay * TLanes.Load((byte*)(h + state), left);
+            TLanes drive = TLanes.Load((byte*)(b + state), left) * TLanes.Splat(u);
             var gain = AnyStep.Gain(z, decay, order: 1);
             var after = TLanes.Fma(gain.Value, drive, kept);
             TLanes.Store((byte*)(h + state), after, left);

@@ -7,7 +7,8 @@ using ScottPlot;
 namespace Pgf.Cli.Experiments.Paper;
 
 /// <summary>Time against the state's size, beside dense real-time recurrent learning.</summary>
-internal sealed class Complexity() : Experiment("complexity", "Complexity", "Linear in the state size, against polynomial.")
+internal sealed class Complexity()
+    : Experiment("complexity", "Complexity", "Linear in the state size, against polynomial.")
 {
     private const string Ours = "Pgf grad", Dense = "Dense RTRL";
 
@@ -24,7 +25,8 @@ internal sealed class Complexity() : Experiment("complexity", "Complexity", "Lin
             Sample Measure(string method, int length, Func<LayerProblem, TensorData> gradient)
             {
                 double error = Statistics.RelativeError(gradient(check), expected);
-                var problem = LayerProblem.Draw(width, length, _ => LayerProblem.PaperLogRate, states).HeldForGradient();
+                var problem =
+                    LayerProblem.Draw(width, length, _ => LayerProblem.PaperLogRate, states).HeldForGradient();
                 return new(method, states, TrialWork.MedianSeconds(() => gradient(problem)) / length * 1e6, error);
             }
 
@@ -32,29 +34,41 @@ internal sealed class Complexity() : Experiment("complexity", "Complexity", "Lin
             samples.Add(Measure(Dense, shortLength, problem => Baseline.DenseRtrl(problem)["A_log"]));
         }
 
-        var chart = new Chart("", Axis.Log("states per channel, N"), Axis.Log("microseconds per step")) { Legend = Alignment.UpperLeft };
+        var chart = new Chart("", Axis.Log("states per channel, N"), Axis.Log("microseconds per step"))
+        {
+            Legend = Alignment.UpperLeft,
+        };
         var methods = samples.ToLookup(sample => sample.Method);
         foreach (var method in methods)
-            chart.Line(method.Key, method.Select(sample => (double)sample.States), method.Select(sample => sample.Microseconds), markers: true);
+        {
+            chart.Line(
+                method.Key, method.Select(sample => (double)sample.States),
+                method.Select(sample => sample.Microseconds), markers: true);
+        }
+
         double Power(string method) => Statistics.Fit(
-            methods[method].TakeLast(3).Select(sample => (Math.Log(sample.States), Math.Log(sample.Microseconds)))).Slope;
+            methods[method].TakeLast(3)
+                .Select(sample => (Math.Log(sample.States), Math.Log(sample.Microseconds)))).Slope;
         return new(
             new(
                 ["method", "states", "microseconds_per_step", "relative_error"],
-                samples.Select(sample => new object[] { sample.Method, sample.States, sample.Microseconds, sample.Error })),
+                samples.Select(
+                    sample => new object[] { sample.Method, sample.States, sample.Microseconds, sample.Error })),
             [chart],
             $"Time grows as N^{Power(Ours):F1}, against N^{Power(Dense):F1}. At N = {sizes[^1]}, Pgf has "
                 + $"{methods[Dense].Last().Microseconds / methods[Ours].Last().Microseconds:N0}× the speed.",
             $"Both compute the gradient in `A_log` at D = {width} on one CPU thread, with errors of at most "
-                + $"{samples.Select(sample => sample.Error).Worst():0.0e0} on {shortLength} steps. Dense RTRL is timed on those, and Pgf on "
-                + $"{longLength:N0}, since on so few a call's set-up would hide its growth. The powers are fitted to the three largest sizes.");
+                + $"{samples.Select(sample => sample.Error).Worst():0.0e0} on {shortLength} steps. Dense RTRL is timed "
+                + $"on those, and Pgf on {longLength:N0}, since on so few a call's set-up would hide its growth. The "
+                + "powers are fitted to the three largest sizes.");
     }
 
     private static TensorData RateGradient(LayerProblem problem, Device device, CallOptions options)
     {
         using var model = Model.FromWeights(problem.Weights, device);
         var gradient = TensorData.Zeros(ElementType.Float32, problem.States);
-        model.GradInto(new() { U = problem.Input }, new() { Y = problem.Cotangent }, new() { ["A_log"] = gradient }, options);
+        model.GradInto(
+            new() { U = problem.Input }, new() { Y = problem.Cotangent }, new() { ["A_log"] = gradient }, options);
         return gradient;
     }
 

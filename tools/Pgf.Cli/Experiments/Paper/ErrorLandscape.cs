@@ -25,13 +25,21 @@ internal sealed class ErrorLandscape() : Experiment("error-landscape", "Error la
         var errors = new Axis("relative error of the tangent") { Min = 0, Max = 1.15 * Math.Max(Bound, worst) };
         var chart = new Chart("", Axis.Log("steps"), errors) { Legend = Alignment.UpperLeft };
         foreach (var line in cells.GroupBy(cell => cell.Width))
-            chart.Line($"D = {line.Key}", line.Select(cell => (double)cell.Length), line.Select(cell => cell.Error), markers: true);
+        {
+            chart.Line(
+                $"D = {line.Key}", line.Select(cell => (double)cell.Length),
+                line.Select(cell => cell.Error), markers: true);
+        }
+
         chart.HorizontalLine(null, Bound).Note("the paper's bound", lengths[^1], Bound, Alignment.LowerRight);
         return new(
-            new(["length", "width", "relative_error"], cells.Select(cell => new object[] { cell.Length, cell.Width, cell.Error })),
+            new(
+                ["length", "width", "relative_error"],
+                cells.Select(cell => new object[] { cell.Length, cell.Width, cell.Error })),
             [chart],
-            $"From {cells.Min(cell => cell.Error):0.0e0} to {worst:0.0e0}{(worst < Bound ? "" : ", which is **above** the paper's bound")}.",
-            $"The float32 tangent for L from {lengths[0]:N0} to {lengths[^1]:N0} and D from {widths[0]} to {widths[^1]}, with Mamba's "
-                + "usual decays, A = −1…−16.");
+            $"From {cells.Min(cell => cell.Error):0.0e0} to "
+                + $"{worst:0.0e0}{(worst < Bound ? "" : ", which is **above** the paper's bound")}.",
+            $"The float32 tangent for L from {lengths[0]:N0} to {lengths[^1]:N0} and D from {widths[0]} to "
+                + $"{widths[^1]}, with Mamba's usual decays, A = −1…−16.");
     }
 }

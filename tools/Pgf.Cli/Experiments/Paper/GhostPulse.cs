@@ -25,7 +25,10 @@ internal sealed class GhostPulse() : Experiment("ghost-pulse", "Ghost pulse", "N
         double slowest = 90.0 / (length - pulse);
         var direction = TensorData.Zeros(ElementType.Float32, length, Width);
         direction.AsSpan<float>().Slice(pulse * Width, Width).Fill(Size);
-        var problem = LayerProblem.Draw(Width, length, state => Math.Log(slowest * (1 + state))) with { Direction = direction };
+        var problem = LayerProblem.Draw(Width, length, state => Math.Log(slowest * (1 + state))) with
+        {
+            Direction = direction,
+        };
         double[] actual = problem.Tangent(lab.Device, lab.Options).ToArray<double>();
         double[] expected = new ReferenceLayer(problem, lab.Cancellation).Tangent();
 
@@ -49,17 +52,20 @@ internal sealed class GhostPulse() : Experiment("ghost-pulse", "Ghost pulse", "N
             .Line("Pgf, float32", places, bins.Select(bin => bin.Ours))
             .Line("float64 loop", places, bins.Select(bin => bin.Exact), dashed: true)
             .VerticalLine("the pulse", pulse)
-            .Note(leaks == 0 ? "exactly zero before the pulse" : $"{leaks:N0} numbers leak", pulse, 1e-18, Alignment.LowerRight);
+            .Note(leaks == 0 ? "exactly zero before the pulse" : "a leak", pulse, 1e-18, Alignment.LowerRight);
         return new(
-            new(["step", "tangent_norm", "float64_norm", "relative_error"], bins.Select(bin => new object?[] { bin.Step, bin.Ours, bin.Exact, bin.Error })),
+            new(
+                ["step", "tangent_norm", "float64_norm", "relative_error"],
+                bins.Select(bin => new object?[] { bin.Step, bin.Ours, bin.Exact, bin.Error })),
             [chart],
             $"{(leaks == 0 ? "Exactly zero before it" : $"**{leaks:N0} numbers leak** before it")}. After it, down to "
-                + $"{bins.Where(bin => bin.Error is not null).Min(bin => bin.Exact):0e0}, the error is at most {Worst(bins):0.0e0} over any "
-                + $"stretch of {binSteps} steps, and {Worst(echo):0.0e0} at a single step.",
-            $"A direction of {Size:0e0} in all {Width} channels at step {pulse:N0} of {length:N0}, counted from 0, with A from "
-                + $"−{slowest:0.####} to −{16 * slowest:0.###} so that the echo lasts. The table and the plot give the root mean square of "
-                + $"every {binSteps} steps. Late in the echo one state is left, so at a step where its C is nearly zero, that "
-                + "projection's rounding is large beside the tangent.");
+                + $"{bins.Where(bin => bin.Error is not null).Min(bin => bin.Exact):0e0}, the error is at most "
+                + $"{Worst(bins):0.0e0} over any stretch of {binSteps} steps, and {Worst(echo):0.0e0} at a single "
+                + "step.",
+            $"A direction of {Size:0e0} in all {Width} channels at step {pulse:N0} of {length:N0}, counted from 0, "
+                + $"with A from −{slowest:0.####} to −{16 * slowest:0.###} so that the echo lasts. The table and the "
+                + $"plot give the root mean square of every {binSteps} steps. Late in the echo one state is left, so "
+                + "at a step where its C is nearly zero, that projection's rounding is large beside the tangent.");
     }
 
     private sealed record Stretch(int Step, double Ours, double Exact, double? Error);

@@ -5,13 +5,16 @@ using Pgf.Native;
 namespace Pgf.Cli.Experiments.Paper;
 
 /// <summary>Whether the error grows with the length, in each precision.</summary>
-internal sealed class LengthInvariance() : Experiment("length-invariance", "Length invariance", "Slope −2.6e-10, p = 0.478.")
+internal sealed class LengthInvariance()
+    : Experiment("length-invariance", "Length invariance", "Slope −2.6e-10, p = 0.478.")
 {
-    private static readonly Precision[] Precisions = [Precision.BFloat16, Precision.Float16, Precision.Float32, Precision.Float64];
+    private static readonly Precision[] Precisions =
+        [Precision.BFloat16, Precision.Float16, Precision.Float32, Precision.Float64];
 
     public override Findings Run(Lab lab)
     {
-        int[] lengths = lab.Pick<int[]>([1000, 2000, 5000, 10_000, 20_000, 50_000, 100_000], [1000, 2000, 5000, 10_000], [400, 800]);
+        int[] lengths = lab.Pick<int[]>(
+            [1000, 2000, 5000, 10_000, 20_000, 50_000, 100_000], [1000, 2000, 5000, 10_000], [400, 800]);
         var (width, seeds) = lab.Pick((64, 3), (64, 3), (16, 2));
         using var cpu = Device.Cpu();
         var samples = lab.InParallel([.. lengths.SelectMany(length => Enumerable.Repeat(length, seeds)).Index()], run =>
@@ -20,8 +23,10 @@ internal sealed class LengthInvariance() : Experiment("length-invariance", "Leng
             double[] expected = new ReferenceLayer(problem, lab.Cancellation).Tangent();
             return Array.ConvertAll(Precisions, precision =>
             {
-                var tangent = problem.Tangent(precision == Precision.Float64 ? cpu : lab.Device, lab.Options with { Precision = precision });
-                return new Sample(precision.StorageType().Name(), run.Item, run.Index, Statistics.RelativeError(tangent, expected));
+                var tangent = problem.Tangent(
+                    precision == Precision.Float64 ? cpu : lab.Device, lab.Options with { Precision = precision });
+                return new Sample(
+                    precision.StorageType().Name(), run.Item, run.Index, Statistics.RelativeError(tangent, expected));
             });
         }).SelectMany(run => run).ToList();
 
@@ -31,18 +36,25 @@ internal sealed class LengthInvariance() : Experiment("length-invariance", "Leng
         var summaries = new List<string>();
         foreach (var format in samples.GroupBy(sample => sample.Format))
         {
-            chart.Points(format.Key, format.Select(sample => (double)sample.Length), format.Select(sample => sample.Error), size: 8);
+            chart.Points(
+                format.Key, format.Select(sample => (double)sample.Length),
+                format.Select(sample => sample.Error), size: 8);
             var trend = Statistics.Fit(format.Select(sample => ((double)sample.Length, sample.Error)));
-            summaries.Add($"{format.Key}: {format.Average(sample => sample.Error):0.0e0}, slope {trend.Slope:0.0e0}, p = {trend.P:F2}.");
+            summaries.Add(
+                $"{format.Key}: {format.Average(sample => sample.Error):0.0e0}, slope {trend.Slope:0.0e0}, p = "
+                    + $"{trend.P:F2}.");
         }
 
         return new(
-            new(["precision", "length", "seed", "relative_error"], samples.Select(sample => new object[] { sample.Format, sample.Length, sample.Seed, sample.Error })),
+            new(
+                ["precision", "length", "seed", "relative_error"],
+                samples.Select(sample => new object[] { sample.Format, sample.Length, sample.Seed, sample.Error })),
             [chart],
             $"Mean error, and its slope per step. {string.Join(' ', summaries)}",
-            $"D = {width} and log|A| = {LayerProblem.PaperLogRate}, as in the paper's code, with {seeds} fresh seeds at each L from "
-                + $"{lengths[0]:N0} to {lengths[^1]:N0}. Inputs and weights are rounded to numbers that every format holds exactly. "
-                + "The slope is a least-squares fit of the error on L, and p is Student's two-sided test that it is zero.");
+            $"D = {width} and log|A| = {LayerProblem.PaperLogRate}, as in the paper's code, with {seeds} fresh seeds "
+                + $"at each L from {lengths[0]:N0} to {lengths[^1]:N0}. Inputs and weights are rounded to numbers that "
+                + "every format holds exactly. The slope is a least-squares fit of the error on L, and p is Student's "
+                + "two-sided test that it is zero.");
     }
 
     private static LayerProblem Rounded(LayerProblem problem) => problem with
@@ -57,7 +69,8 @@ internal sealed class LengthInvariance() : Experiment("length-invariance", "Leng
     {
         var bytes = new byte[tensor.Count * ElementType.BFloat16.Size()];
         tensor.Read(0, bytes, ElementType.BFloat16);
-        return TensorData.From(TensorData.FromBytes(bytes, ElementType.BFloat16, tensor.Shape).ToArray<Half>(), tensor.Shape).Held();
+        return TensorData.From(
+            TensorData.FromBytes(bytes, ElementType.BFloat16, tensor.Shape).ToArray<Half>(), tensor.Shape).Held();
     }
 
     private sealed record Sample(string Format, int Length, int Seed, double Error);

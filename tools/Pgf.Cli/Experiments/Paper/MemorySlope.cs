@@ -5,28 +5,34 @@ namespace Pgf.Cli.Experiments.Paper;
 
 /// <summary>How fast each method's memory grows with the length.</summary>
 internal sealed class MemorySlope()
-    : Experiment("memory-slope", "Memory slope", "Per 10,000 steps: autograd 1,030 MB, PGF 32.9 MB (the input and output).")
+    : Experiment(
+        "memory-slope", "Memory slope", "Per 10,000 steps: autograd 1,030 MB, PGF 32.9 MB (the input and output).")
 {
     public override Findings Run(Lab lab)
     {
         int[] lengths = lab.Pick<int[]>([10_000, 40_000, 100_000], [5000, 20_000], [1000, 21_000]);
         int width = lab.Pick(256, 256, 64);
-        var methods = lab.Pick(Enum.GetValues<Method>(), Enum.GetValues<Method>(), [Method.Backpropagation, Method.StreamedJvp]);
+        var methods =
+            lab.Pick(Enum.GetValues<Method>(), Enum.GetValues<Method>(), [Method.Backpropagation, Method.StreamedJvp]);
         var series = new TrialSeries(lab, methods, lengths, (method, length) => new(method, width, length));
-        var slopes = methods.Select(method => $"{TrialSeries.Label(method)} {series.MegabytesPerStep(method) * 10_000:0.0;-0.0;0.0} MB");
-        double zoom = methods.Where(method => method != Method.Backpropagation).Max(method => series[method, lengths[^1]].Megabytes);
+        var slopes = methods.Select(
+            method => $"{TrialSeries.Label(method)} {series.MegabytesPerStep(method) * 10_000:0.0;-0.0;0.0} MB");
+        double zoom = methods.Where(method => method != Method.Backpropagation)
+            .Max(method => series[method, lengths[^1]].Megabytes);
         Axis steps = new("steps") { Min = 0 }, megabytes = new("MB") { Min = 0 };
+        var enlarged = new Chart("The same, enlarged", steps, megabytes with { Max = 1.1 * zoom });
         return new(
             series.ToSheet(),
             [
                 series.MemoryChart(steps, megabytes),
-                series.Draw(new("The same, enlarged", steps, megabytes with { Max = 1.1 * zoom }), (method, length) => series[method, length].Megabytes, labelled: false),
+                series.Draw(enlarged, (method, length) => series[method, length].Megabytes, labelled: false),
             ],
             $"Per 10,000 steps: {string.Join(", ", slopes)}.{series.Omissions}",
-            $"D = {width}; the slope is a least-squares fit over L from {lengths[0]:N0} to {lengths[^1]:N0}. A call in memory holds four "
-                + $"whole sequences (input, direction or cotangent, output, derivative), which take {4 * width * sizeof(float) / 100.0:F1} MB "
-                + "per 10,000 steps. A streamed call holds none, and its gradient is in the weights alone; beyond its memory budget it "
-                + "keeps the states at tile boundaries in a temporary file. Our backpropagation grows more slowly than the paper's "
-                + "autograd, which keeps several tensors of the state's size for every step.");
+            $"D = {width}; the slope is a least-squares fit over L from {lengths[0]:N0} to {lengths[^1]:N0}. A call in "
+                + "memory holds four whole sequences (input, direction or cotangent, output, derivative), which take "
+                + $"{4 * width * sizeof(float) / 100.0:F1} MB per 10,000 steps. A streamed call holds none, and its "
+                + "gradient is in the weights alone; beyond its memory budget it keeps the states at tile boundaries "
+                + "in a temporary file. Our backpropagation grows more slowly than the paper's autograd, which keeps "
+                + "several tensors of the state's size for every step.");
     }
 }

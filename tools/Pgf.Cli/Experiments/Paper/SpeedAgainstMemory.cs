@@ -17,7 +17,9 @@ internal sealed class SpeedAgainstMemory()
         var series = new TrialSeries(lab, Methods, lengths, (method, steps) => new(method, width, steps));
 
         double most = Methods.Max(method => series[method, lengths[^1]].Megabytes);
-        var frontier = new Chart($"At L = {lengths[^1]:N0}", new("peak memory, MB") { Min = 0, Max = 1.1 * most }, new("seconds") { Min = 0 });
+        var frontier = new Chart(
+            $"At L = {lengths[^1]:N0}", new("peak memory, MB") { Min = 0, Max = 1.1 * most },
+            new("seconds") { Min = 0 });
         foreach (var method in Methods)
         {
             var (seconds, megabytes) = series[method, lengths[^1]];
@@ -31,11 +33,12 @@ internal sealed class SpeedAgainstMemory()
             series.ToSheet(),
             [series.TimeChart(), frontier],
             $"At L = {length:N0}, jvp has {jvpRatio:F1}× backpropagation's speed{verdict}. "
-                + $"grad has {Ratio(Method.Grad, Method.Backpropagation):F1}× its speed, and {Ratio(Method.Grad, Method.Checkpointing):F1}× "
-                + $"that of checkpointing.{series.Omissions}",
-            $"D = {width}, on one thread, with each call allocating its own memory, which is where much of backpropagation's time goes. The paper's code times a JVP against a gradient, at "
-                + "D = 4 and N = 2, where autograd's time goes to Python's loop over the steps. A JVP gives one direction and a gradient "
-                + "gives all, so here grad is the like-for-like line. It does the arithmetic of checkpointing, and also carries its state "
-                + "and sums its gradients in float64.");
+                + $"grad has {Ratio(Method.Grad, Method.Backpropagation):F1}× its speed, and "
+                + $"{Ratio(Method.Grad, Method.Checkpointing):F1}× that of checkpointing.{series.Omissions}",
+            $"D = {width}, on one thread, with each call allocating its own memory, which is where much of "
+                + "backpropagation's time goes. The paper's code times a JVP against a gradient, at D = 4 and N = 2, "
+                + "where autograd's time goes to Python's loop over the steps. A JVP gives one direction and a "
+                + "gradient gives all, so here grad is the like-for-like line. It does the arithmetic of "
+                + "checkpointing, and also carries its state and sums its gradients in float64.");
     }
 }

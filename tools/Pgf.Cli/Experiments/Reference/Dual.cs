@@ -2,7 +2,9 @@ using System.Numerics;
 
 namespace Pgf.Cli.Experiments.Reference;
 
-/// <summary>A scalar and its tangent. The reference has its own, so that it cannot share a fault with the library's jets.</summary>
+/// <summary>
+/// A scalar and its tangent. The reference has its own, so that it cannot share a fault with the library's jets.
+/// </summary>
 internal readonly record struct Dual<T>(T Value, T Tangent)
     where T : IFloatingPointIeee754<T>
 {
@@ -12,7 +14,8 @@ internal readonly record struct Dual<T>(T Value, T Tangent)
 
     public static Dual<T> operator -(Dual<T> a) => new(-a.Value, -a.Tangent);
 
-    public static Dual<T> operator *(Dual<T> a, Dual<T> b) => new(a.Value * b.Value, (a.Value * b.Tangent) + (a.Tangent * b.Value));
+    public static Dual<T> operator *(Dual<T> a, Dual<T> b) =>
+        new(a.Value * b.Value, (a.Value * b.Tangent) + (a.Tangent * b.Value));
 
     public static Dual<T> operator *(Dual<T> a, T factor) => new(a.Value * factor, a.Tangent * factor);
 
@@ -26,5 +29,6 @@ internal readonly record struct Dual<T>(T Value, T Tangent)
     }
 
     public Dual<TOther> As<TOther>()
-        where TOther : IFloatingPointIeee754<TOther> => new(TOther.CreateTruncating(Value), TOther.CreateTruncating(Tangent));
+        where TOther : IFloatingPointIeee754<TOther> =>
+            new(TOther.CreateTruncating(Value), TOther.CreateTruncating(Tangent));
 }

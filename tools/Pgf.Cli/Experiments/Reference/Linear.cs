@@ -18,7 +18,8 @@ internal sealed class Linear(TensorSet weights, string name)
         for (int row = 0; row < y.Length; row++)
         {
             var weight = _weight.AsSpan(row * Inputs, Inputs);
-            y[row] = new(TensorPrimitives.Dot(weight, x) + _bias[row], direction.IsEmpty ? 0 : TensorPrimitives.Dot(weight, direction));
+            y[row] = new(TensorPrimitives.Dot(weight, x) + _bias[row], direction.IsEmpty ? 0 : TensorPrimitives.Dot(
+                weight, direction));
         }
 
         return y;

@@ -8,7 +8,8 @@ internal abstract class Recurrence
     public abstract void Start(Dual<double>[] initial);
 
     /// <summary>Takes one state through one step, and returns it.</summary>
-    public abstract Dual<double> Advance(int step, int index, Dual<double> logDecay, Dual<double> decay, Dual<double> drive);
+    public abstract Dual<double> Advance(
+        int step, int index, Dual<double> logDecay, Dual<double> decay, Dual<double> drive);
 }
 
 /// <summary>The formula as it stands.</summary>
@@ -19,7 +20,8 @@ internal sealed class PlainLoop<T> : Recurrence
 
     public override void Start(Dual<double>[] initial) => _states = [.. initial.Select(state => state.As<T>())];
 
-    public override Dual<double> Advance(int step, int index, Dual<double> logDecay, Dual<double> decay, Dual<double> drive) =>
+    public override Dual<double> Advance(
+        int step, int index, Dual<double> logDecay, Dual<double> decay, Dual<double> drive) =>
         (_states[index] = (decay.As<T>() * _states[index]) + drive.As<T>()).As<double>();
 }
 
@@ -34,9 +36,11 @@ internal sealed class CumulativeSums(bool shifted) : Recurrence
 
     private Tile[] _tiles = [];
 
-    public override void Start(Dual<double>[] initial) => _tiles = [.. initial.Select(state => new Tile { Latest = state.As<float>() })];
+    public override void Start(Dual<double>[] initial) =>
+        _tiles = [.. initial.Select(state => new Tile { Latest = state.As<float>() })];
 
-    public override Dual<double> Advance(int step, int index, Dual<double> logDecay, Dual<double> decay, Dual<double> drive)
+    public override Dual<double> Advance(
+        int step, int index, Dual<double> logDecay, Dual<double> decay, Dual<double> drive)
     {
         ref var tile = ref _tiles[index];
         if (step % TileSteps == 0)

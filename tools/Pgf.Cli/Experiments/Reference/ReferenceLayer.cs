@@ -2,7 +2,9 @@ using System.Runtime.CompilerServices;
 
 namespace Pgf.Cli.Experiments.Reference;
 
-/// <summary>The PGF layer step by step in float64, with none of the library's kernels: what errors are measured against.</summary>
+/// <summary>
+/// The PGF layer step by step in float64, with none of the library's kernels: what errors are measured against.
+/// </summary>
 internal sealed class ReferenceLayer(LayerProblem problem, CancellationToken cancellation)
 {
     private readonly int _width = problem.Width, _states = problem.States;
@@ -16,7 +18,8 @@ internal sealed class ReferenceLayer(LayerProblem problem, CancellationToken can
     public double[] Tangent(Recurrence? recurrence = null)
     {
         recurrence ??= new PlainLoop<double>();
-        recurrence.Start(_estimator.Apply(Stretch(problem.Input, 0, _estimator.Inputs), Stretch(problem.Direction, 0, _estimator.Inputs)));
+        recurrence.Start(_estimator.Apply(
+            Stretch(problem.Input, 0, _estimator.Inputs), Stretch(problem.Direction, 0, _estimator.Inputs)));
         var tangent = new double[problem.Input.Count];
         for (int step = 0; step < problem.Length; step++)
         {
@@ -68,7 +71,8 @@ internal sealed class ReferenceLayer(LayerProblem problem, CancellationToken can
         double x = z.Value;
         if (Math.Abs(x) > 0.01)
             return z.Through((power - 1) / x, (power - ((power - 1) / x)) / x);
-        double slope = (1 / 2.0) + (x * ((1 / 3.0) + (x * ((1 / 8.0) + (x * ((1 / 30.0) + (x * ((1 / 144.0) + (x / 840)))))))));
+        double slope =
+            (1 / 2.0) + (x * ((1 / 3.0) + (x * ((1 / 8.0) + (x * ((1 / 30.0) + (x * ((1 / 144.0) + (x / 840)))))))));
         return z.Through(power - (x * slope), slope);
     }
 
@@ -87,10 +91,12 @@ internal sealed class ReferenceLayer(LayerProblem problem, CancellationToken can
     {
         cancellation.ThrowIfCancellationRequested();
         double[] u = Row(problem.Input, step);
-        Dual<double>[] dt = _step.Apply(u, du), b = _write.Apply(u, du), c = _read.Apply(u, du), readOuts = new Dual<double>[_width];
+        Dual<double>[] dt = _step.Apply(u, du), b = _write.Apply(u, du), c = _read.Apply(u, du);
+        Dual<double>[] readOuts = new Dual<double>[_width];
         for (int channel = 0; channel < _width; channel++)
         {
-            Dual<double> input = new(u[channel], du[channel]), delta = Softplus(dt[channel]), sum = input * _skip[channel];
+            Dual<double> input = new(u[channel], du[channel]), delta = Softplus(dt[channel]);
+            Dual<double> sum = input * _skip[channel];
             for (int state = 0, index = channel * _states; state < _states; state++, index++)
             {
                 Dual<double> z = delta * _rates[state], decay = z.Exp();
@@ -105,9 +111,17 @@ internal sealed class ReferenceLayer(LayerProblem problem, CancellationToken can
         return readOuts;
     }
 
-    /// <summary>Takes the states' cotangent back over a step. A tangent of 1 makes each function give its slope.</summary>
+    /// <summary>
+    /// Takes the states' cotangent back over a step. A tangent of 1 makes each function give its slope.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void Retreat(int step, Dual<double>[] readOuts, double[] before, double[] after, double[] dh, Dictionary<string, double[]> gradient)
+    private void Retreat(
+        int step,
+        Dual<double>[] readOuts,
+        double[] before,
+        double[] after,
+        double[] dh,
+        Dictionary<string, double[]> gradient)
     {
         cancellation.ThrowIfCancellationRequested();
         double[] u = Row(problem.Input, step), g = Row(problem.Cotangent, step), dLogRates = gradient["A_log"];
@@ -116,14 +130,16 @@ internal sealed class ReferenceLayer(LayerProblem problem, CancellationToken can
         var du = gradient["u"].AsSpan(step * _width, _width);
         for (int channel = 0; channel < _width; channel++)
         {
-            Dual<double> delta = Softplus(new(dt[channel].Value, 1)), output = Softplus(new(readOuts[channel].Value, 1));
+            Dual<double> delta = Softplus(new(dt[channel].Value, 1));
+            Dual<double> output = Softplus(new(readOuts[channel].Value, 1));
             double dSum = g[channel] * _scale * output.Tangent;
             gradient["redshift_scale"][0] += _scale > 0.5 ? g[channel] * output.Value : 0;
             gradient["D"][channel] += dSum * u[channel];
             du[channel] += dSum * _skip[channel];
             for (int state = 0, index = channel * _states; state < _states; state++, index++)
             {
-                double z = delta.Value * _rates[state], decay = Math.Exp(z), total = dh[index] + (dSum * c[state].Value);
+                double z = delta.Value * _rates[state], decay = Math.Exp(z);
+                double total = dh[index] + (dSum * c[state].Value);
                 var gain = Gain(new(z, 1), decay);
                 double dz = total * ((decay * before[index]) + (gain.Tangent * b[state].Value * u[channel]));
                 dc[state] += dSum * after[index];

@@ -20,7 +20,8 @@ internal readonly record struct Cost(double Seconds, double Megabytes)
     public bool IsMeasured => !double.IsNaN(Seconds);
 
     public static Cost Parse(string line) => line.Split(' ') is [var seconds, var megabytes]
-        ? new(double.Parse(seconds, CultureInfo.InvariantCulture), double.Parse(megabytes, CultureInfo.InvariantCulture))
+        ? new(
+            double.Parse(seconds, CultureInfo.InvariantCulture), double.Parse(megabytes, CultureInfo.InvariantCulture))
         : throw new IOException($"A trial printed '{line}'. Expected its seconds and megabytes.");
 
     public string Format() => FormattableString.Invariant($"{Seconds} {Megabytes}");
@@ -40,13 +41,15 @@ internal sealed record Trial(Method Method, int Width, int Length, int Layers = 
 
     /// <summary>A generous guess, used only to leave out what would exhaust the machine.</summary>
     private bool Fits => IsStreamed
-        || (double)Length * Width * sizeof(float) * (Method == Method.Backpropagation ? 32 : 8) < GC.GetGCMemoryInfo().TotalAvailableMemoryBytes;
+        || (double)Length * Width * sizeof(float) * (Method == Method.Backpropagation ? 32 : 8)
+            < GC.GetGCMemoryInfo().TotalAvailableMemoryBytes;
 
     public static Trial Parse(string[] words)
     {
-        int Number(int index) => int.TryParse(words.ElementAtOrDefault(index), CultureInfo.InvariantCulture, out int number) && number >= 0
-            ? number
-            : throw new InputException($"{CommandName} is for the experiments' own use. See 'pgf experiment --help'.");
+        int Number(int index) =>
+            int.TryParse(words.ElementAtOrDefault(index), CultureInfo.InvariantCulture, out int number) && number >= 0
+                ? number
+                : throw new InputException($"{CommandName} is internal. See 'pgf experiment --help'.");
         return new((Method)Number(0), Number(1), Number(2), Number(3), Number(4));
     }
 
@@ -65,10 +68,13 @@ internal sealed record Trial(Method Method, int Width, int Length, int Layers = 
         cancellation.ThrowIfCancellationRequested();
         return process.ExitCode == 0
             ? Cost.Parse(output.Trim())
-            : throw new IOException($"{Method} at L = {Length:N0} ended with status {process.ExitCode}. {errors.Result.Trim()}");
+            : throw new IOException(
+                $"{Method} at L = {Length:N0} ended with status {process.ExitCode}. {errors.Result.Trim()}");
     }
 
-    /// <summary>The command as it was started, or through <c>dotnet</c> if this process is that or another host.</summary>
+    /// <summary>
+    /// The command as it was started, or through <c>dotnet</c> if this process is that or another host.
+    /// </summary>
     private static ProcessStartInfo ThisProgram(string[] arguments)
     {
         string assembly = Path.Combine(AppContext.BaseDirectory, "pgf.dll");

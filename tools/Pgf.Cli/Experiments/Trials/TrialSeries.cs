@@ -47,7 +47,8 @@ internal sealed class TrialSeries(Lab lab, Method[] methods, int[] lengths, Func
         ]));
 
     public double MegabytesPerStep(Method method) => Statistics.Fit(
-        lengths.Where(length => this[method, length].IsMeasured).Select(length => ((double)length, this[method, length].Megabytes))).Slope;
+        lengths.Where(length => this[method, length].IsMeasured)
+            .Select(length => ((double)length, this[method, length].Megabytes))).Slope;
 
     /// <summary>Draws a line for each method, over the lengths.</summary>
     public Chart Draw(Chart chart, Func<Method, int, double> y, bool labelled = true)
@@ -65,5 +66,6 @@ internal sealed class TrialSeries(Lab lab, Method[] methods, int[] lengths, Func
         Draw(new("Peak memory", x, y) { Legend = legend }, (method, length) => this[method, length].Megabytes);
 
     public Chart TimeChart() => Draw(
-        new("Time", Axis.Log("steps"), Axis.Log("seconds")) { Legend = Alignment.UpperLeft }, (method, length) => this[method, length].Seconds);
+        new("Time", Axis.Log("steps"), Axis.Log("seconds")) { Legend = Alignment.UpperLeft },
+        (method, length) => this[method, length].Seconds);
 }

@@ -57,7 +57,12 @@ internal static class TrialWork
         var problem = LayerProblem.Draw(trial.Width, trial.Length, _ => LayerProblem.PaperLogRate);
         if (trial.IsStreamed)
         {
-            var tensors = new TensorSet { ["u"] = problem.Input, ["tangent.u"] = problem.Direction, ["grad.y"] = problem.Cotangent };
+            var tensors = new TensorSet
+            {
+                ["u"] = problem.Input,
+                ["tangent.u"] = problem.Direction,
+                ["grad.y"] = problem.Cotangent,
+            };
             return Streamed(trial, problem.Weights, tensors, device, options);
         }
 
@@ -85,8 +90,11 @@ internal static class TrialWork
         device,
         options);
 
-    /// <summary>Computes y with its tangent, or with the gradient of every weight, and lets the per-step results pass.</summary>
-    private static Action Streamed(Trial trial, TensorSet weights, TensorSet tensors, Device device, CallOptions options) => () =>
+    /// <summary>
+    /// Computes y with its tangent, or with the gradient of every weight, and lets the per-step results pass.
+    /// </summary>
+    private static Action Streamed(
+        Trial trial, TensorSet weights, TensorSet tensors, Device device, CallOptions options) => () =>
     {
         var passing = TensorData.Observe<float>((_, _) => { }, tensors["grad.y"].Shape);
         var results = new TensorSet { ["y"] = passing };
@@ -95,6 +103,7 @@ internal static class TrialWork
         foreach (var (name, weight) in weights.Where(_ => trial.Method == Method.StreamedGrad))
             results["grad." + name] = TensorData.Zeros(ElementType.Float32, weight.Shape);
         using var model = Model.FromWeights(weights, device);
-        model.EvaluateInto(trial.Method == Method.StreamedJvp ? Derivative.Jvp : Derivative.Grad, tensors, results, options);
+        model.EvaluateInto(
+            trial.Method == Method.StreamedJvp ? Derivative.Jvp : Derivative.Grad, tensors, results, options);
     };
 }
