@@ -4,6 +4,9 @@
 #load "build/gpu.cake"
 #load "build/experiments.cake"
 #load "build/ptx.cake"
+#load "build/prerequisites.cake"
+#load "build/lint.cake"
+#load "build/pack.cake"
 #load "build/test.cake"
 
 RunTarget(Argument("target", "Test"));

@@ -2,9 +2,19 @@ using System.Xml.Linq;
 
 Task("Test")
     .Description("Builds everything and runs the tests; --filter EXPRESSION picks some.")
-    .IsDependentOn("Build")
+    .IsDependentOn("Prerequisites")
+    .IsDependentOn("Pack")
     .IsDependentOn("Emulator")
     .Does(() => RunTests(Argument("filter", "")));
+
+Task("Fuzz")
+    .Description("Fuzzes every parser for --seconds N each, 60 by default.")
+    .IsDependentOn("Build")
+    .Does(() =>
+{
+    Environment.SetEnvironmentVariable("PGF_FUZZ_SECONDS", Argument("seconds", "60"));
+    RunTests("TestCategory=Fuzz");
+});
 
 void RunTests(string filter)
 {

@@ -23,7 +23,6 @@ jobs:
       - uses: actions/setup-dotnet@v4
         with:
           global-json-file: global.json
-      - run: sudo apt-get update && sudo apt-get install --yes clang-19 clang-format-19
       - uses: actions/cache@v4
         with:
           path: artifacts/kernel-cache

@@ -41,6 +41,8 @@ internal struct Itinerary
 
     public BoundaryStates? States { get; }
 
+    public readonly long Length => _length;
+
     public readonly long Tiles => (_length + _tile - 1) / _tile;
 
     public bool TryNext(out Visit visit)

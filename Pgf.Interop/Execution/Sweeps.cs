@@ -1,3 +1,5 @@
+using System.Diagnostics;
+
 namespace Pgf.Execution;
 
 /// <summary>The two orders in which an engine visits the tiles of its attached tensors.</summary>
@@ -37,12 +39,16 @@ internal static class Sweeps
 
     private static void Follow(Engine engine, Itinerary itinerary)
     {
+        long started = Stopwatch.GetTimestamp();
         if (itinerary.Tiles >= Wavefront.LeastTiles && engine.Wavefront is { } wavefront)
-        {
             wavefront.Follow(itinerary);
-            return;
-        }
+        else
+            FollowAlone(engine, itinerary);
+        Instruments.Record(engine, itinerary.Length, Stopwatch.GetElapsedTime(started));
+    }
 
+    private static void FollowAlone(Engine engine, Itinerary itinerary)
+    {
         while (itinerary.TryNext(out var visit))
         {
             if (visit.Restore is { } restored)

@@ -9,6 +9,9 @@ public abstract unsafe partial class Flow
     /// <summary>A tensor for each port, inputs first, that is pointed at the caller's span for one push.</summary>
     private TensorData[]? _spans;
 
+    /// <summary>The numbers per step that a span of inputs has.</summary>
+    internal int InputWidth => _operator.SpanInput(ids: false).Width;
+
     /// <summary>Takes a piece of pinned spans, one for each plane. An empty one is a zero direction or an unwanted result.</summary>
     private protected void Push(bool ids, ReadOnlySpan<Pinned> inputs, ReadOnlySpan<Pinned> outputs)
     {

@@ -1,3 +1,5 @@
+using static Pgf.Samples.SampleData;
+
 namespace Pgf.Samples;
 
 /// <summary>Takes one derivative of <see cref="MinGru"/> twice: forwards as a tangent, and backwards as a gradient.</summary>
@@ -10,9 +12,7 @@ internal static class MinGruSample
     public static void Run(Device device, TextWriter output)
     {
         var random = new Random(1);
-        TensorData Noise(params long[] shape) => TensorData.From(
-            Enumerable.Range(0, (int)shape.Aggregate((a, b) => a * b)).Select(_ => random.NextSingle() - 0.5f).ToArray(),
-            shape);
+        TensorData Noise(params long[] shape) => random.Uniform(-0.5f, 0.5f, shape);
         var x = new TensorSet
         {
             ["x"] = Noise(1, Length, Inputs),
@@ -30,7 +30,4 @@ internal static class MinGruSample
         output.WriteLine($"<g, J v>   = {Dot(cotangent.Y, tangent.Y):F3}");
         output.WriteLine($"<J^T g, v> = {Dot(gradient["Wz"], direction["Wz"]):F3}");
     }
-
-    private static double Dot(TensorData a, TensorData b) =>
-        a.ToArray<double>().Zip(b.ToArray<double>(), (left, right) => left * right).Sum();
 }

@@ -5,7 +5,10 @@ internal static class Program
 {
     public static readonly SortedDictionary<string, Action<Device, TextWriter>> Samples = new()
     {
+        ["hessian-eigenvalue"] = HessianEigenvalue.Run,
         ["min-gru"] = MinGruSample.Run,
+        ["on-gpu"] = OnGpu.Run,
+        ["streaming-jvp"] = StreamingJvp.Run,
     };
 
     private static int Main(string[] args)
@@ -16,8 +19,16 @@ internal static class Program
             return 2;
         }
 
-        using var device = Device.Best();
-        sample(device, Console.Out);
-        return 0;
+        try
+        {
+            using var device = name == "on-gpu" ? Device.Cuda() : Device.Best();
+            sample(device, Console.Out);
+            return 0;
+        }
+        catch (DeviceException error)
+        {
+            Console.Error.WriteLine(error.Message);
+            return 1;
+        }
     }
 }

@@ -1,0 +1,42 @@
+using System.Text;
+using System.Text.RegularExpressions;
+using Pgf.Tests.Support;
+
+namespace Pgf.Tests.Packages;
+
+/// <summary>
+/// Turns the C# blocks of the README and the manual into source. A block of statements becomes a method among the
+/// fields of <c>Consumer/Program.cs.txt</c>. A comment <c>&lt;!-- given: … --&gt;</c> on the line before it adds
+/// statements that a reader need not see. A block that declares a class is compiled as it stands, and its
+/// "given" statements use it.
+/// </summary>
+internal static partial class ManualExamples
+{
+    public static IReadOnlyList<(string Page, string Given, string Code)> All { get; } =
+    [
+        .. Directory.GetFiles(Repository.PathOf("docs"), "*.md").Order().Prepend(Repository.PathOf("README.md"))
+            .SelectMany(page => Block().Matches(File.ReadAllText(page))
+                .Select(block => (Path.GetFileName(page), block.Groups["given"].Value, block.Groups["code"].Value))),
+    ];
+
+    public static string Source()
+    {
+        var source = new StringBuilder("using Pgf;\nusing Pgf.Samples;\n\ninternal static partial class Manual\n{\n");
+        var calls = new StringBuilder();
+        foreach (var (index, (page, given, code)) in All.Index())
+        {
+            bool declares = Declaration().IsMatch(code);
+            source.Append(declares ? code : "").Append(
+                null, $"static async Task Example{index}()\n{{\n{given}\n{(declares ? "" : code)}\nawait Task.Yield();\n}}\n");
+            calls.Append(null, $"await Example{index}();\nConsole.WriteLine(\"ran example {index} of {page}\");\n");
+        }
+
+        return source.Append(null, $"static async Task RunExamples()\n{{\n{calls}}}\n}}\n").ToString();
+    }
+
+    [GeneratedRegex(@"(<!-- given: (?<given>((?!-->).)*) -->\n)?```csharp\n(?<code>.*?)```", RegexOptions.Singleline)]
+    private static partial Regex Block();
+
+    [GeneratedRegex(@"^(\w+ )*class ", RegexOptions.Multiline)]
+    private static partial Regex Declaration();
+}

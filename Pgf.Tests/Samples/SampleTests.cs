@@ -1,0 +1,47 @@
+using System.Globalization;
+using System.Text.RegularExpressions;
+using Pgf.Samples;
+using Pgf.Tests.Support;
+
+namespace Pgf.Tests.Samples;
+
+public sealed partial class SampleTests
+{
+    [Test]
+    public void The_streamed_nudge_moves_nothing_before_it_and_fades_after_it()
+    {
+        double[] norms = Numbers(StreamingJvp.Run, TestDevice.Cpu);
+
+        norms[..2].Should().Equal(0, 0);
+        norms[2..].Should().BeInDescendingOrder().And.NotContain(0);
+    }
+
+    [Test]
+    public void The_power_iteration_finds_an_eigenvector()
+    {
+        double[] found = Numbers(HessianEigenvalue.Run, TestDevice.Cpu);
+
+        found[0].Should().BePositive();
+        found[1].Should().BeLessThanOrEqualTo(0.01);
+    }
+
+    [Test]
+    public void Data_kept_on_the_gpu_gives_what_it_does_through_the_host()
+    {
+        Assume.That(TestDevice.Gpus, Is.Not.Empty);
+
+        double[] norms = Numbers(OnGpu.Run, TestDevice.Gpus[0].Device);
+
+        norms[0].Should().BePositive().And.Be(norms[1]);
+    }
+
+    private static double[] Numbers(Action<Device, TextWriter> sample, Device device)
+    {
+        using var output = new StringWriter();
+        sample(device, output);
+        return [.. Decimal().Matches(output.ToString()).Select(match => double.Parse(match.Value, CultureInfo.InvariantCulture))];
+    }
+
+    [GeneratedRegex(@"-?\d+\.\d{2,}(E[-+]\d+)?")]
+    private static partial Regex Decimal();
+}
