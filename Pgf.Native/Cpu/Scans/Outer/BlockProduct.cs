@@ -30,7 +30,11 @@ internal unsafe struct BlockProduct<TJet, TLanes>(Block<TJet, TLanes> left, Bloc
     /// <summary>A bit for each derivative plane of the left factor that is known to be zero.</summary>
     public int ZeroPlanes;
 
-    private static int PlaneCount => sizeof(TJet) / sizeof(TLanes);
+    private static int PlaneCount
+    {
+        [MethodImpl(Jit.Inline)]
+        get => sizeof(TJet) / sizeof(TLanes);
+    }
 
     public readonly void WriteTo(Block<TJet, TLanes> target) => Run(target, adds: false);
 
@@ -63,87 +67,121 @@ internal unsafe struct BlockProduct<TJet, TLanes>(Block<TJet, TLanes> left, Bloc
         }
     }
 
-    [MethodImpl(Jit.Loop)]
+    [MethodImpl(Jit.Inline)]
     private readonly void Multiply<TWidth>(byte* factors, TLanes* terms, TLanes* sums, bool adds)
         where TWidth : struct, IWidth
     {
-        bool transposed = Form == LeftForm.Transposed;
-        nint leftRow = left.Vectors * sizeof(TJet), rightRow = right.Vectors * PlaneCount;
-        nint step = transposed ? leftRow : TLanes.ElementSize;
-        nint at1 = transposed ? Block<TJet, TLanes>.Offset(1) : leftRow;
-        nint at2 = transposed ? Block<TJet, TLanes>.Offset(2) : 2 * leftRow;
-        nint at3 = at1 + at2;
+        if (Form == LeftForm.Transposed)
+            Multiply<TWidth, On, Off>(factors, terms, sums, adds);
+        else if (Form == LeftForm.Causal)
+            Multiply<TWidth, Off, On>(factors, terms, sums, adds);
+        else
+            Multiply<TWidth, Off, Off>(factors, terms, sums, adds);
+    }
 
-        // Along a row, each whole register of columns is followed by the jet's other planes.
-        nint passed = transposed ? 0 : -sizeof(TLanes);
-        for (int row = 0; row < rows; row += TileRows, sums += TileRows * rightRow)
+    [MethodImpl(Jit.Loop)]
+    private readonly void Multiply<TWidth, TTransposed, TCausal>(byte* factors, TLanes* terms, TLanes* sums, bool adds)
+        where TWidth : struct, IWidth
+        where TTransposed : struct, ISwitch
+        where TCausal : struct, ISwitch
+    {
+        nint leftRow = left.Vectors * sizeof(TJet), rightRow = right.Vectors * sizeof(TJet);
+        nint step = TTransposed.IsOn ? leftRow : TLanes.ElementSize;
+        nint at1 = TTransposed.IsOn ? Block<TJet, TLanes>.Offset(1) : leftRow;
+        nint at2 = TTransposed.IsOn ? Block<TJet, TLanes>.Offset(2) : 2 * leftRow, at3 = at1 + at2;
+        byte* sum = (byte*)sums;
+        for (int row = 0; row < rows; row += TileRows, sum += TileRows * rightRow)
         {
-            Row<TWidth> r0 = default, r1 = default, r2 = default, r3 = default;
+            Row<TWidth> r0 = default, r1 = default, r2 = default, r3 = default, next = default;
             if (adds)
-                (r0, r1, r2, r3) = (new(sums), new(sums + rightRow), new(sums + (2 * rightRow)), new(sums + (3 * rightRow)));
-            byte* first = factors + (transposed ? Block<TJet, TLanes>.Offset(row) : row * leftRow);
-            TLanes* term = terms;
-            nint at = 0, end = step * (Form == LeftForm.Causal ? row + 1 : depth);
-            do
             {
-                byte* factor = first + at + ((at & passed) * (PlaneCount - 1));
-                var next = new Row<TWidth>(term);
+                r0.Load(sum);
+                r1.Load(sum + rightRow);
+                r2.Load(sum + (2 * rightRow));
+                r3.Load(sum + (3 * rightRow));
+            }
+
+            byte* first = factors + (TTransposed.IsOn ? Block<TJet, TLanes>.Offset(row) : row * leftRow);
+            byte* term = (byte*)terms, factor;
+            nint at = 0;
+            for (nint end = step * (TCausal.IsOn ? row + 1 : depth); at < end; at += step, term += rightRow)
+            {
+                factor = first + (TTransposed.IsOn ? at : Along(at));
+                next.Load(term);
                 r0.Add(factor, next);
                 r1.Add(factor + at1, next);
                 r2.Add(factor + at2, next);
                 r3.Add(factor + at3, next);
-                term += rightRow;
             }
-            while ((at += step) < end);
 
-            r0.Store(sums);
-            for (int past = 1; past < TileRows && Form == LeftForm.Causal; past++, term += rightRow)
+            if (TCausal.IsOn)
             {
-                byte* factor = first + Block<TJet, TLanes>.Offset(row + past);
-                var next = new Row<TWidth>(term);
-                if (past <= 1)
-                    r1.Add(factor + at1, next);
-                if (past <= 2)
-                    r2.Add(factor + at2, next);
+                next.Load(term);
+                r1.Add((factor = first + Along(at)) + at1, next);
+                r2.Add(factor + at2, next);
                 r3.Add(factor + at3, next);
+                next.Load(term + rightRow);
+                r2.Add((factor = first + Along(at + step)) + at2, next);
+                r3.Add(factor + at3, next);
+                next.Load(term + (2 * rightRow));
+                r3.Add(first + Along(at + (2 * step)) + at3, next);
             }
 
-            r1.Store(sums + rightRow);
-            r2.Store(sums + (2 * rightRow));
-            r3.Store(sums + (3 * rightRow));
+            r0.Store(sum);
+            r1.Store(sum + rightRow);
+            r2.Store(sum + (2 * rightRow));
+            r3.Store(sum + (3 * rightRow));
         }
     }
 
-    /// <summary>One plane of a few adjacent jets. The JIT keeps the registers that the width uses.</summary>
-    [method: MethodImpl(Jit.Inline)]
-    private struct Row<TWidth>(TLanes* source)
+    /// <summary>Where a byte of one plane's row lies: each whole register is followed by the jet's other planes.</summary>
+    [MethodImpl(Jit.Inline)]
+    private static nint Along(nint at) => at + ((at & -sizeof(TLanes)) * (PlaneCount - 1));
+
+    /// <summary>One plane of a few adjacent jets. It is never copied whole, or the JIT would keep it in memory.</summary>
+    private struct Row<TWidth>
         where TWidth : struct, IWidth
     {
-        private TLanes _a = source[0];
-        private TLanes _b = TWidth.Vectors > 1 ? source[PlaneCount] : default;
-        private TLanes _c = TWidth.Vectors > 2 ? source[2 * PlaneCount] : default;
-        private TLanes _d = TWidth.Vectors > 3 ? source[3 * PlaneCount] : default;
+        private TLanes _a;
+        private TLanes _b;
+        private TLanes _c;
+        private TLanes _d;
+
+        [MethodImpl(Jit.Inline)]
+        public void Load(byte* source)
+        {
+            _a = *(TLanes*)source;
+            if (TWidth.Vectors > 1)
+                _b = *(TLanes*)(source + sizeof(TJet));
+            if (TWidth.Vectors > 2)
+                _c = *(TLanes*)(source + (2 * sizeof(TJet)));
+            if (TWidth.Vectors > 3)
+                _d = *(TLanes*)(source + (3 * sizeof(TJet)));
+        }
 
         [MethodImpl(Jit.Inline)]
         public void Add(byte* element, in Row<TWidth> row)
         {
             var factor = TLanes.Broadcast(element);
             _a = TLanes.Fma(factor, row._a, _a);
-            _b = TWidth.Vectors > 1 ? TLanes.Fma(factor, row._b, _b) : default;
-            _c = TWidth.Vectors > 2 ? TLanes.Fma(factor, row._c, _c) : default;
-            _d = TWidth.Vectors > 3 ? TLanes.Fma(factor, row._d, _d) : default;
+            if (TWidth.Vectors > 1)
+                _b = TLanes.Fma(factor, row._b, _b);
+            if (TWidth.Vectors > 2)
+                _c = TLanes.Fma(factor, row._c, _c);
+            if (TWidth.Vectors > 3)
+                _d = TLanes.Fma(factor, row._d, _d);
         }
 
         [MethodImpl(Jit.Inline)]
-        public readonly void Store(TLanes* target)
+        public readonly void Store(byte* target)
         {
-            target[0] = _a;
+            *(TLanes*)target = _a;
             if (TWidth.Vectors > 1)
-                target[PlaneCount] = _b;
+                *(TLanes*)(target + sizeof(TJet)) = _b;
             if (TWidth.Vectors > 2)
-                target[2 * PlaneCount] = _c;
+                *(TLanes*)(target + (2 * sizeof(TJet))) = _c;
             if (TWidth.Vectors > 3)
-                target[3 * PlaneCount] = _d;
+                *(TLanes*)(target + (3 * sizeof(TJet))) = _d;
         }
     }
 }

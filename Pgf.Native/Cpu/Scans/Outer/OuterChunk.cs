@@ -29,7 +29,7 @@ internal unsafe struct OuterChunk<TJet, TLanes>
     public readonly Block<TJet, TLanes> Keys;
     public readonly Block<TJet, TLanes> Decays;
 
-    /// <summary>One row: the sum over the chunk.</summary>
+    /// <summary>Two rows: the sum over the chunk, and its exponential.</summary>
     public readonly Block<TJet, TLanes> LogDecay;
 
     /// <summary>Each query times the decay since the chunk's start.</summary>
@@ -60,7 +60,7 @@ internal unsafe struct OuterChunk<TJet, TLanes>
         Queries = Block<TJet, TLanes>.Take(ref free, Steps + 1, layout.KeyVectors);
         Keys = Block<TJet, TLanes>.Take(ref free, Steps, layout.KeyVectors);
         Decays = Block<TJet, TLanes>.Take(ref free, Steps, layout.DecayVectors);
-        LogDecay = Block<TJet, TLanes>.Take(ref free, 1, layout.DecayVectors);
+        LogDecay = Block<TJet, TLanes>.Take(ref free, 2, layout.DecayVectors);
         FadedQueries = Block<TJet, TLanes>.Take(ref free, Steps + 1, layout.KeyVectors);
         FadedKeys = Block<TJet, TLanes>.Take(ref free, Steps, layout.KeyVectors);
         Weights = Block<TJet, TLanes>.Take(ref free, Steps + 1, Steps / TLanes.Count);
@@ -84,6 +84,7 @@ internal unsafe struct OuterChunk<TJet, TLanes>
     public static TJet Gain(OuterScanArgs* args, long row, int head) =>
         args->Gain.IsPresent ? OfHead(&args->Gain, row, head) : TJet.Constant(TLanes.Splat(1));
 
+    [MethodImpl(Jit.Loop)]
     public void Enter(int chunk)
     {
         Row = ((long)_sequence * Args->Steps) + (chunk * Steps);
@@ -124,7 +125,8 @@ internal unsafe struct OuterChunk<TJet, TLanes>
                 sum += log;
             }
 
-            LogDecay.Data[vector] = sum;
+            LogDecay[0][vector] = sum;
+            LogDecay[1][vector] = Functions.Exp.At(TJet.Value(sum)).Of(sum);
         }
     }
 

@@ -26,13 +26,16 @@ internal unsafe struct OuterStrip<TJet, TLanes>
     /// <summary>Keys whose share of a chunk is summed, and then carried while it is in the nearest cache.</summary>
     private const int Band = 16;
 
+    /// <summary>A chunk's log decay below which a state outlives eight roundings at most, and needs no remainder.</summary>
+    private const double FastDecay = -0.125;
+
     private readonly Block<TJet, TLanes> _remainders;
-    private readonly Block<TJet, TLanes> _local;
     private readonly int _sequence;
     private readonly int _firstValue;
     private readonly int _zeroPlanes;
     private readonly TJet* _starts;
     private readonly long _startJets;
+    private bool _hasRemainders = true;
 
     public OuterStrip(OuterCall* call, in OuterLayout layout, int strip, ref TJet* free)
     {
@@ -49,13 +52,13 @@ internal unsafe struct OuterStrip<TJet, TLanes>
         Chunk = new(call, layout, _sequence, head, ref free);
         Values = Block<TJet, TLanes>.Take(ref free, OuterScanArgs.ChunkSteps, vectors);
         Results = Block<TJet, TLanes>.Take(ref free, OuterScanArgs.ChunkSteps, vectors);
-        _local = Results;
         State = Block<TJet, TLanes>.Take(ref free, layout.KeyVectors * TLanes.Count, vectors);
         _remainders = Block<TJet, TLanes>.Take(ref free, Args->Keys, vectors);
     }
 
     private readonly long ValueColumn => (((long)Chunk.Head * Args->Values) + _firstValue) * TLanes.ElementSize;
 
+    [MethodImpl(Jit.Loop)]
     public void Forward()
     {
         Begin(&Args->StateIn);
@@ -90,6 +93,7 @@ internal unsafe struct OuterStrip<TJet, TLanes>
         _remainders.Write(state, at + half, stride, Args->Keys, Width);
     }
 
+    [MethodImpl(Jit.Loop)]
     public void Enter(int chunk)
     {
         Chunk.Enter(chunk);
@@ -118,14 +122,22 @@ internal unsafe struct OuterStrip<TJet, TLanes>
     }
 
     /// <summary>State ← the chunk's decay · State + keysᵀ·values. It overwrites <see cref="Results"/>.</summary>
-    public readonly void Advance(Block<TJet, TLanes> keys, Block<TJet, TLanes> values)
+    [MethodImpl(Jit.Loop)]
+    public void Advance(Block<TJet, TLanes> keys, Block<TJet, TLanes> values)
     {
+        bool exact = !ForgetsFast();
+        if (_hasRemainders && !exact)
+            _remainders.Clear(0, Args->Keys);
+        _hasRemainders = exact;
         for (int first = 0; first < Args->Keys; first += Band)
         {
             int count = Math.Min(Band, Args->Keys - first);
             var band = new Block<TJet, TLanes>(keys.Data + (first / TLanes.Count), keys.Vectors);
-            Product(band, values, count, Chunk.Length, LeftForm.Transposed).WriteTo(_local);
-            CarryBand(first, count);
+            Product(band, values, count, Chunk.Length, LeftForm.Transposed).WriteTo(Results);
+            if (exact)
+                CarryExactly(first, count);
+            else
+                CarryPlainly(first, count);
         }
     }
 
@@ -151,10 +163,37 @@ internal unsafe struct OuterStrip<TJet, TLanes>
         return (at, stride * TLanes.ElementSize, Args->StateSize * TLanes.ElementSize);
     }
 
-    [MethodImpl(Jit.Loop)]
-    private readonly void CarryBand(int first, int count)
+    [MethodImpl(Jit.Inline)]
+    private readonly bool ForgetsFast()
     {
-        TJet* local = _local.Data, state = State[first], remainder = _remainders[first];
+        bool fast = true;
+        for (int vector = 0; vector < Chunk.LogDecay.Vectors; vector++)
+        {
+            var keys = TLanes.Splat(Args->Keys - (vector * TLanes.Count));
+            var log = TLanes.IfLess(TLanes.Indices, keys, TJet.Value(Chunk.LogDecay.Data[vector]), TLanes.Splat(-1));
+            fast &= TLanes.AllLess(log, TLanes.Splat(FastDecay));
+        }
+
+        return fast;
+    }
+
+    [MethodImpl(Jit.Loop)]
+    private readonly void CarryPlainly(int first, int count)
+    {
+        TJet* local = Results.Data, state = State[first];
+        int keysAlike = Args->DecaysByKey ? 1 : count;
+        for (int key = first; key < first + count; key += keysAlike)
+        {
+            var decay = Chunk.LogDecay.Element(1, key * Chunk.DecayStep);
+            for (TJet* end = local + (keysAlike * State.Vectors); local < end; local++, state++)
+                *state = Planes<TJet, TLanes>.Flush(TJet.Fma(decay, *state, *local));
+        }
+    }
+
+    [MethodImpl(Jit.Loop)]
+    private readonly void CarryExactly(int first, int count)
+    {
+        TJet* local = Results.Data, state = State[first], remainder = _remainders[first];
         int keysAlike = Args->DecaysByKey ? 1 : count;
         for (int key = first; key < first + count; key += keysAlike)
         {

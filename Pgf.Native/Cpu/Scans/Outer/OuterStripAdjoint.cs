@@ -46,6 +46,7 @@ internal unsafe struct OuterStripAdjoint<TJet, TLanes>
         _trail = Block<TJet, TLanes>.Take(ref free, Steps, 1).Data;
     }
 
+    [MethodImpl(Jit.Loop)]
     public void Run()
     {
         _strip.Begin(&_cotangents->StateOut);
