@@ -18,7 +18,8 @@ PGF_KERNEL(FlatThreads) prefix(PrefixArgs args) {
         return;
     const TimeSplit& split = args.split;
     int channel = int(column % args.channels);
-    Jet a = args.a.load(sequence, column);
+    // Without rates, what has elapsed is the log decay itself.
+    Jet a = args.a.present() ? args.a.load(sequence, column) : Jet{} + 1;
     Carry carry = Carry::load(args.stateIn, sequence, column, args.stateSize);
 #pragma unroll 1
     for (int i = 0; i < split.segments; i++) {
