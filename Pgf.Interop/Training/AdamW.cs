@@ -42,7 +42,13 @@ public sealed class AdamW : Optimizer
     public int WarmupSteps { get; init => field = Require(value, value >= 0, "warm-up", "0 or more steps"); }
 
     /// <summary>How the rate then falls. By default it does not.</summary>
-    public Schedule Schedule { get; init; }
+    public Schedule Schedule
+    {
+        get;
+        init => field = Enum.IsDefined(value)
+            ? value
+            : throw new InputException($"The schedule is {value}. Expected linear, cosine or constant.");
+    }
 
     /// <summary>The steps, the warm-up included, after which a falling rate is zero.</summary>
     public int TotalSteps { get; init => field = Require(value, value >= 0, "number of steps", "0 or more"); }

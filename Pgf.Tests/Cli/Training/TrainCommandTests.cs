@@ -116,6 +116,7 @@ public sealed class TrainCommandTests
     [TestCase("--batch -1", "--batch is -1")]
     [TestCase("--holdout 1", "--holdout is 1")]
     [TestCase("--learning-rate NaN", "learning rate is NaN")]
+    [TestCase("--schedule 7", "schedule is 7")]
     [TestCase("--validate-every 5", "without a --holdout")]
     [TestCase("--damping 1", "--damping does not apply to --optimizer adamw")]
     [TestCase("--block mamba", "--block does not apply to FASTA")]
