@@ -1,16 +1,25 @@
-using Pgf.Models;
+using Pgf.Files;
 
 namespace Pgf.Cli;
 
-/// <summary>The DNA model that the genome commands use when none is named.</summary>
+/// <summary>The genome commands' DNA model when none is named. Its card lies beside its weights.</summary>
 internal static class DefaultModel
 {
     /// <summary>Its tokens, in the order of their ids.</summary>
     public const string Letters = "ACGTN";
 
     /// <summary>What the output calls it.</summary>
-    public static string Description => "an untrained Mamba (width 64, 4 layers, fixed seed)";
+    public static string Description => "a small demonstration Mamba, trained on E. coli 536";
 
-    public static Model Load(Device device) =>
-        Model.FromWeights(new InitialWeights(seed: 1).LanguageModel(Letters.Length, width: 64, layers: 4), device);
+    public static Model Load(Device device)
+    {
+        // The reader of tensor files takes a file.
+        using var resource = typeof(DefaultModel).Assembly.GetManifestResourceStream(WeightFiles.Single)!;
+        using var file = DiskFile.CreateScratch();
+        using var copy = new StoreStream(file, 0);
+        resource.CopyTo(copy);
+        var weights = Safetensors.Read(file).Tensors
+            .ToDictionary(pair => pair.Key, pair => TensorData.From(pair.Value.ToArray<float>(), pair.Value.Shape));
+        return Model.FromWeights(weights, device);
+    }
 }
