@@ -22,7 +22,9 @@ internal sealed class ExactDiagonal : IDisposable
 
     private const int SecondPlane = 3;
 
-    /// <summary>About how many hyper-dual signals as wide as the channels a tile keeps, its inputs among them.</summary>
+    /// <summary>
+    /// About how many hyper-dual signals as wide as the channels a tile keeps, its inputs among them.
+    /// </summary>
     private const int SignalsPerTile = 8;
     private const int LeastTile = 96;
 
@@ -53,7 +55,8 @@ internal sealed class ExactDiagonal : IDisposable
 
         // The lanes share the memory that one tile would have.
         long stepBytes = (long)graph.Batch * y.Width * SignalsPerTile * JetKind.HyperDual.Planes() * sizeof(float);
-        long tile = Math.Max(1, criterion.Source.Device.Backend.TileBytes / (states + 2) / stepBytes / LeastTile) * LeastTile;
+        long laneBytes = criterion.Source.Device.Backend.TileBytes / (states + 2);
+        long tile = Math.Max(1, laneBytes / stepBytes / LeastTile) * LeastTile;
         tile = Math.Min(options.TileSteps ?? tile, source.MoreMayFollow ? long.MaxValue : graph.Length);
         try
         {
@@ -79,7 +82,8 @@ internal sealed class ExactDiagonal : IDisposable
         using var diagonal = new ExactDiagonal(new Criterion(source, loss, Refusal), graphSource, options);
         var graph = diagonal._lanes[0].Engine.Plan.Graph;
         var perStep = graph.Inputs.Where(input => input.Signal.Extent == Extent.PerStep);
-        diagonal.Push(TensorSet.Of(perStep.Select(input => KeyValuePair.Create(input.Name!, input.Tensor))), options.Progress);
+        diagonal.Push(
+            TensorSet.Of(perStep.Select(input => KeyValuePair.Create(input.Name!, input.Tensor))), options.Progress);
         diagonal._lanes.ForEach(lane => lane.Engine.Conclude());
         var result = new TSet();
         foreach (var (name, numbers) in diagonal.Current())
@@ -124,7 +128,10 @@ internal sealed class ExactDiagonal : IDisposable
             foreach (double[] channels in totals.Select(total => total.Read(engine)))
             {
                 if (!TensorPrimitives.IsFiniteAll<double>(channels))
-                    throw NonFiniteException.Describe($"The curvature of {name}", null, engine.Plan.Arithmetic, engine.Plan.Graph.NonFiniteCause);
+                {
+                    throw NonFiniteException.Describe(
+                        $"The curvature of {name}", null, engine.Plan.Arithmetic, engine.Plan.Graph.NonFiniteCause);
+                }
 
                 // A parameter that all channels share, as A_log is, wraps around and so gets their sum.
                 double scale = _criterion.Scale(_counted, channels.Length);
@@ -179,14 +186,16 @@ internal sealed class ExactDiagonal : IDisposable
         var (graph, _, terms) = _criterion.Define(source);
         TotalNode[] totals = [.. terms.Select(term => TotalNode.Of(term, SecondPlane))];
         var parameter = graph.Peek(name);
-        var direction = TensorData.From(
-            [.. Enumerable.Range(0, (int)parameter.Count).Select(element => element % perChannel == index ? 1f : 0f)], parameter.Shape);
+        var moves = Enumerable.Range(0, (int)parameter.Count).Select(element => element % perChannel == index ? 1f : 0);
+        var direction = TensorData.From([.. moves], parameter.Shape);
         var plan = new Plan(graph, JetKind.HyperDual, _options.Precision, input => input.Name == name, null);
         var engine = _criterion.Source.CreateEngine(plan, longestTile, _options);
         _lanes.Add(new Lane(engine, totals, name, index, perChannel));
         engine.Start((input, plane) => input.Name == name && plane != SecondPlane ? direction : null);
     }
 
-    /// <summary>One direction: in each channel, the parameter of this index among those that it has of this name.</summary>
+    /// <summary>
+    /// One direction: in each channel, the parameter of this index among those that it has of this name.
+    /// </summary>
     private sealed record Lane(Engine Engine, TotalNode[] Totals, string Name, int Index, int PerChannel);
 }

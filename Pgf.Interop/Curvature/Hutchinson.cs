@@ -8,9 +8,12 @@ namespace Pgf.Curvature;
 /// </summary>
 internal static class Hutchinson
 {
-    /// <summary>The mean over so many probes, and its standard error, given a function that writes H·v into a set.</summary>
+    /// <summary>
+    /// The mean over so many probes, and its standard error, given a function that writes H·v into a set.
+    /// </summary>
     public static (TensorData Estimate, TensorData StandardError) Estimate<TSet>(
-        Operator source, TensorSet x, string name, int probes, int seed, CallOptions? options, Action<TSet, TSet> multiply)
+        Operator source, TensorSet x, string name, int probes, int seed, CallOptions? options,
+        Action<TSet, TSet> multiply)
         where TSet : TensorSet, new()
     {
         if (probes < 2)

@@ -16,7 +16,11 @@ internal sealed class Criterion
     public Criterion(Operator source, Loss? loss, string refusal)
     {
         if (source is not (SelectiveScan or Model { Architecture: PgfLayer }))
-            throw new InputException($"This operator ({source.Signature}) is neither the selective scan nor a PGF layer. {refusal}");
+        {
+            throw new InputException(
+                $"This operator ({source.Signature}) is neither the selective scan nor a PGF layer. {refusal}");
+        }
+
         (Source, Loss) = (source, loss);
     }
 
@@ -33,7 +37,9 @@ internal sealed class Criterion
         return tensors;
     }
 
-    /// <summary>An open graph with no outputs, the signal that was <c>y</c>, and the terms whose sum is wanted.</summary>
+    /// <summary>
+    /// An open graph with no outputs, the signal that was <c>y</c>, and the terms whose sum is wanted.
+    /// </summary>
     public (Graph Graph, Signal Y, Signal[] Terms) Define(GraphSource source)
     {
         var graph = new Graph(source);
@@ -45,7 +51,9 @@ internal sealed class Criterion
         Signal[] terms = [.. graph.Outputs.Where(output => graph.Has(Prefixes.Grad + output.Name)).Select(output =>
         {
             string name = Prefixes.Grad + output.Name;
-            var cotangent = output.Signal == y ? graph.PerStep(name, "channels") : graph.PerSequence(name, "channels", "states");
+            var cotangent = output.Signal == y
+                ? graph.PerStep(name, "channels")
+                : graph.PerSequence(name, "channels", "states");
             return (output.Signal * cotangent).Sum(cotangent.Width / y.Width);
         })];
         graph.ContinueFrom("y");
@@ -55,8 +63,10 @@ internal sealed class Criterion
     }
 
     /// <summary>How many of so many steps, of all sequences together, count towards a mean.</summary>
-    public long CountSteps(TensorSet tensors, long steps) => Loss?.CountSteps(tensors.Find(Loss.Targets), steps) ?? steps;
+    public long CountSteps(TensorSet tensors, long steps) =>
+        Loss?.CountSteps(tensors.Find(Loss.Targets), steps) ?? steps;
 
     /// <summary>What turns the sum of so many steps' terms into the criterion.</summary>
-    public double Scale(long steps, int termsPerStep) => Loss is null ? 1 : steps == 0 ? 0 : 1 / ((double)steps * termsPerStep);
+    public double Scale(long steps, int termsPerStep) =>
+        Loss is null ? 1 : steps == 0 ? 0 : 1 / ((double)steps * termsPerStep);
 }

@@ -46,7 +46,8 @@ public sealed class GradFlow<TInputs> : IDisposable
     }
 
     /// <summary>
-    /// The loss over all steps so far, or ⟨g, y⟩, and its gradient by every weight and every input that has no time axis.
+    /// The loss over all steps so far, or ⟨g, y⟩, and its gradient by every weight and every input that has no time
+    /// axis.
     /// </summary>
     public (double Value, TInputs Gradient) Current()
     {
@@ -57,11 +58,15 @@ public sealed class GradFlow<TInputs> : IDisposable
         return (_online?.Value() ?? 0, gradient);
     }
 
-    /// <summary>Writes the state, the traces and the sums to a file, from which a flow on any device can go on.</summary>
+    /// <summary>
+    /// Writes the state, the traces and the sums to a file, from which a flow on any device can go on.
+    /// </summary>
     public void Save(string path)
     {
+        if (Online is not { } online)
+            throw new InvalidOperationException("This flow has taken no piece yet, so it has nothing to save.");
         var snapshot = new Snapshot();
-        (Online ?? throw new InvalidOperationException("This flow has taken no piece yet, so it has nothing to save.")).Exchange(snapshot);
+        online.Exchange(snapshot);
         snapshot.Write(path, Fingerprint);
     }
 
@@ -70,7 +75,8 @@ public sealed class GradFlow<TInputs> : IDisposable
     public void Resume(string path)
     {
         var replaced = Online;
-        Snapshot.Read(path, Fingerprint, snapshot => _online = OnlineGradient.Restore(_criterion, _fixed, snapshot, _options));
+        Snapshot.Read(
+            path, Fingerprint, snapshot => _online = OnlineGradient.Restore(_criterion, _fixed, snapshot, _options));
         replaced?.Dispose();
     }
 

@@ -7,16 +7,16 @@ using Pgf.Native;
 namespace Pgf.Online;
 
 /// <summary>
-/// The gradient of a criterion over a stream, by all that has no time axis. Each tile is run and taken back over once, and
-/// <see cref="Traces"/> account for the steps before it.
+/// The gradient of a criterion over a stream, by all that has no time axis. Each tile is run and taken back over once,
+/// and <see cref="Traces"/> account for the steps before it.
 /// </summary>
 internal sealed class OnlineGradient : IDisposable
 {
     /// <summary>Why any other operator is refused.</summary>
     public const string Refusal =
-        "Online gradients are exact for those alone: there, each number of the state depends on a few weights and on its "
-        + "own past. Where weights or other layers feed a recurrence, each would need a trace for every weight before it. "
-        + "Grad is exact for any operator, in two sweeps.";
+        "Online gradients are exact for those alone: there, each number of the state depends on a few weights and on "
+        + "its own past. Where weights or other layers feed a recurrence, each would need a trace for every weight "
+        + "before it. Grad is exact for any operator, in two sweeps.";
 
     private const string OpeningPrefix = "opening.";
 
@@ -37,7 +37,11 @@ internal sealed class OnlineGradient : IDisposable
     {
         (_criterion, _options) = (criterion, options);
         if (options.TimeLast)
-            throw new InputException("The pieces of an online gradient are time-major. TimeLast is for whole sequences.");
+        {
+            throw new InputException(
+                "The pieces of an online gradient are time-major. TimeLast is for whole sequences.");
+        }
+
         var source = criterion.Source;
         var (graph, y, terms) = criterion.Define(
             new GraphSource(TensorSet.Of(@fixed.Concat(first)), source.Weights) { MoreMayFollow = true });
@@ -49,9 +53,11 @@ internal sealed class OnlineGradient : IDisposable
         var untied = UntiedScanNode.In(graph);
         graph.Output("y", DetachNode.Of(y), y.Width);
         graph.Seal();
-        Opening = TensorSet.Of(first.Select(pair => KeyValuePair.Create(pair.Key, FirstSteps(pair.Value, graph, source.OpeningSteps))));
+        Opening = TensorSet.Of(
+            first.Select(pair => KeyValuePair.Create(pair.Key, FirstSteps(pair.Value, graph, source.OpeningSteps))));
 
-        _engine = source.CreateEngine(new Plan(graph, JetKind.Real, options.Precision, _ => false, IsParameter), long.MaxValue, options);
+        _engine = source.CreateEngine(
+            new Plan(graph, JetKind.Real, options.Precision, _ => false, IsParameter), long.MaxValue, options);
         try
         {
             _engine.Start((_, _) => null);
@@ -140,8 +146,13 @@ internal sealed class OnlineGradient : IDisposable
             TensorPrimitives.Multiply(numbers, Scale, numbers);
         }
 
-        foreach (var signal in plan.Graph.Signals.Where(signal => signal.Extent != Extent.PerStep && plan.HasCotangent(signal)))
-            frame.Queue.Clear(frame.Cotangents[signal].Planes[0], (long)frame.Rows(signal) * signal.Width * plan.Arithmetic.Size());
+        var lasting = plan.Graph.Signals.Where(signal => signal.Extent != Extent.PerStep);
+        foreach (var signal in lasting.Where(plan.HasCotangent))
+        {
+            long bytes = (long)frame.Rows(signal) * signal.Width * plan.Arithmetic.Size();
+            frame.Queue.Clear(frame.Cotangents[signal].Planes[0], bytes);
+        }
+
         foreach (var (name, _) in gradient.Where(pair => !TensorPrimitives.IsFiniteAll<double>(pair.Value)))
             throw NonFinite(Prefixes.Grad + name);
         return gradient;
@@ -208,6 +219,9 @@ internal sealed class OnlineGradient : IDisposable
     private void RequireIntact()
     {
         if (_broken)
-            throw new InvalidOperationException("A push failed part of the way through, so the traces are lost. Start again.");
+        {
+            throw new InvalidOperationException(
+                "A push failed part of the way through, so the traces are lost. Start again.");
+        }
     }
 }

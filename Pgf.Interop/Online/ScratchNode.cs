@@ -3,7 +3,9 @@ using Pgf.Graphs;
 
 namespace Pgf.Online;
 
-/// <summary>Room in the workspace that a later node writes to. It starts as zero: with each tile, if it is per step.</summary>
+/// <summary>
+/// Room in the workspace that a later node writes to. It starts as zero: with each tile, if it is per step.
+/// </summary>
 internal sealed class ScratchNode(Signal room) : Node(room)
 {
     public static Signal In(Graph graph, Extent extent, long width) =>

@@ -23,7 +23,8 @@ internal sealed class Snapshot
     }
 
     /// <summary>A snapshot that an exchange restores from. Its origin is for messages.</summary>
-    public Snapshot(IReadOnlyDictionary<string, TensorData> saved, string origin) => (_saved, _origin) = (saved, origin);
+    public Snapshot(IReadOnlyDictionary<string, TensorData> saved, string origin) =>
+        (_saved, _origin) = (saved, origin);
 
     public bool Restores => _saved is not null;
 
@@ -39,11 +40,16 @@ internal sealed class Snapshot
         if (version != Version)
         {
             throw new InputException(
-                $"{path} is a saved state of version {Wording.Quote(version)}, and this Pgf reads version {Version}. Update Pgf.");
+                $"{path} is a saved state of version {Wording.Quote(version)}, and this Pgf reads version {Version}. "
+                + "Update Pgf.");
         }
 
         if (file.Metadata.GetValueOrDefault(FingerprintKey) != fingerprint)
-            throw new InputException($"{path} was saved with other weights, options or another loss, so its state does not apply.");
+        {
+            throw new InputException(
+                $"{path} was saved with other weights, options or another loss, so its state does not apply.");
+        }
+
         restore(new Snapshot(file, path));
     }
 
@@ -65,16 +71,24 @@ internal sealed class Snapshot
                 pair.Key[prefix.Length..], TensorData.FromBytes(bytes, pair.Value.ElementType, pair.Value.Shape));
         }));
 
-    /// <summary>Fills the array, or keeps it: not a copy, so it must stay as it is until the snapshot is written.</summary>
+    /// <summary>Fills the array, or copies it: over the last copy, if this snapshot has been taken before.</summary>
     public void Exchange<T>(string name, T[] numbers)
         where T : unmanaged
     {
         if (_saved is null)
-            Tensors[name] = TensorData.From(numbers, numbers.Length);
+        {
+            Tensors[name] = Tensors.Find(name) ?? TensorData.Zeros(Elements.Of<T>(), numbers.Length);
+            numbers.CopyTo(Tensors[name].AsSpan<T>());
+        }
         else if (_saved.GetValueOrDefault(name) is { } tensor && tensor.Count == numbers.Length)
+        {
             tensor.CopyTo<T>(0, numbers);
+        }
         else
-            throw new InputException($"{_origin} lacks a tensor '{name}' of {numbers.Length} numbers, so it is damaged.");
+        {
+            throw new InputException(
+                $"{_origin} lacks a tensor '{name}' of {numbers.Length} numbers, so it is damaged.");
+        }
     }
 
     public void Exchange(string name, ref long number)
@@ -101,7 +115,8 @@ internal sealed class Snapshot
         for (int plane = 0; plane < engine.Plan.Jet.Planes(); plane++)
         {
             nint address = engine.Frame.Values[state].Planes[plane];
-            Exchange($"{name}.{plane}", engine, address, engine.Plan.Arithmetic, (long)engine.Frame.Batch * state.Width);
+            long count = (long)engine.Frame.Batch * state.Width;
+            Exchange($"{name}.{plane}", engine, address, engine.Plan.Arithmetic, count);
         }
     }
 }

@@ -43,7 +43,8 @@ internal sealed class TotalNode : Node
         if (frame.Values[_terms].Plane(_plane) is not { IsPresent: true } terms)
             return;
         var parts = frame.Values[_parts].Plane(0);
-        frame.Queue.SumRows(JetKind.Real, new SumRowsArgs { Rows = frame.Rows(_terms), Width = Width, X = terms, Y = parts });
+        frame.Queue.SumRows(
+            JetKind.Real, new SumRowsArgs { Rows = frame.Rows(_terms), Width = Width, X = terms, Y = parts });
         frame.Queue.Accumulate(Address(frame), parts.Planes[0], Width);
     }
 

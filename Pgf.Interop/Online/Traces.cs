@@ -6,9 +6,9 @@ using Pgf.Native;
 namespace Pgf.Online;
 
 /// <summary>
-/// The traces G = ∂h/∂weight, which stand in for the way back. A tile's adjoint stops at the cotangent λ of its incoming
-/// state, and all that earlier steps would add to the gradient is λ·G. Then G ← P·G + the tile's own share, with P its
-/// decay. They are float64, so that rounding does not pile up where P is near 1.
+/// The traces G = ∂h/∂weight, which stand in for the way back. A tile's adjoint stops at the cotangent λ of its
+/// incoming state, and all that earlier steps would add to the gradient is λ·G. Then G ← P·G + the tile's own share,
+/// with P its decay. They are float64, so that rounding does not pile up where P is near 1.
 /// </summary>
 internal sealed class Traces
 {
@@ -45,7 +45,9 @@ internal sealed class Traces
 
     private int Summed => (int)_engine.Sums.Count;
 
-    /// <summary>Takes over where a tile's adjoint has stopped, and leaves a zero cotangent for the next to start from.</summary>
+    /// <summary>
+    /// Takes over where a tile's adjoint has stopped, and leaves a zero cotangent for the next to start from.
+    /// </summary>
     public void Advance()
     {
         var cotangent = _engine.Frame.Cotangents[_state];
@@ -55,6 +57,7 @@ internal sealed class Traces
         foreach (var trace in _traces)
         {
             int columns = trace.Columns, together = _local.Length / columns;
+            nint locals = _engine.Frame.Values[trace.Local].Planes[0];
             for (int first = 0; first < _decays.Length; first += together)
             {
                 int count = Math.Min(together, _decays.Length - first);
@@ -62,7 +65,7 @@ internal sealed class Traces
                 if (trace.Local is null)
                     local.Clear();
                 else
-                    _engine.Read(_engine.Frame.Values[trace.Local].Planes[0] + ((nint)first * columns * Type.Size()), Type, local);
+                    _engine.Read(locals + ((nint)first * columns * Type.Size()), Type, local);
                 for (int index = first; index < first + count; index++)
                 {
                     Advance(
@@ -99,7 +102,8 @@ internal sealed class Traces
             snapshot.Exchange($"traces.{index}", _traces[index].Numbers);
     }
 
-    private static void Advance(Span<double> trace, Span<double> total, ReadOnlySpan<double> local, double cotangent, double decay)
+    private static void Advance(
+        Span<double> trace, Span<double> total, ReadOnlySpan<double> local, double cotangent, double decay)
     {
         var traces = MemoryMarshal.Cast<double, Vector<double>>(trace);
         var totals = MemoryMarshal.Cast<double, Vector<double>>(total);
@@ -120,16 +124,18 @@ internal sealed class Traces
     private static int Length(long count) => count <= Array.MaxLength
         ? (int)count
         : throw new InputException(
-            $"An online gradient of these sizes needs a trace of {count:N0} numbers, and the limit is {Array.MaxLength:N0}. "
-            + "Push fewer sequences at once, or use Grad.");
+            $"An online gradient of these sizes needs a trace of {count:N0} numbers, and the limit is "
+            + $"{Array.MaxLength:N0}. Push fewer sequences at once, or use Grad.");
 
     private Trace NewTrace(TracedWeight weight)
     {
         int start = (int)((_engine.Frame.Cotangents[weight.Weight].Planes[0] - _engine.Sums.Parts) / Type.Size());
         int channels = _untied.Channels;
-        int Target(int index) => start + (weight.Columns * weight.Row(index / Width, index % Width / channels, index % channels));
+        int Target(int index) =>
+            start + (weight.Columns * weight.Row(index / Width, index % Width / channels, index % channels));
         var numbers = new double[Length((long)_decays.Length * weight.Columns)];
-        return new Trace(weight.Local, weight.Columns, [.. Enumerable.Range(0, _decays.Length).Select(Target)], numbers);
+        return new Trace(
+            weight.Local, weight.Columns, [.. Enumerable.Range(0, _decays.Length).Select(Target)], numbers);
     }
 
     /// <summary>Adds up the two halves of each sequence's row: rounded numbers, and their remainders.</summary>
@@ -143,6 +149,8 @@ internal sealed class Traces
         }
     }
 
-    /// <summary>For each number of the state: where its row of the weight lies among the totals, and its derivative by that row.</summary>
+    /// <summary>
+    /// For each number of the state: where its row of the weight lies among the totals, and its derivative by that row.
+    /// </summary>
     private sealed record Trace(Signal? Local, int Columns, int[] Targets, double[] Numbers);
 }

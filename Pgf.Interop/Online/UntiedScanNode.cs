@@ -26,7 +26,9 @@ internal sealed class UntiedScanNode : Node
     private readonly DiagonalScanNode _tied;
     private readonly List<TracedWeight> _weights = [];
 
-    /// <summary>For each weight of a projection: the cotangent of its untied output, and its input unless it is the bias.</summary>
+    /// <summary>
+    /// For each weight of a projection: the cotangent of its untied output, and its input unless it is the bias.
+    /// </summary>
     private readonly List<(Signal Local, Signal Cotangent, Signal? Input)> _products = [];
     private readonly Signal _u, _drive, _delta, _coupling, _y, _end, _seed, _zeros, _dA;
     private readonly Signal? _bias, _dBias, _dDelta, _dDrive;
@@ -81,8 +83,8 @@ internal sealed class UntiedScanNode : Node
     public IReadOnlyList<TracedWeight> Weights => _weights;
 
     /// <summary>
-    /// Per sequence, <c>[2, states, channels]</c>: the product of the tile's decays, zero after a reset. Like a state it
-    /// is a rounded number and its remainder, so a decay near 1 keeps its distance from 1.
+    /// Per sequence, <c>[2, states, channels]</c>: the product of the tile's decays, zero after a reset. Like a state
+    /// it is a rounded number and its remainder, so a decay near 1 keeps its distance from 1.
     /// </summary>
     public Signal Decay { get; }
 
@@ -97,7 +99,8 @@ internal sealed class UntiedScanNode : Node
     }
 
     // A is declared as an input so that the node is given checkpoints, though no cotangent passes through it.
-    public override long CheckpointBytes(Frame frame) => frame.Queue.DiagonalScanCheckpointBytes(JetKind.Real, Args(frame));
+    public override long CheckpointBytes(Frame frame) =>
+        frame.Queue.DiagonalScanCheckpointBytes(JetKind.Real, Args(frame));
 
     public override void Forward(Frame frame)
     {
@@ -148,16 +151,21 @@ internal sealed class UntiedScanNode : Node
     }
 
     private static ProjectNode? ProjectionTo(Signal signal) =>
-        signal.Graph.Nodes.Select(entry => entry.Node).OfType<ProjectNode>().SingleOrDefault(node => node.Output == signal);
+        signal.Graph.Nodes.Select(entry => entry.Node)
+            .OfType<ProjectNode>().SingleOrDefault(node => node.Output == signal);
 
-    /// <summary>The adjoint of a projection by its weight or its bias, for one sequence apart from the others.</summary>
+    /// <summary>
+    /// The adjoint of a projection by its weight or its bias, for one sequence apart from the others.
+    /// </summary>
     private static void SumOverSteps(Frame frame, int sequence, Signal local, Signal cotangent, Signal? input)
     {
-        Operand Rows(Signal signal, long each) => frame.Values[signal].Offset(sequence * each * frame.Values[signal].Stride);
+        Operand Rows(Signal signal, long each) =>
+            frame.Values[signal].Offset(sequence * each * frame.Values[signal].Stride);
         var (dy, sums) = (Rows(cotangent, frame.Steps), Rows(local, 1));
         if (input is null)
         {
-            frame.Queue.SumRows(JetKind.Real, new SumRowsArgs { Rows = frame.Steps, Width = local.Width, X = dy, Y = sums });
+            frame.Queue.SumRows(
+                JetKind.Real, new SumRowsArgs { Rows = frame.Steps, Width = local.Width, X = dy, Y = sums });
             return;
         }
 

@@ -82,14 +82,20 @@ public sealed class AdamW : Optimizer
 
     internal override TrainingStep Step(TrainingState state, StepObjective objective)
     {
+        var (loss, gradient) = objective.Gradient(state.Weights);
+        return Move(state, loss, gradient, state.Layout.Slots);
+    }
+
+    /// <summary>Moves some of the weights, given the gradient by all.</summary>
+    internal TrainingStep Move(TrainingState state, double loss, double[] gradient, IEnumerable<WeightSlot> slots)
+    {
         int step = state.History.Count;
         double rate = RateAt(step);
-        var (loss, gradient) = objective.Gradient(state.Weights);
         double norm = Vectors.Norm(gradient), scale = ClipNorm > 0 && norm > ClipNorm ? ClipNorm / norm : 1;
 
         double[] weights = state.Weights, mean = state.Vector("mean"), meanSquare = state.Vector("mean_square");
         double meanBias = 1 - Math.Pow(Beta1, step + 1), squareBias = 1 - Math.Pow(Beta2, step + 1);
-        foreach (var slot in state.Layout.Slots)
+        foreach (var slot in slots)
         {
             double kept = Decays(slot) ? 1 - (rate * WeightDecay) : 1;
             for (int index = slot.Start; index < slot.Start + slot.Count; index++)

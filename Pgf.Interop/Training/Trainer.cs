@@ -11,7 +11,7 @@ namespace Pgf;
 /// Trains a float64 copy of a model's weights, a step at a time. The same steps on the same device and tile give the
 /// same weights, bit for bit, whether or not the run was saved and resumed between them. One thread uses it at a time.
 /// </summary>
-public sealed class Trainer
+public sealed class Trainer : IDisposable
 {
     private readonly Model _model;
     private readonly Loss _loss;
@@ -94,6 +94,9 @@ public sealed class Trainer
         _state.Read(path, Settings);
         return true;
     }
+
+    /// <summary>Frees what <see cref="NewtonMamba"/> keeps on the device between steps.</summary>
+    public void Dispose() => _state.CloseStream();
 
     private StepObjective On(IReadOnlyList<Batch> batches) => batches is { Count: > 0 }
         ? new(_model, _state.Layout, _loss, batches, _options, PartSum)

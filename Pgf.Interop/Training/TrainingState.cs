@@ -1,10 +1,12 @@
 using Pgf.Files;
+using Pgf.Online;
 
 namespace Pgf.Training;
 
 /// <summary>
 /// All that a run carries from step to step, in float64. It is saved as one safetensors file, so that a kill at any
-/// moment leaves a whole state: <c>weights</c>, <c>optimizer.NAME</c> and <c>history</c>, with settings as metadata.
+/// moment leaves a whole state: <c>weights</c>, <c>optimizer.NAME</c>, <c>stream.NAME</c> and <c>history</c>, with
+/// settings as metadata.
 /// </summary>
 internal sealed class TrainingState
 {
@@ -14,6 +16,7 @@ internal sealed class TrainingState
     private const string Version = "1";
     private const string SettingPrefix = "setting.";
     private const string VectorPrefix = "optimizer.";
+    private const string StreamPrefix = "stream.";
     private const int HistoryColumns = 4;
 
     private OrderedDictionary<string, double[]> _vectors = [];
@@ -30,6 +33,18 @@ internal sealed class TrainingState
 
     /// <summary>An entry for each step taken.</summary>
     public List<TrainingStep> History { get; } = [];
+
+    /// <summary>Where an online optimiser's stream stood after the last step.</summary>
+    public TensorSet Stream { get; set; } = TensorSet.Empty;
+
+    /// <summary>That stream on the device, if it is there.</summary>
+    public LearningStream? OpenStream { get; set; }
+
+    public void CloseStream()
+    {
+        OpenStream?.Dispose();
+        OpenStream = null;
+    }
 
     /// <summary>A vector that the optimiser keeps under a name. By default it has an element for each weight.</summary>
     public double[] Vector(string name, int? length = null, double initial = 0)
@@ -52,6 +67,8 @@ internal sealed class TrainingState
         };
         foreach (var (name, vector) in _vectors)
             tensors[VectorPrefix + name] = TensorData.From(vector, vector.Length);
+        foreach (var (name, tensor) in Stream)
+            tensors[StreamPrefix + name] = tensor;
         var metadata = settings.ToDictionary(pair => SettingPrefix + pair.Key, pair => pair.Value);
         metadata[VersionKey] = Version;
         using var file = TensorFileWriter.Stage(path, [.. tensors], metadata, followLink: false);
@@ -70,9 +87,12 @@ internal sealed class TrainingState
         }
 
         double[] rows = history.ToArray<double>();
+        var stream = new Snapshot(file, path).Under(StreamPrefix);
         (Weights, _vectors) = (weights.ToArray<double>(), new(file
             .Where(pair => pair.Key.StartsWith(VectorPrefix, StringComparison.Ordinal))
             .Select(pair => KeyValuePair.Create(pair.Key[VectorPrefix.Length..], pair.Value.ToArray<double>()))));
+        CloseStream();
+        Stream = stream;
         History.Clear();
         History.AddRange(rows.Chunk(HistoryColumns).Select(row =>
             new TrainingStep(row[0], row[1], row[2]) { ValidationLoss = double.IsNaN(row[3]) ? null : row[3] }));

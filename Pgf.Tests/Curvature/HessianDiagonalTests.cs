@@ -9,7 +9,8 @@ public class HessianDiagonalTests
     private static readonly CallOptions InFloat64 = new() { Precision = Precision.Float64 };
 
     [Test]
-    public void A_scans_diagonal_equals_products_with_unit_vectors([EveryDevice] TestDevice device, [Values] Discretization discretization)
+    public void A_scans_diagonal_equals_products_with_unit_vectors(
+        [EveryDevice] TestDevice device, [Values] Discretization discretization)
     {
         var random = new Random(1);
         SelectiveScan On(Device place) => new(place) { Discretization = discretization, DeltaSoftplus = true };
@@ -21,13 +22,15 @@ public class HessianDiagonalTests
         diagonal.Keys.Should().Equal("A", "D", "delta_bias");
         foreach (var (name, actual) in diagonal)
         {
-            var expected = ByUnitVectors<SelectiveInputs>(name, actual, v => On(TestDevice.Cpu).Hvp(x, g, v, InFloat64).Product);
+            var expected = ByUnitVectors<SelectiveInputs>(
+                name, actual, v => On(TestDevice.Cpu).Hvp(x, g, v, InFloat64).Product);
             Error(actual.ToArray<double>(), expected).Should().BeLessThan(1e-5, name);
         }
     }
 
     [Test]
-    public void A_layers_diagonal_under_a_loss_equals_products_with_unit_vectors([EveryDevice] TestDevice device, [Values] bool custom)
+    public void A_layers_diagonal_under_a_loss_equals_products_with_unit_vectors(
+        [EveryDevice] TestDevice device, [Values] bool custom)
     {
         var random = new Random(2);
         var loss = custom ? Loss.Custom((y, targets) => ((y - targets).Square() + 1).Log()) : Loss.MeanSquaredError;
@@ -40,7 +43,8 @@ public class HessianDiagonalTests
         diagonal.Keys.Should().Equal("A_log", "D", "dt_proj.bias");
         foreach (var (name, actual) in diagonal)
         {
-            var expected = ByUnitVectors<ModelInputs>(name, actual, v => reference.WithLoss(loss).Hvp(x, targets, v, InFloat64).Product);
+            var expected = ByUnitVectors<ModelInputs>(
+                name, actual, v => reference.WithLoss(loss).Hvp(x, targets, v, InFloat64).Product);
             Error(actual.ToArray<double>(), expected).Should().BeLessThan(1e-5, name);
         }
     }
@@ -64,7 +68,8 @@ public class HessianDiagonalTests
         }
 
         block.Invoking(model => model.HessianDiagonal(x, new Outputs { Y = x.U }))
-            .Should().Throw<InputException>().WithMessage("*neither the selective scan nor a PGF layer*EstimateHessianDiagonal*");
+            .Should().Throw<InputException>()
+                .WithMessage("*neither the selective scan nor a PGF layer*EstimateHessianDiagonal*");
     }
 
     [Test]
@@ -83,28 +88,35 @@ public class HessianDiagonalTests
 
         var (estimate, error) = objective.EstimateHessianDiagonal(x, targets, name, probes: 100, seed: 1);
 
-        double[] scores = [.. estimate.ToArray<double>().Zip(ByUnitVectors<ModelInputs>(name, estimate, Multiply), error.ToArray<double>())
+        double[] scores = [.. estimate.ToArray<double>()
+            .Zip(ByUnitVectors<ModelInputs>(name, estimate, Multiply), error.ToArray<double>())
             .Select(entry => Math.Abs(entry.First - entry.Second) / entry.Third)];
         scores.Should().OnlyContain(score => score < 4);
         Math.Sqrt(scores.Average(score => score * score)).Should().BeInRange(0.7, 1.3);
     }
 
     [Test]
-    public void The_estimate_follows_its_seed_and_is_exact_where_the_Hessian_is_diagonal([EveryDevice] TestDevice device)
+    public void The_estimate_follows_its_seed_and_is_exact_where_the_Hessian_is_diagonal(
+        [EveryDevice] TestDevice device)
     {
         var random = new Random(5);
         var scan = new SelectiveScan(device.Device);
-        var (x, g) = (Steps(random, 1, 9).With(Parameters(random, 1)), new Outputs { Y = random.Noise(1, 9, Channels) });
-        TensorData Estimate(string name, int seed) => scan.EstimateHessianDiagonal(x, g, name, probes: 2, seed).Estimate;
+        var (x, g) = (
+            Steps(random, 1, 9).With(Parameters(random, 1)), new Outputs { Y = random.Noise(1, 9, Channels) });
+        TensorData Estimate(string name, int seed) =>
+            scan.EstimateHessianDiagonal(x, g, name, probes: 2, seed).Estimate;
 
         Error(Estimate("delta_bias", 1), scan.HessianDiagonal(x, g).DeltaBias!).Should().BeLessThan(1e-5);
         Error(Estimate("delta", 1), Estimate("delta", 1)).Should().Be(0);
         Error(Estimate("delta", 1), Estimate("delta", 2)).Should().BeGreaterThan(0.01);
-        scan.Invoking(it => it.EstimateHessianDiagonal(x, g, "detla", 2)).Should().Throw<InputException>().WithMessage("*'delta'*");
-        scan.Invoking(it => it.EstimateHessianDiagonal(x, g, "A", 1)).Should().Throw<InputException>().WithMessage("*at least 2*");
+        scan.Invoking(it => it.EstimateHessianDiagonal(x, g, "detla", 2))
+            .Should().Throw<InputException>().WithMessage("*'delta'*");
+        scan.Invoking(it => it.EstimateHessianDiagonal(x, g, "A", 1))
+            .Should().Throw<InputException>().WithMessage("*at least 2*");
     }
 
     private static double[] ByUnitVectors<T>(string name, TensorData like, Func<T, T> multiply)
         where T : TensorSet, new() => [.. Enumerable.Range(0, (int)like.Count).Select(index =>
-            multiply(new T { [name] = Fill(other => other == index ? 1 : 0, like.Shape) })[name].ToArray<double>()[index])];
+            multiply(new T { [name] = Fill(other => other == index ? 1 : 0, like.Shape) })[name]
+                .ToArray<double>()[index])];
 }

@@ -13,7 +13,11 @@ public class GradFlowTests
         [EveryDevice] TestDevice device, [Values] Discretization discretization)
     {
         var random = new Random(1);
-        var scan = new SelectiveScan(device.Device) { Discretization = discretization, DeltaSoftplus = discretization != Discretization.Zoh };
+        var scan = new SelectiveScan(device.Device)
+        {
+            Discretization = discretization,
+            DeltaSoftplus = discretization != Discretization.Zoh,
+        };
         var (parameters, x, g) = (Parameters(random, 2), Steps(random, 2, 60), random.Noise(2, 60, Channels));
         using var flow = scan.StartGrad(parameters, new CallOptions { TileSteps = 33 });
         foreach (int end in new[] { 1, 3, 3, 45, 51, 60 })
@@ -61,7 +65,8 @@ public class GradFlowTests
         using var layer = Layer(TestDevice.Cpu, channels);
         var objective = layer.WithLoss(Loss.CrossEntropy);
         var x = new ModelInputs { U = random.Noise(batch, length, channels) };
-        var classes = TensorData.From([.. Enumerable.Range(0, batch * length).Select(_ => random.Next(-1, channels))], batch, length);
+        var classes = TensorData.From(
+            [.. Enumerable.Range(0, batch * length).Select(_ => random.Next(-1, channels))], batch, length);
         using var flow = objective.StartGrad(options: InFloat64 with { TileSteps = random.Next(1, 70) });
         for (int start = 0, end; start < length; start = end)
         {
@@ -78,7 +83,13 @@ public class GradFlowTests
         var random = new Random(3);
         var scan = new SelectiveScan(device.Device);
         var a = new SelectiveInputs { A = random.Uniform(-0.1, 0, 1, 1) };
-        var x = new SelectiveInputs { U = random.Noise(9, 1), Delta = random.Uniform(0, 1, 9, 1), B = random.Noise(9, 1), C = random.Noise(9, 1) };
+        var x = new SelectiveInputs
+        {
+            U = random.Noise(9, 1),
+            Delta = random.Uniform(0, 1, 9, 1),
+            B = random.Noise(9, 1),
+            C = random.Noise(9, 1),
+        };
         var g = random.Noise(9, 1);
         using var flow = scan.StartGrad(a, new CallOptions { TileSteps = 2 });
         flow.Current().Gradient.A.ToArray<float>().Should().Equal(0);
@@ -131,7 +142,8 @@ public class GradFlowTests
         second.Current().Gradient.ShouldMatch(first.Current().Gradient, 0);
         second.Current().Value.Should().Be(first.Current().Value);
         using var other = layer.WithLoss(Loss.MeanSquaredError).StartGrad();
-        other.Invoking(flow => flow.Resume(path)).Should().Throw<InputException>().WithMessage("*other weights, options or another loss*");
+        other.Invoking(flow => flow.Resume(path))
+            .Should().Throw<InputException>().WithMessage("*other weights, options or another loss*");
     }
 
     [Test]
@@ -153,8 +165,10 @@ public class GradFlowTests
         flow.Push(x, g);
         var before = flow.Current().Gradient;
 
-        flow.Invoking(it => it.Push(x, g.Steps(0, 3))).Should().Throw<InputException>().WithMessage("grad.y has shape [1, 3, 5]*");
-        flow.Invoking(it => it.Push(x.With(parameters), g)).Should().Throw<InputException>().WithMessage("*no 'A' with a piece*");
+        flow.Invoking(it => it.Push(x, g.Steps(0, 3)))
+            .Should().Throw<InputException>().WithMessage("grad.y has shape [1, 3, 5]*");
+        flow.Invoking(it => it.Push(x.With(parameters), g))
+            .Should().Throw<InputException>().WithMessage("*no 'A' with a piece*");
 
         flow.Current().Gradient.ShouldMatch(before, 0);
     }

@@ -40,7 +40,8 @@ internal static class Recurrences
         return Model.FromWeights(weights, device);
     }
 
-    public static Model Block(Device device) => Model.FromWeights(new InitialWeights(seed: 1).MambaBlock(4, States), device);
+    public static Model Block(Device device) =>
+        Model.FromWeights(new InitialWeights(seed: 1).MambaBlock(4, States), device);
 
     public static T With<T>(this T tensors, TensorSet more)
         where T : TensorSet, new() => Select<T>(tensors.Concat(more), tensor => tensor);
@@ -48,7 +49,8 @@ internal static class Recurrences
     public static T Between<T>(this T tensors, int start, int end)
         where T : TensorSet, new() => Select<T>(tensors, tensor => tensor.Steps(start, end - start));
 
-    private static T Select<T>(IEnumerable<KeyValuePair<string, TensorData>> tensors, Func<TensorData, TensorData> change)
+    private static T Select<T>(
+        IEnumerable<KeyValuePair<string, TensorData>> tensors, Func<TensorData, TensorData> change)
         where T : TensorSet, new()
     {
         var changed = new T();

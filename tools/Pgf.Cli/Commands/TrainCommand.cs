@@ -37,12 +37,15 @@ internal static class TrainCommand
             if (plan.Holdout == 0)
                 parsed.Refuse("without a --holdout", validate);
             var optimizer = optimizers.Create(parsed, total);
+            plan = plan with { IsStream = optimizer is NewtonMamba };
+            if (plan.IsStream)
+                parsed.Refuse("to --optimizer newton-mamba", part);
 
             using var device = common.OpenDevice(parsed);
             using var model = inputs.OpenModel(parsed, device, plan.Seed);
             using var data = inputs.OpenData(parsed, model, cancellation);
             var batches = new Batches(data, plan);
-            var trainer = new Trainer(model, data.Loss, optimizer, common.CallOptions(parsed, cancellation))
+            using var trainer = new Trainer(model, data.Loss, optimizer, common.CallOptions(parsed, cancellation))
             {
                 DataSettings = [.. batches.Settings, .. data.Settings, ("data", data.Fingerprint(cancellation))],
                 Letters = inputs.Letters(parsed, model),

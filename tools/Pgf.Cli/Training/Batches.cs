@@ -6,7 +6,13 @@ namespace Pgf.Cli.Training;
 /// <param name="PartSize">The most windows of one call.</param>
 /// <param name="Holdout">The share of the steps, at the data's end, that training never reads.</param>
 /// <param name="Seed">Chooses the windows.</param>
-internal sealed record BatchPlan(long Window, int Size, int PartSize, double Holdout, int Seed);
+internal sealed record BatchPlan(long Window, int Size, int PartSize, double Holdout, int Seed)
+{
+    /// <summary>
+    /// Whether the windows follow one another, as a <see cref="StreamOrder"/>, rather than being drawn.
+    /// </summary>
+    public bool IsStream { get; init; }
+}
 
 /// <summary>The batches of a run. Those of a step follow from its index and the seed alone.</summary>
 internal sealed class Batches
@@ -49,7 +55,11 @@ internal sealed class Batches
         ("seed", _plan.Seed),
     ];
 
-    public IReadOnlyList<Batch> ForStep(int step) => Group(WindowsOf(step));
+    private StreamOrder Streams => field ??= new(_training, _plan);
+
+    public IReadOnlyList<Batch> ForStep(int step) => _plan.IsStream && Streams.WindowsOf(step) is var windows
+        ? [_data.Read(windows) with { StartsStream = windows[0].Start == 0 }]
+        : Group(WindowsOf(step));
 
     public IEnumerable<Window> WindowsOf(int step) => Enumerable.Range(0, _plan.Size)
         .Select(index => Draw(Dice.Bits((ulong)_plan.Seed, ((long)step * _plan.Size) + index)));
