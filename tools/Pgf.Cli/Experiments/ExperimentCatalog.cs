@@ -20,6 +20,7 @@ internal static class ExperimentCatalog
         new Complexity(),
         new TrainingCost(),
         new ChromosomeScale(),
+        new NewtonAgainstAdam(),
     ];
 
     public static IEnumerable<string> Names => Experiments.Select(experiment => experiment.Name);
