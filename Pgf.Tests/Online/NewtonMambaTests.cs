@@ -1,3 +1,5 @@
+using System.Globalization;
+using Pgf.Cli.Experiments;
 using Pgf.Files;
 using Pgf.Models;
 using Pgf.Tests.Support;
@@ -132,6 +134,24 @@ public class NewtonMambaTests
         history[^1].Should().BeLessThan(history[0] / 5, "the last held-out loss is far below the first loss");
         Train("other", "1", "--micro-batch", "1").ShouldRefuse("--micro-batch does not apply");
         Train("other", "1", "--block", "mamba").ShouldRefuse("one recurrent layer");
+    }
+
+    [Test]
+    public void In_the_comparison_both_methods_learn_until_the_dynamics_change()
+    {
+        using var folder = new TemporaryFolder();
+        var lab = new Lab(TestDevice.Cpu, Scale.Tiny, new());
+
+        lab.Conduct(ExperimentCatalog.Find("newton"), folder.Path, TextWriter.Null);
+
+        var runs = File.ReadLines(folder["newton.csv"]).Skip(1).Select(line => line.Split(','))
+            .GroupBy(row => (row[0], row[1]), row => double.Parse(row[3], CultureInfo.InvariantCulture)).ToList();
+        runs.Should().HaveCount(4);
+        foreach (double[] errors in runs.Select(run => run.ToArray()))
+        {
+            errors[12..16].Average()
+                .Should().BeLessThan(errors[..4].Average()).And.BeLessThan(errors[16..20].Average());
+        }
     }
 
     private Batch Piece(int start, int end) => new(_x.Between(start, end), _targets.Steps(start, end - start));

@@ -43,7 +43,10 @@ internal sealed class NewtonAgainstAdam() : Experiment("newton", "Newton-Mamba a
                 Runs: lab.InParallel([.. Enumerable.Range(2, tests)], seed => Losses(best, seed)));
         }).ToArray();
 
-        var chart = new Chart($"geometric mean of {tests} streams", new Axis("step"), Axis.Log("mean squared error"));
+        var chart = new Chart($"geometric mean of {tests} streams", new Axis("step"), Axis.Log("mean squared error"))
+        {
+            Legend = ScottPlot.Alignment.UpperLeft,
+        };
         foreach (var (name, _, runs) in results)
         {
             int[][] points = [.. Enumerable.Range(0, pieces).Chunk(PiecesPerPoint)];
