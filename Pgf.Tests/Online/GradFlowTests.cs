@@ -141,6 +141,11 @@ public class GradFlowTests
         second.Push(x.Between(8, 20), g.Steps(8, 12));
         second.Current().Gradient.ShouldMatch(first.Current().Gradient, 0);
         second.Current().Value.Should().Be(first.Current().Value);
+        using var onCpu = Layer(TestDevice.Cpu);
+        using var moved = onCpu.StartGrad();
+        moved.Resume(path);
+        moved.Push(x.Between(8, 20), g.Steps(8, 12));
+        moved.Current().Gradient.ShouldMatch(first.Current().Gradient, 1e-5);
         using var other = layer.WithLoss(Loss.MeanSquaredError).StartGrad();
         other.Invoking(flow => flow.Resume(path))
             .Should().Throw<InputException>().WithMessage("*other weights, options or another loss*");
