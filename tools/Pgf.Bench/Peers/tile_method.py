@@ -20,7 +20,8 @@ jvp = importlib.import_module("torch.func" if hasattr(torch, "func") else "funct
 
 Tensors = dict[str, Tensor]
 
-TILES = (8, 16, 32, 64, 128, 256, 512)
+TILES = (4, 8, 16, 32, 64, 128, 256)
+TUNING_STEPS = 512
 PER_STEP = ("u", "tangent.u", "grad.y")
 
 
@@ -79,7 +80,7 @@ CALLS: dict[str, Callable[[Tensors, int], Tensors]] = {"Jvp": forward_mode, "Gra
 
 def tune(tensors: Tensors, call: str, most_threads: int) -> str:
     """Tries each tile size on all threads and on fewer, keeps the fastest thread count, and names both."""
-    sample = tensors | {name: tensors[name][: TILES[-1]] for name in PER_STEP}
+    sample = tensors | {name: tensors[name][:TUNING_STEPS] for name in PER_STEP}
 
     def seconds(setting: tuple[int, int]) -> float:
         torch.set_num_threads(setting[1])

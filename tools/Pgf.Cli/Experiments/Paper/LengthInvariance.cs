@@ -40,9 +40,8 @@ internal sealed class LengthInvariance()
                 format.Key, format.Select(sample => (double)sample.Length),
                 format.Select(sample => sample.Error), size: 8);
             var trend = Statistics.Fit(format.Select(sample => ((double)sample.Length, sample.Error)));
-            summaries.Add(
-                $"{format.Key}: {format.Average(sample => sample.Error):0.0e0}, slope {trend.Slope:0.0e0}, p = "
-                    + $"{trend.P:F2}.");
+            double mean = format.Average(sample => sample.Error), drift = trend.Slope * lengths[^1] / mean;
+            summaries.Add($"{format.Key} {mean:0.0e0}: slope {trend.Slope:0.0e0} ({drift:0.0%}), p = {trend.P:F2}.");
         }
 
         return new(
@@ -50,7 +49,8 @@ internal sealed class LengthInvariance()
                 ["precision", "length", "seed", "relative_error"],
                 samples.Select(sample => new object[] { sample.Format, sample.Length, sample.Seed, sample.Error })),
             [chart],
-            $"Mean error, and its slope per step. {string.Join(' ', summaries)}",
+            "The mean error, its slope per step, and what that adds over the longest L. "
+                + string.Join(' ', summaries),
             $"D = {width} and log|A| = {LayerProblem.PaperLogRate}, as in the paper's code, with {seeds} fresh seeds "
                 + $"at each L from {lengths[0]:N0} to {lengths[^1]:N0}. Inputs and weights are rounded to numbers that "
                 + "every format holds exactly. The slope is a least-squares fit of the error on L, and p is Student's "

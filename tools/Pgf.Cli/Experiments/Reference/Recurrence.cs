@@ -1,15 +1,19 @@
 using System.Numerics;
+using System.Runtime.CompilerServices;
+using Pgf.Native.Cpu;
 
 namespace Pgf.Cli.Experiments.Reference;
+
+/// <summary>What one step multiplies a state by, and its logarithm.</summary>
+internal readonly record struct Transition(Dual<double> LogDecay, Dual<double> Decay);
 
 /// <summary>A way to compute h = decay·h + drive, and its tangent, for each of a layer's states.</summary>
 internal abstract class Recurrence
 {
     public abstract void Start(Dual<double>[] initial);
 
-    /// <summary>Takes one state through one step, and returns it.</summary>
-    public abstract Dual<double> Advance(
-        int step, int index, Dual<double> logDecay, Dual<double> decay, Dual<double> drive);
+    /// <summary>Takes every state through a step, and puts it in the place of its drive.</summary>
+    public abstract void Advance(int step, Transition[] transitions, Dual<double>[] drives);
 }
 
 /// <summary>The formula as it stands.</summary>
@@ -20,9 +24,15 @@ internal sealed class PlainLoop<T> : Recurrence
 
     public override void Start(Dual<double>[] initial) => _states = [.. initial.Select(state => state.As<T>())];
 
-    public override Dual<double> Advance(
-        int step, int index, Dual<double> logDecay, Dual<double> decay, Dual<double> drive) =>
-        (_states[index] = (decay.As<T>() * _states[index]) + drive.As<T>()).As<double>();
+    [MethodImpl(Jit.Loop)]
+    public override void Advance(int step, Transition[] transitions, Dual<double>[] drives)
+    {
+        for (int index = 0; index < drives.Length; index++)
+        {
+            _states[index] = (transitions[index].Decay.As<T>() * _states[index]) + drives[index].As<T>();
+            drives[index] = _states[index].As<double>();
+        }
+    }
 }
 
 /// <summary>
@@ -39,17 +49,21 @@ internal sealed class CumulativeSums(bool shifted) : Recurrence
     public override void Start(Dual<double>[] initial) =>
         _tiles = [.. initial.Select(state => new Tile { Latest = state.As<float>() })];
 
-    public override Dual<double> Advance(
-        int step, int index, Dual<double> logDecay, Dual<double> decay, Dual<double> drive)
+    [MethodImpl(Jit.Loop)]
+    public override void Advance(int step, Transition[] transitions, Dual<double>[] drives)
     {
-        ref var tile = ref _tiles[index];
-        if (step % TileSteps == 0)
-            tile = new Tile { Initial = tile.Latest, Shift = shifted ? logDecay.As<float>() : default };
-        tile.LogDecay += logDecay.As<float>();
-        var exponent = tile.LogDecay - tile.Shift;
-        tile.Sum += (-exponent).Exp() * drive.As<float>();
-        tile.Latest = (tile.LogDecay.Exp() * tile.Initial) + (exponent.Exp() * tile.Sum);
-        return tile.Latest.As<double>();
+        for (int index = 0; index < drives.Length; index++)
+        {
+            ref var tile = ref _tiles[index];
+            var logDecay = transitions[index].LogDecay.As<float>();
+            if (step % TileSteps == 0)
+                tile = new Tile { Initial = tile.Latest, Shift = shifted ? logDecay : default };
+            tile.LogDecay += logDecay;
+            var exponent = tile.LogDecay - tile.Shift;
+            tile.Sum += (-exponent).Exp() * drives[index].As<float>();
+            tile.Latest = (tile.LogDecay.Exp() * tile.Initial) + (exponent.Exp() * tile.Sum);
+            drives[index] = tile.Latest.As<double>();
+        }
     }
 
     private struct Tile

@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using Pgf.Native.Cpu;
 
 namespace Pgf.Cli.Experiments.Reference;
 
@@ -13,6 +14,8 @@ internal sealed class ReferenceLayer(LayerProblem problem, CancellationToken can
     private readonly double _scale = Math.Max(problem.Weights["redshift_scale"].ToArray<double>()[0], 0.5);
     private readonly Linear _step = new(problem.Weights, "dt_proj"), _write = new(problem.Weights, "B_proj");
     private readonly Linear _read = new(problem.Weights, "C_proj"), _estimator = new(problem.Weights, "init_estimator");
+    private readonly Transition[] _transitions = new Transition[problem.Width * problem.States];
+    private readonly Dual<double>[] _latest = new Dual<double>[problem.Width * problem.States];
 
     /// <summary>The tangent of y. Another recurrence replaces that one part, and all else stays in float64.</summary>
     public double[] Tangent(Recurrence? recurrence = null)
@@ -23,7 +26,7 @@ internal sealed class ReferenceLayer(LayerProblem problem, CancellationToken can
         var tangent = new double[problem.Input.Count];
         for (int step = 0; step < problem.Length; step++)
         {
-            foreach (var (channel, readOut) in Advance(recurrence, step, Row(problem.Direction, step), null).Index())
+            foreach (var (channel, readOut) in Advance(recurrence, step, Row(problem.Direction, step)).Index())
                 tangent[(step * _width) + channel] = Softplus(readOut).Tangent * _scale;
         }
 
@@ -40,8 +43,8 @@ internal sealed class ReferenceLayer(LayerProblem problem, CancellationToken can
         var readOuts = new Dual<double>[problem.Length][];
         for (int step = 0; step < problem.Length; step++)
         {
-            history.Add(new double[initial.Length]);
-            readOuts[step] = Advance(recurrence, step, still, history[^1]);
+            readOuts[step] = Advance(recurrence, step, still);
+            history.Add(Array.ConvertAll(_latest, state => state.Value));
         }
 
         var gradient = new Dictionary<string, double[]>
@@ -65,7 +68,7 @@ internal sealed class ReferenceLayer(LayerProblem problem, CancellationToken can
         x.Through(Math.Max(x.Value, 0) + Math.Log(1 + Math.Exp(-Math.Abs(x.Value))), 1 / (1 + Math.Exp(-x.Value)));
 
     /// <summary>φ₁(z) = (e^z − 1)/z, given e^z. Near zero that would cancel, so there it is a series.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    [MethodImpl(Jit.Inline)]
     private static Dual<double> Gain(Dual<double> z, double power)
     {
         double x = z.Value;
@@ -85,26 +88,31 @@ internal sealed class ReferenceLayer(LayerProblem problem, CancellationToken can
 
     private double[] Row(TensorData tensor, int step) => Stretch(tensor, (long)step * _width, _width);
 
-    /// <summary>Takes a step, perhaps keeps its states, and returns Σₙ C·h + D·u.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private Dual<double>[] Advance(Recurrence recurrence, int step, double[] du, double[]? kept)
+    /// <summary>Takes a step, and returns Σₙ C·h + D·u.</summary>
+    [MethodImpl(Jit.Loop)]
+    private Dual<double>[] Advance(Recurrence recurrence, int step, double[] du)
     {
         cancellation.ThrowIfCancellationRequested();
         double[] u = Row(problem.Input, step);
         Dual<double>[] dt = _step.Apply(u, du), b = _write.Apply(u, du), c = _read.Apply(u, du);
-        Dual<double>[] readOuts = new Dual<double>[_width];
         for (int channel = 0; channel < _width; channel++)
         {
             Dual<double> input = new(u[channel], du[channel]), delta = Softplus(dt[channel]);
-            Dual<double> sum = input * _skip[channel];
             for (int state = 0, index = channel * _states; state < _states; state++, index++)
             {
                 Dual<double> z = delta * _rates[state], decay = z.Exp();
-                var h = recurrence.Advance(step, index, z, decay, Gain(z, decay.Value) * b[state] * input);
-                sum += c[state] * h;
-                kept?[index] = h.Value;
+                _transitions[index] = new(z, decay);
+                _latest[index] = Gain(z, decay.Value) * b[state] * input;
             }
+        }
 
+        recurrence.Advance(step, _transitions, _latest);
+        var readOuts = new Dual<double>[_width];
+        for (int channel = 0; channel < _width; channel++)
+        {
+            var sum = new Dual<double>(u[channel], du[channel]) * _skip[channel];
+            for (int state = 0; state < _states; state++)
+                sum += c[state] * _latest[(channel * _states) + state];
             readOuts[channel] = sum;
         }
 
@@ -114,7 +122,7 @@ internal sealed class ReferenceLayer(LayerProblem problem, CancellationToken can
     /// <summary>
     /// Takes the states' cotangent back over a step. A tangent of 1 makes each function give its slope.
     /// </summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    [MethodImpl(Jit.Loop)]
     private void Retreat(
         int step,
         Dual<double>[] readOuts,
