@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Repeats the measurements of docs/genomes.md. It needs a release build, GNU time, and an otherwise idle machine.
-# Usage: tools/measure-genome.sh [GENOME.fa.gz [VARIANTS [PGF_OPTION]...]]
+# Usage: tools/measure-genome.sh [GENOME.fa.gz [VARIANTS [VCF_OPTION]...]]
 set -euo pipefail
 
 root=$(cd "$(dirname "$0")/.." && pwd)
@@ -16,12 +16,12 @@ record=$(gzip -dcf "$genome" | awk '/^>/ { print substr($1, 2) }')
 
 # Runs pgf on the genome, shows its summary, and leaves its wall time in $seconds.
 measure() {
-    local name=$1 command=$2 kilobytes
+    local name=$1 command=$2 busy kilobytes
     echo "== $name"
-    /usr/bin/time -f '%e %M' -o "$out/time" dotnet "$root/artifacts/bin/Pgf.Cli/release/pgf.dll" \
-        "$command" "$genome" "${@:3}" --out "$out/$name" "${options[@]}"
-    read -r seconds kilobytes <"$out/time"
-    printf 'Whole process %s s, %d MB\n\n' "$seconds" $((kilobytes * 1024 / 1000000))
+    /usr/bin/time -f '%e %U %M' -o "$out/time" dotnet "$root/artifacts/bin/Pgf.Cli/release/pgf.dll" \
+        "$command" "$genome" "${@:3}" --out "$out/$name"
+    read -r seconds busy kilobytes <"$out/time"
+    printf 'Whole process %s s (%s s of processor time), %d MB\n\n' "$seconds" "$busy" $((kilobytes * 1024 / 1000000))
 }
 
 # A base at a position, and another to replace it, as POSITION:REF:ALT.
@@ -45,14 +45,22 @@ awk -v record="$record" -v count="$count" '
 
 measure one-variant sensitivity --variant "$(variant_at 4000000)"
 
-# The fastest way to score one variant alone stops soon after it, so on average it reads half the genome.
-variant_at $(($(wc -c <"$out/bases") / 2)) | awk -F: -v record="$record" '{ print record, $1, ".", $2, $3 }' \
-    >"$out/middle.vcf"
-measure middle-variant sensitivity --vcf "$out/middle.vcf"
-alone=$seconds
+# One variant alone reads the genome only as far as its fork goes: all of it at the last base, and half on average.
+score_alone() {
+    variant_at "$2" | awk -F: -v record="$record" '{ print record, $1, ".", $2, $3 }' >"$out/$1.vcf"
+    measure "$1" sensitivity --vcf "$out/$1.vcf" "${options[@]}"
+}
 
-measure many-variants sensitivity --vcf "$out/random.vcf"
-awk -v alone="$alone" -v together="$seconds" -v count="$count" \
-    'BEGIN { printf "%.0f times as fast as one run for each variant\n\n", count * alone / together }'
+length=$(wc -c <"$out/bases")
+score_alone last-variant "$length"
+whole=$seconds
+score_alone middle-variant $((length / 2))
+half=$seconds
+
+measure many-variants sensitivity --vcf "$out/random.vcf" "${options[@]}"
+awk -v whole="$whole" -v half="$half" -v together="$seconds" -v count="$count" 'BEGIN {
+    printf "%.0f times as fast as a pass of values over the genome for each variant\n", count * whole / together
+    printf "%.0f times as fast as a run for each variant that ends with its fork\n\n", count * half / together
+}'
 
 measure saliency saliency
