@@ -40,27 +40,11 @@ internal readonly unsafe struct Block<TJet, TLanes>(TJet* data, int vectors)
     public void Clear(int firstRow, int rows) => new Span<TJet>(this[firstRow], rows * Vectors).Clear();
 
     /// <summary>Fills some rows from an operand's, padding them with zeros.</summary>
-    [MethodImpl(Jit.Loop)]
-    public void Read(Operand* source, long offset, long stride, int rows, int columns)
-    {
-        TJet* next = Data;
-        for (int row = 0, vectors = Vectors; row < rows; row++, offset += stride)
-        {
-            for (int vector = 0; vector < vectors; vector++)
-                *next++ = Planes<TJet, TLanes>.Load(source, offset + (vector * sizeof(TLanes)), columns - (vector * TLanes.Count));
-        }
-    }
+    public void Read(Operand* source, long offset, long stride, int rows, int columns) =>
+        Move<Off>(source, offset, stride, rows, columns);
 
-    [MethodImpl(Jit.Loop)]
-    public void Write(Operand* target, long offset, long stride, int rows, int columns)
-    {
-        TJet* next = Data;
-        for (int row = 0, vectors = Vectors; row < rows; row++, offset += stride)
-        {
-            for (int vector = 0; vector < vectors; vector++)
-                Planes<TJet, TLanes>.Store(target, offset + (vector * sizeof(TLanes)), columns - (vector * TLanes.Count), *next++);
-        }
-    }
+    public void Write(Operand* target, long offset, long stride, int rows, int columns) =>
+        Move<On>(target, offset, stride, rows, columns);
 
     /// <summary>Makes some of the columns the rows of another block, whose width says how many rows are read.</summary>
     [MethodImpl(Jit.Loop)]
@@ -74,6 +58,37 @@ internal readonly unsafe struct Block<TJet, TLanes>(TJet* data, int vectors)
                 int count = Math.Min(TLanes.Count, columns - column);
                 for (int plane = 0; plane < sizeof(TJet); plane += sizeof(TLanes))
                     Panels<TLanes>.Transpose(from + plane, Vectors * sizeof(TJet), TLanes.Count, count, to + plane, target.Vectors * sizeof(TJet));
+            }
+        }
+    }
+
+    /// <summary>One plane at a time, so that the inner loop is a plain copy.</summary>
+    [MethodImpl(Jit.Loop)]
+    private void Move<TWrites>(Operand* operand, long offset, long stride, int rows, int columns)
+        where TWrites : struct, ISwitch
+    {
+        int planes = sizeof(TJet) / sizeof(TLanes);
+        for (int plane = 0; plane < planes; plane++)
+        {
+            TLanes* own = (TLanes*)Data + plane;
+            if (operand->Planes[plane] == 0)
+            {
+                for (int index = TWrites.IsOn ? 0 : rows * Vectors; index > 0; index--, own += planes)
+                    *own = default;
+                continue;
+            }
+
+            byte* start = (byte*)operand->Planes[plane] + offset;
+            for (int row = 0; row < rows; row++, start += stride)
+            {
+                byte* other = start;
+                for (int left = columns; left > 0; left -= TLanes.Count, other += sizeof(TLanes), own += planes)
+                {
+                    if (TWrites.IsOn)
+                        TLanes.Store(other, *own, left);
+                    else
+                        *own = TLanes.Load(other, left);
+                }
             }
         }
     }

@@ -36,6 +36,8 @@ internal unsafe struct OuterStrip<TJet, TLanes>
     private readonly TJet* _starts;
     private readonly long _startJets;
     private bool _hasRemainders = true;
+    private Lookahead _comingValues;
+    private Lookahead _comingKeys;
 
     public OuterStrip(OuterCall* call, in OuterLayout layout, int strip, ref TJet* free)
     {
@@ -71,6 +73,7 @@ internal unsafe struct OuterStrip<TJet, TLanes>
             Product(Chunk.Weights, Values, Chunk.Length, Chunk.Length, LeftForm.Causal).AddTo(Results);
             AddSkip(Values);
             Results.Write(&Args->Y, StepOffset(&Args->Y), Args->Y.Stride, Chunk.Length, Width);
+            Expect(Chunk.Row + OuterScanArgs.ChunkSteps, &Args->Y);
             Advance(Chunk.FadedKeys, Values);
         }
 
@@ -98,6 +101,23 @@ internal unsafe struct OuterStrip<TJet, TLanes>
     {
         Chunk.Enter(chunk);
         Values.Read(&Args->V, StepOffset(&Args->V), Args->V.Stride, Chunk.Length, Width);
+    }
+
+    /// <summary>Has the coming chunk's operands fetched while the state is carried.</summary>
+    [MethodImpl(Jit.Loop)]
+    public void Expect(long row, Operand* results)
+    {
+        int turns = (Args->Keys + Band - 1) / Band;
+        _comingValues = new(Width * TLanes.ElementSize, OuterScanArgs.ChunkSteps, turns);
+        _comingValues.Add(&Args->V, row, ValueColumn);
+        _comingValues.Add(results, row, ValueColumn);
+        _comingKeys = new(Args->Keys * TLanes.ElementSize, OuterScanArgs.ChunkSteps, turns);
+        if (Args->Groups < Args->Heads)
+            return;
+        _comingKeys.Add(&Args->Q, row, Chunk.KeyColumn);
+        _comingKeys.Add(&Args->K, row, Chunk.KeyColumn);
+        if (Args->DecaysByKey)
+            _comingKeys.Add(&Args->LogDecay, row, (long)Chunk.Head * Args->Keys * TLanes.ElementSize);
     }
 
     /// <summary>The state at the start of a chunk, as <c>[values, keys]</c>.</summary>
@@ -132,6 +152,8 @@ internal unsafe struct OuterStrip<TJet, TLanes>
         for (int first = 0; first < Args->Keys; first += Band)
         {
             int count = Math.Min(Band, Args->Keys - first);
+            _comingValues.Step();
+            _comingKeys.Step();
             var band = new Block<TJet, TLanes>(keys.Data + (first / TLanes.Count), keys.Vectors);
             Product(band, values, count, Chunk.Length, LeftForm.Transposed).WriteTo(Results);
             if (exact)

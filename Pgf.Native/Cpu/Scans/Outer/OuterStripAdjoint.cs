@@ -60,6 +60,7 @@ internal unsafe struct OuterStripAdjoint<TJet, TLanes>
             ToKeys(_strip.Checkpoint(chunk), length);
             new Span<TJet>(_shares.Data, length * _shares.Vectors).CopyTo(
                 new Span<TJet>(_allShares + ((long)chunk * Steps * _shares.Vectors), length * _shares.Vectors));
+            _strip.Expect(_strip.Chunk.Row - Steps, &_cotangents->Y);
             _strip.Advance(_strip.Chunk.FadedQueries, _dOutputs);
         }
 
