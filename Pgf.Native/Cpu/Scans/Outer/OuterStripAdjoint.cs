@@ -27,8 +27,8 @@ internal unsafe struct OuterStripAdjoint<TJet, TLanes>
     /// <summary>A row for each step, as <see cref="OuterLayout.ShareVectors"/> lays it out.</summary>
     private readonly Block<TJet, TLanes> _shares;
 
-    /// <summary>One register of keys after each step of its fading.</summary>
-    private readonly TJet* _trail;
+    /// <summary>Row t + 1 is a key as it has faded by step t.</summary>
+    private readonly Block<TJet, TLanes> _trail;
     private OuterStrip<TJet, TLanes> _strip;
 
     public OuterStripAdjoint(OuterCall* call, OuterScanArgs* cotangents, in OuterLayout layout, int strip, ref TJet* free)
@@ -38,12 +38,12 @@ internal unsafe struct OuterStripAdjoint<TJet, TLanes>
         _strip = new(call, layout, strip, ref free);
         _dOutputs = Block<TJet, TLanes>.Take(ref free, Steps, _strip.Values.Vectors);
         _dFadedQueries = Block<TJet, TLanes>.Take(ref free, Steps + 1, layout.KeyVectors);
-        _dFadedKeys = Block<TJet, TLanes>.Take(ref free, Steps, layout.KeyVectors);
+        _dFadedKeys = Block<TJet, TLanes>.Take(ref free, Steps + 1, layout.KeyVectors);
         _dWeights = Block<TJet, TLanes>.Take(ref free, Steps + 1, Steps / TLanes.Count);
         _transposedState = Block<TJet, TLanes>.Take(ref free, _strip.Width, layout.KeyVectors);
         _transposedValues = Block<TJet, TLanes>.Take(ref free, _strip.Width, Steps / TLanes.Count);
         _shares = Block<TJet, TLanes>.Take(ref free, Steps + 1, layout.ShareVectors);
-        _trail = Block<TJet, TLanes>.Take(ref free, Steps, 1).Data;
+        _trail = Block<TJet, TLanes>.Take(ref free, Steps + 1, layout.KeyVectors);
     }
 
     [MethodImpl(Jit.Loop)]
@@ -95,54 +95,74 @@ internal unsafe struct OuterStripAdjoint<TJet, TLanes>
         _dFadedQueries.Clear(length, 1);
         _dWeights.Clear(length, 1);
         _shares.Clear(0, length + 1);
-        for (int vector = 0; vector < start.Vectors; vector++)
+
+        // The state that enters the chunk fades like a key, from a factor of 1.
+        int vectors = start.Vectors;
+        for (int vector = 0; vector < vectors; vector++)
         {
             TJet dDecay = default;
             for (int value = 0; value < width; value++)
                 dDecay = TJet.Fma(start[value][vector], _transposedState[value][vector], dDecay);
+            _dFadedKeys[Steps][vector] = dDecay;
+            _trail.Data[vector] = TJet.Constant(TLanes.Splat(1));
             if (_strip.Chunk.Lag > 0)
                 _shares.Data[vector] = _dFadedQueries.Data[vector];
-            Unfade<On>(vector, 0, TJet.Constant(TLanes.Splat(1)), dDecay);
-            for (int s = 0; s < length; s++)
-                _shares[s][start.Vectors + vector] = Unfade<Off>(vector, s, _strip.Chunk.Keys[s][vector], _dFadedKeys[s][vector]);
         }
 
-        for (int t = 0; t < length; t++)
-            _shares[t][_shares.Vectors - 1] = _dWeights.Element(t, t);
+        Unfade<On>(-1, _trail.Data, _dFadedKeys[Steps], _dFadedKeys[Steps]);
+        for (int s = 0; s < length; s++)
+        {
+            Unfade<Off>(s, _strip.Chunk.Keys[s], _dFadedKeys[s], _shares[s] + vectors);
+            _shares[s][_shares.Vectors - 1] = _dWeights.Element(s, s);
+        }
     }
 
     /// <summary>
-    /// The adjoint of one thing that fades while the later queries read it: the key of a step, or else the state that
-    /// enters the chunk, as a factor of 1. Each decay's cotangent is a sum of the terms that pass through that decay,
-    /// with no difference of large sums to cancel.
+    /// The adjoint of one thing that fades while the later queries read it. Each decay's cotangent is thus a sum of
+    /// the terms that pass through that decay, with no difference of large sums to cancel.
     /// </summary>
-    /// <returns>The cotangent of the thing as it entered.</returns>
+    /// <param name="step">The step whose key it is, or -1 for the state that enters the chunk.</param>
+    /// <param name="fresh">The thing before it fades.</param>
+    /// <param name="dFaded">Its cotangent at the chunk's end, which is overwritten.</param>
+    /// <param name="dFresh">Receives the cotangent of a key.</param>
     [MethodImpl(Jit.Loop)]
-    private readonly TJet Unfade<TIsState>(int vector, int first, TJet faded, TJet dFaded)
+    private readonly void Unfade<TIsState>(int step, TJet* fresh, TJet* dFaded, TJet* dFresh)
         where TIsState : struct, ISwitch
     {
         ref readonly var chunk = ref _strip.Chunk;
-        int length = chunk.Length, lag = chunk.Lag, decayRow = chunk.Decays.Vectors, keyRow = chunk.Keys.Vectors;
-        int firstDecay = TIsState.IsOn ? first : first + 1, shareRow = _shares.Vectors;
-        TJet* trail = _trail, decay = chunk.Decays[firstDecay] + (vector * chunk.DecayStep);
-        trail[first] = faded;
-        for (int t = firstDecay; t < length; t++, decay += decayRow)
-            trail[t] = faded = *decay * faded;
-
-        TJet* query = chunk.Queries[length - 1 + lag] + vector, dQuery = _shares[length - 1 + lag] + vector;
-        TJet* dLog = _shares[length - 1] + (2 * keyRow) + (vector * chunk.DecayStep);
-        for (int t = length - 1; t >= first; t--, query -= keyRow, dQuery -= shareRow, dLog -= shareRow)
+        nint vectors = _trail.Vectors, decayStep = chunk.DecayStep;
+        for (int t = step + 1; t < chunk.Length; t++)
         {
-            var dRead = TIsState.IsOn ? _dFadedQueries[t + lag][vector] : _dWeights.Element(t + lag, first);
-            dFaded = TJet.Fma(dRead, *query, dFaded);
-            *dQuery = TJet.Fma(dRead, trail[t], *dQuery);
-            if (t < firstDecay)
-                break;
-            *dLog = TJet.Fma(dFaded, trail[t], *dLog);
-            decay -= decayRow;
-            dFaded = *decay * dFaded;
+            TJet* before = t == step + 1 ? fresh : _trail[t], after = _trail[t + 1], decay = chunk.Decays[t];
+            for (nint vector = 0; vector < vectors; vector++, decay += decayStep)
+                after[vector] = *decay * before[vector];
         }
 
-        return dFaded;
+        for (int t = chunk.Length - 1; t > step; t--)
+        {
+            int reader = t + chunk.Lag;
+            TJet* faded = _trail[t + 1], query = chunk.Queries[reader], decay = chunk.Decays[t];
+            TJet* dQuery = _shares[reader], dLog = _shares[t] + (2 * vectors), dReads = _dFadedQueries[reader];
+            var dRead = TIsState.IsOn ? default : _dWeights.Element(reader, step);
+            for (nint vector = 0; vector < vectors; vector++, decay += decayStep, dLog += decayStep)
+            {
+                if (TIsState.IsOn)
+                    dRead = dReads[vector];
+                var sum = TJet.Fma(dRead, query[vector], dFaded[vector]);
+                dQuery[vector] = TJet.Fma(dRead, faded[vector], dQuery[vector]);
+                *dLog = TJet.Fma(sum, faded[vector], *dLog);
+                dFaded[vector] = *decay * sum;
+            }
+        }
+
+        if (TIsState.IsOn)
+            return;
+        var dFirst = _dWeights.Element(step + chunk.Lag, step);
+        TJet* firstQuery = chunk.Queries[step + chunk.Lag], dFirstQuery = _shares[step + chunk.Lag];
+        for (nint vector = 0; vector < vectors; vector++)
+        {
+            dFresh[vector] = TJet.Fma(dFirst, firstQuery[vector], dFaded[vector]);
+            dFirstQuery[vector] = TJet.Fma(dFirst, fresh[vector], dFirstQuery[vector]);
+        }
     }
 }
