@@ -5,7 +5,9 @@ namespace Pgf.Native;
 // The kernels of the recurrences whose state is a matrix.
 internal abstract partial class KernelQueue
 {
-    /// <summary>The size of <see cref="OuterScanArgs.Checkpoints"/>. It reads no operand, and grows with the steps.</summary>
+    /// <summary>
+    /// The size of <see cref="OuterScanArgs.Checkpoints"/>. It reads no operand, and grows with the steps.
+    /// </summary>
     public abstract long OuterScanCheckpointBytes(JetKind jet, in OuterScanArgs args);
 
     public abstract void OuterScan(JetKind jet, in OuterScanArgs args);

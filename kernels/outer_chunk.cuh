@@ -48,8 +48,9 @@ PGF_DEVICE void stageColumn(Strip& strip, Cursor source) {
     Jet column[Chunk] = {};
     PGF_UNROLLED(t, Chunk)
         source.read(t, column[t]);
+    int thread = ownThread();
     PGF_UNROLLED(t, Chunk)
-        strip[t].at[ptx::thread()] = column[t];
+        strip[t].at[thread] = column[t];
 }
 
 /// One slice of a head's queries, keys and decays over a chunk. Steps and keys past the end have no effect.
@@ -74,9 +75,9 @@ struct OuterChunk {
         const OuterScanArgs& args = launch.args;
         // Eight threads read one sector of a row.
         constexpr int Lanes = 8, Each = Width / Lanes;
-        int lane = ptx::thread() % Lanes, key = firstKey + lane;
+        int lane = ownThread() % Lanes, key = firstKey + lane;
 #pragma unroll 1
-        for (int t = ptx::thread() / Lanes; t < Chunk; t += OuterThreads / Lanes) {
+        for (int t = ownThread() / Lanes; t < Chunk; t += OuterThreads / Lanes) {
             bool exists = start + t < place.steps;
             int64 row = place.firstRow + (exists ? start + t : 0);
             Jet q[Each] = {}, k[Each] = {}, log[Each] = {};
@@ -113,14 +114,14 @@ struct OuterChunk {
                     keys[t].at[n] = gain * k[i];
             }
         }
-        if (WithQueries && ptx::thread() < Width)
-            queries[Chunk].at[ptx::thread()] = {};
+        if (WithQueries && ownThread() < Width)
+            queries[Chunk].at[ownThread()] = {};
     }
 
     /// A thread takes one key through the chunk, and returns its sum of log decays.
     template <bool WithQueries>
     PGF_DEVICE Jet fadeQueries(int lag) {
-        int n = ptx::thread();
+        int n = ownThread();
         Jet sum = {}, fade = Jet{} + 1;
         if (n >= Width)
             return sum;
@@ -146,7 +147,7 @@ struct OuterChunk {
     template <bool WithWeights, bool Backwards>
     PGF_DEVICE void weigh(int lag, Jet skip) {
         constexpr int Each = Width / 4;
-        int s = ptx::thread() / 4, first = ptx::thread() % 4 * Each;
+        int s = ownThread() / 4, first = ownThread() % 4 * Each;
         Run<Each> faded = keys[s].template read<Each>(first);
 #pragma unroll 1
         for (int t = 0; t < Chunk; t++) {

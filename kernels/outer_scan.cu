@@ -17,6 +17,7 @@ PGF_DEVICE void scanSegment(const OuterLaunch& launch) {
         walk.begin(args.stateIn);
 #pragma unroll 1
         for (int start = 0; start < place.steps; start += Chunk) {
+            place.hold();
             if (!Summary && args.checkpoints) {
                 Operand saved = place.checkpoint(args, start);
                 walk.eachKey([&](int n, int column) { saved.store(0, column, walk.carry[n].high); });

@@ -46,6 +46,9 @@ constexpr int Chunk = 16;
 /// The values of a strip, and four threads for each step of a chunk.
 constexpr int OuterThreads = 64;
 
+/// The thread's number. What follows from it is worked out where it is used, and takes no register in between.
+PGF_DEVICE int ownThread() { return ptx::held(ptx::thread()); }
+
 /// A thread's value, and its block's strip of one head and segment of one sequence.
 struct OuterPlace {
     int strip, head, group, sequence, value, firstStep, steps;
@@ -65,6 +68,9 @@ struct OuterPlace {
         steps = lesser(launch.split.segmentSteps, args.steps - firstStep);
         firstRow = int64(sequence) * args.steps + firstStep;
     }
+
+    /// Keeps the compiler from working out each operand's addresses before the loop over chunks, into registers.
+    PGF_DEVICE void hold() { head = ptx::held(head), group = ptx::held(group), firstRow = ptx::held(firstRow); }
 
     /// The thread's column in an operand shaped like V, for a chunk from its first step on, or from its last.
     PGF_DEVICE Cursor column(const OuterScanArgs& args, const Operand& operand, int start,

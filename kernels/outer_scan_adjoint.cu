@@ -25,7 +25,7 @@ using Square = Row<Chunk>[Chunk + 1];
 
 /// product = left·rightᵀ, over so many values. A thread sums two rows by two columns.
 PGF_DEVICE void contract(Square& product, const Strip& left, const Strip& right, int values) {
-    int i = ptx::thread() / 8, j = ptx::thread() % 8;
+    int i = ownThread() / 8, j = ownThread() % 8;
     Jet sums[2][2] = {};
     ptx::barrier();
 #pragma unroll 1
@@ -43,8 +43,8 @@ PGF_DEVICE void contract(Square& product, const Strip& left, const Strip& right,
         PGF_UNROLLED(b, 2)
             product[i + 8 * a].at[j + 8 * b] = sums[a][b];
     }
-    if (ptx::thread() < Chunk)
-        product[Chunk].at[ptx::thread()] = {};
+    if (ownThread() < Chunk)
+        product[Chunk].at[ownThread()] = {};
     ptx::barrier();
 }
 
@@ -59,7 +59,7 @@ struct Factors {
     /// state that enters the chunk. A decay's cotangent is thus a sum of the terms that pass through that decay, with
     /// no difference of large sums to cancel. The keys' cotangents replace those of the faded keys.
     PGF_DEVICE void unfade(const OuterChunk<Width>& chunk, int lag, Jet (&barQuery)[Chunk], Jet (&barLog)[Chunk]) {
-        int n = ptx::thread() / 4, part = ptx::thread() % 4;
+        int n = ownThread() / 4, part = ownThread() % 4;
 #pragma unroll 1
         for (int s = part; s < Chunk + 4; s += 4) {
             bool isState = s >= Chunk;
@@ -71,6 +71,8 @@ struct Factors {
                 faded = select(t > first, chunk.decays[t].at[n] * faded, faded);
                 trail[t] = faded;
             }
+            // Reading the decays and queries again takes fewer registers than keeping them.
+            n = ptx::held(n);
             PGF_UNROLLED(back, Chunk) {
                 int t = Chunk - 1 - back;
                 if (t >= first) {
@@ -95,13 +97,13 @@ struct Factors {
         Jet barQuery[Chunk] = {}, barLog[Chunk] = {};
         unfade(chunk, args.lag(), barQuery, barLog);
 
-        int n = ptx::thread() / 4, key = firstKey + n, count = key < args.keys ? lesser(Chunk, place.steps - start) : 0;
+        int n = ownThread() / 4, key = firstKey + n, count = key < args.keys ? lesser(Chunk, place.steps - start) : 0;
         int member = place.head - int((int64(place.group) * args.heads + args.groups - 1) / args.groups);
         int64 ofGroup = ((int64(member) * scan.strips + place.strip) * args.groups + place.group) * args.keys + key;
         int64 ofHead = (int64(place.head) * scan.strips + place.strip) * args.keys + key;
         int64 ofStrip = int64(place.strip) * args.heads + place.head;
         PGF_UNROLLED(quarter, 4) {
-            int t = 4 * quarter + ptx::thread() % 4;
+            int t = 4 * quarter + ownThread() % 4;
             int64 row = place.firstRow + start + t;
             Jet query = sumEachAcrossWarp<4>(barQuery + 4 * quarter, 2);
             Jet log = sumEachAcrossWarp<4>(barLog + 4 * quarter, 2);
@@ -129,13 +131,14 @@ PGF_DEVICE void retreatSegment(const OuterAdjointLaunch& launch) {
     __shared__ Factors bar;
     const OuterScanArgs& args = launch.scan.args;
     OuterPlace place(launch.scan);
-    int thread = ptx::thread(), values = lesser(OuterThreads, args.values - place.strip * OuterThreads);
+    int thread = ownThread(), values = lesser(OuterThreads, args.values - place.strip * OuterThreads);
 #pragma unroll 1
     for (int firstKey = 0; firstKey < args.keys; firstKey += Width) {
         OuterWalk<Width, true, Summary> walk = {launch.scan, place, chunk, firstKey};
         walk.begin(launch.barStateOut);
 #pragma unroll 1
         for (int start = (place.steps - 1) / Chunk * Chunk; start >= 0; start -= Chunk) {
+            place.hold();
             walk.enter(start, left, launch.barY);
             if (Summary) {
                 walk.advance(start, left, launch.barV, true);

@@ -31,7 +31,7 @@ struct OuterWalk {
     PGF_DEVICE void enter(int start, Strip& values, const Operand& source) {
         const OuterScanArgs& args = launch.args;
         constexpr bool WithQueries = !Summary || Backwards, WithKeys = !Summary || !Backwards;
-        int step = start + ptx::thread() / 4;
+        int step = start + ownThread() / 4;
         bool skips = !Summary && firstKey == 0 && step < place.steps;
         Jet skip = skips ? args.skip.load(place.firstRow + step, place.head) : Jet{};
         // The block may still be reading the chunk before.
@@ -82,8 +82,8 @@ struct OuterWalk {
     PGF_DEVICE void end(const Operand& state) {
         if (Summary) {
             ptx::barrier();
-            if (ptx::thread() < Width)
-                chunk.whole.at[ptx::thread()] = elapsed.rounded();
+            if (ownThread() < Width)
+                chunk.whole.at[ownThread()] = elapsed.rounded();
             ptx::barrier();
             eachKey([&](int n, int column) {
                 launch.split.boundaries.store(place.segmentRow, column, carry[n].high);

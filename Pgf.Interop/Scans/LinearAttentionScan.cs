@@ -16,7 +16,8 @@ public sealed class LinearAttentionScan(Device device) : Operator<LinearAttentio
         var normalizer = scan.ApplyToOnes(graph.OptionalPerSequence("n0", "heads", "keys"));
         OuterProductInputs.Conclude(memory, memory.Output / normalizer.Output.Repeat(graph.Size("values")));
         graph.Output("n", normalizer.FinalState(), "heads", "keys");
-        graph.NonFiniteCause = "An input may hold a NaN, or φ(q)ᵀn is zero because q or k is so negative that φ vanishes.";
+        graph.NonFiniteCause =
+            "An input may hold a NaN, or φ(q)ᵀn is zero because q or k is so negative that φ vanishes.";
     }
 }
 

@@ -17,7 +17,8 @@ public sealed class MlstmScan(Device device) : Operator<MlstmInputs>(device)
     {
         var scan = OuterProductInputs.Declare(graph);
         var gates = StabilizerNode.Apply(
-            graph.PerStep("f", "heads").LogSigmoid(), graph.PerStep("i", "heads"), graph.OptionalPerSequence("m0", "heads"), scan.Reset);
+            graph.PerStep("f", "heads").LogSigmoid(), graph.PerStep("i", "heads"),
+            graph.OptionalPerSequence("m0", "heads"), scan.Reset);
         scan = scan with { LogDecay = gates.LogForget, Gain = gates.LogInput.Exp(), Scale = 1 / Math.Sqrt(scan.Keys) };
         var memory = scan.Apply();
         var normalizer = scan.ApplyToOnes(graph.OptionalPerSequence("n0", "heads", "keys"));
@@ -32,7 +33,9 @@ public sealed class MlstmScan(Device device) : Operator<MlstmInputs>(device)
     }
 }
 
-/// <summary>The tensors of <see cref="MlstmScan"/>. S and n are relative to exp(m), so the three states go together.</summary>
+/// <summary>
+/// The tensors of <see cref="MlstmScan"/>. S and n are relative to exp(m), so the three states go together.
+/// </summary>
 public sealed class MlstmInputs : OuterProductInputs
 {
     /// <summary>The queries, <c>[b, L, H, K]</c>.</summary>

@@ -11,7 +11,8 @@ public sealed class RetentionScan(Device device) : Operator<RetentionInputs>(dev
     {
         var scan = OuterProductInputs.Declare(graph);
         var logDecay = graph.OptionalShared("log_decay", "heads")
-            ?? graph.Constant([.. Enumerable.Range(0, scan.Heads).Select(head => Math.Log(1 - Math.ScaleB(1, -5 - head)))]);
+            ?? graph.Constant(
+                [.. Enumerable.Range(0, scan.Heads).Select(head => Math.Log(1 - Math.ScaleB(1, -5 - head)))]);
         OuterProductInputs.Conclude((scan with { LogDecay = logDecay, Scale = 1 / Math.Sqrt(scan.Keys) }).Apply());
         graph.NonFiniteCause = OuterProductInputs.GrowthCause("log_decay");
     }

@@ -13,7 +13,14 @@ public sealed class SsdScan(Device device) : Operator<SsdInputs>(device)
 
     /// <summary>The recurrence for a finished Δ.</summary>
     internal static OuterScan Recurrence(Signal x, Signal delta, Signal a, Signal b, Signal c, int groups) =>
-        new(c, b, x, a.Width) { Groups = groups, LogDecay = delta * a, Gain = delta, KeysLast = true, Reset = x.Graph.Reset() };
+        new(c, b, x, a.Width)
+        {
+            Groups = groups,
+            LogDecay = delta * a,
+            Gain = delta,
+            KeysLast = true,
+            Reset = x.Graph.Reset(),
+        };
 
     internal override void Define(Graph graph)
     {

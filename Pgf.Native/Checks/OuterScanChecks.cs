@@ -3,14 +3,17 @@ using static Pgf.Native.Checks.KernelChecks;
 
 namespace Pgf.Native.Checks;
 
-/// <summary>The outer-product scan and its stabiliser, over their options and sizes on both sides of their tiles.</summary>
+/// <summary>
+/// The outer-product scan and its stabiliser, over their options and sizes on both sides of their tiles.
+/// </summary>
 internal static class OuterScanChecks
 {
     public static IEnumerable<KernelCheck> All() =>
     [
         .. OverJets("scan, outer by head", new OuterCase(2, 49, 3, 17, 5) { Groups = 2, Full = true }.Run),
         .. OverJets("scan, outer by key", new OuterCase(1, 35, 2, 33, 65) { ByKey = true, ResetSpacing = 20 }.Run),
-        .. Dual("reading first", new(2, 33, 2, 17, 3) { ByKey = true, ReadsFirst = true, ResetSpacing = 9, Full = true }),
+        .. Dual(
+            "reading first", new(2, 33, 2, 17, 3) { ByKey = true, ReadsFirst = true, ResetSpacing = 9, Full = true }),
         .. Dual("one step", new(2, 1, 2, 19, 9) { Full = true }),
         .. Dual("257 keys", new(1, 17, 1, 257, 3) { Full = true }),
         .. Dual("weak", new(1, 65, 2, 17, 7) { LeastLogDecay = -0.01, ReadsFirst = true }),
@@ -75,7 +78,7 @@ internal sealed record OuterCase(int Batch, int Steps, int Heads, int Keys, int 
 
     public OuterScanArgs Arguments(Workbench bench)
     {
-        bench.Sparse = Full;
+        bench.Sparse = Full && !bench.Dense;
         return new OuterScanArgs
         {
             Batch = Batch,

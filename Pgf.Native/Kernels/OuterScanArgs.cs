@@ -47,14 +47,18 @@ internal struct OuterScanArgs
     /// <summary>Optional.</summary>
     public nint Reset;
 
-    /// <summary>Per sequence: the rounded state, then what the rounding left over. Its cotangent is such a pair too.</summary>
+    /// <summary>
+    /// Per sequence: the rounded state, then what the rounding left over. Its cotangent is such a pair too.
+    /// </summary>
     public Operand StateIn;
     public Operand StateOut;
 
     /// <summary>Per step, <c>[Heads, Values]</c>.</summary>
     public Operand Y;
 
-    /// <summary>Where the forward call keeps what its adjoint starts from, in the device's own layout; or zero.</summary>
+    /// <summary>
+    /// Where the forward call keeps what its adjoint starts from, in the device's own layout; or zero.
+    /// </summary>
     public nint Checkpoints;
 
     public readonly int Chunks => (Steps + ChunkSteps - 1) / ChunkSteps;

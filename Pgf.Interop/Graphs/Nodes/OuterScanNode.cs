@@ -56,8 +56,11 @@ internal sealed record OuterScan(Signal Q, Signal K, Signal V, int Heads)
         return node;
     }
 
-    /// <summary>The same scan of a value of 1, whose state is the weighted sum of the keys, <c>[heads, keys]</c>.</summary>
-    public OuterScanNode ApplyToOnes(Signal? initial) => (this with { V = V.Graph.Constant(1, Heads), Initial = initial }).Apply();
+    /// <summary>
+    /// The same scan of a value of 1, whose state is the weighted sum of the keys, <c>[heads, keys]</c>.
+    /// </summary>
+    public OuterScanNode ApplyToOnes(Signal? initial) =>
+        (this with { V = V.Graph.Constant(1, Heads), Initial = initial }).Apply();
 }
 
 /// <summary>The outer-product scan.</summary>

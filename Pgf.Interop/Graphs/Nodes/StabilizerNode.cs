@@ -3,7 +3,9 @@ using Pgf.Native.Kernels;
 
 namespace Pgf.Graphs.Nodes;
 
-/// <summary>The running maximum m′ = max(logForget + m, logInput) of each column, and the gates relative to it.</summary>
+/// <summary>
+/// The running maximum m′ = max(logForget + m, logInput) of each column, and the gates relative to it.
+/// </summary>
 internal sealed class StabilizerNode(Signal logForget, Signal logInput, Signal? reset, StateSlot state)
     : Node(logInput.Graph.NewSignal(Extent.PerStep, 3L * logInput.Width), logForget, logInput, reset, state.In)
 {
@@ -21,7 +23,8 @@ internal sealed class StabilizerNode(Signal logForget, Signal logInput, Signal? 
 
     public static StabilizerNode Apply(Signal logForget, Signal logInput, Signal? initial, Signal? reset)
     {
-        var node = new StabilizerNode(logForget, logInput, reset, logInput.Graph.NewState(2L * logInput.Width, initial));
+        var node = new StabilizerNode(
+            logForget, logInput, reset, logInput.Graph.NewState(2L * logInput.Width, initial));
         logInput.Graph.Add(node);
         return node;
     }

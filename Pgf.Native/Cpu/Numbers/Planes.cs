@@ -33,7 +33,9 @@ internal static unsafe class Planes<TJet, TLanes>
     [MethodImpl(Jit.Inline)]
     public static TJet Sum(TJet x) => TJet.EachPlane(x, default(Summer));
 
-    /// <summary>Zero in place of whatever has decayed to the edge of the subnormals, where arithmetic is slow.</summary>
+    /// <summary>
+    /// Zero in place of whatever has decayed to the edge of the subnormals, where arithmetic is slow.
+    /// </summary>
     [MethodImpl(Jit.Inline)]
     public static TJet Flush(TJet x) => TJet.EachPlane(x, default(Flusher));
 
@@ -53,7 +55,8 @@ internal static unsafe class Planes<TJet, TLanes>
     private readonly struct Broadcaster(byte** planes, long offset) : IPlaneOperation<TLanes>
     {
         [MethodImpl(Jit.Inline)]
-        public TLanes Apply(int plane, TLanes x) => planes[plane] == null ? default : TLanes.Broadcast(planes[plane] + offset);
+        public TLanes Apply(int plane, TLanes x) =>
+            planes[plane] == null ? default : TLanes.Broadcast(planes[plane] + offset);
     }
 
     [method: MethodImpl(Jit.Inline)]

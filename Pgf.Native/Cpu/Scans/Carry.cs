@@ -58,7 +58,9 @@ internal static unsafe class Carry<TJet, TLanes>
             _factor = TJet.Chain(logDecay, TLanes.IfLess(_exponent, Half, _decay, minusOne), _decay, _decay);
         }
 
-        /// <summary>A decay above ½ is applied as state + (decay − 1)·state, whose small second term is all that gets rounded.</summary>
+        /// <summary>
+        /// A decay above ½ is applied as state + (decay − 1)·state, whose small second term is all that gets rounded.
+        /// </summary>
         private static TLanes Half
         {
             [MethodImpl(Jit.Inline)]

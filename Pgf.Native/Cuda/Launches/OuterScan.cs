@@ -18,7 +18,8 @@ internal sealed partial class CudaQueue
         var plan = new ScratchPlan(jet);
         var launch = OuterLaunch.Plan(Backend, args, ref plan).At(Scratch(plan.Bytes));
 
-        // The committed PTX keeps the most keys that fit in registers, and a run-time compilation no more than there are.
+        // The committed PTX keeps the most keys that fit in registers, and a run-time compilation no more than there
+        // are.
         int width = jet > JetKind.Dual || args.Keys <= 8 ? 8 : args.Keys <= 16 ? 16 : 32;
         var key = new KernelKey("outer_scan", "outer_scan", jet, new(width));
         if (launch.Split.Segments > 1)
@@ -34,7 +35,8 @@ internal sealed partial class CudaQueue
     {
         var plan = new ScratchPlan(jet);
         var scan = OuterLaunch.Plan(Backend, args, ref plan);
-        int rows = args.Batch * args.Steps, strips = scan.Strips, members = strips * Grids.Cover(args.Heads, args.Groups);
+        int rows = args.Batch * args.Steps, strips = scan.Strips,
+            members = strips * Grids.Cover(args.Heads, args.Groups);
         long ofGroups = (long)args.Groups * args.Keys, ofHeads = (long)args.Heads * args.Keys;
         Operand Parts(in Operand total, long width) => total.IsPresent ? plan.Add(rows, width) : default;
         long start = plan.Bytes;
@@ -72,7 +74,8 @@ internal sealed partial class CudaQueue
         LaunchOnHeads(new KernelKey("stabilizer", "stabilizer", jet), args, args);
 
     public override void StabilizerAdjoint(JetKind jet, in StabilizerArgs args, in StabilizerArgs cotangents) =>
-        LaunchOnHeads(new("stabilizer", "stabilizer_adjoint", jet), args, new Adjoint<StabilizerArgs>(args, cotangents));
+        LaunchOnHeads(
+            new("stabilizer", "stabilizer_adjoint", jet), args, new Adjoint<StabilizerArgs>(args, cotangents));
 
     private void LaunchOnHeads<TArgs>(in KernelKey key, in StabilizerArgs sizes, in TArgs args)
         where TArgs : unmanaged => Launch(key, checked(sizes.Batch * sizes.Heads), Grids.RowThreads(sizes.Steps), args);
@@ -100,7 +103,9 @@ internal sealed partial class CudaQueue
 
         public OuterLaunch At(nint scratch) => this with { Split = Split.At(scratch) };
 
-        /// <summary>Each element of the state has its own sum of log decays, so there is no rate to multiply it by.</summary>
+        /// <summary>
+        /// Each element of the state has its own sum of log decays, so there is no rate to multiply it by.
+        /// </summary>
         public PrefixLaunch Prefix(bool backwards, in Operand from, in Operand to) =>
             new(Args.Batch, (int)Args.StateSize, Args.StateSize, backwards, Split, default, from, to);
     }

@@ -16,6 +16,8 @@ internal sealed class KernelCostTests : EmulatedKernelFixture
         Scan("euler, softplus", JetKind.Dual, Discretization.Euler, softplus: true),
         Scan("zoh", JetKind.Dual, Discretization.Zoh),
         Scan("phi1, softplus", JetKind.Dual, Discretization.Phi1, softplus: true),
+        .. Enum.GetValues<JetKind>().Select(jet => Outer("by head", jet, new(1, 128, 1, 64, 64) { Full = true })),
+        Outer("by key", JetKind.Dual, new(1, 128, 1, 64, 64) { ByKey = true }),
         Product("float32", Width, ElementType.Float32),
         Product("float32, 32 columns", 32, ElementType.Float32),
         Product("float16", Width, ElementType.Float16),
@@ -38,10 +40,15 @@ internal sealed class KernelCostTests : EmulatedKernelFixture
                 $"| `{name}` | {workload} | {kernel.PeakRegisters} | {kernel.SharedBytes / 1024.0:F0} | "
                 + $"{kernel.Instructions / workload.Units:G3} | {kernel.GlobalBytes / workload.Units:G3} |");
             (kernel.LocalBytes + kernel.Float64Instructions).Should().Be(0, name);
-            (32.0 * kernel.GlobalSectors).Should().BeLessThan(1.05 * kernel.GlobalBytes, $"{name} is coalesced");
-            // These two are at or past the limit, and ptxas may spill a little.
-            if ((name, workload.Jet) is not (("diagonal_scan_adjoint", JetKind.Dual) or ("diagonal_scan", JetKind.Fan)))
+            // A head's one decay or gain takes a sector of its own, as does each sum of its cotangent's parts.
+            double slack = workload.Name == "by head" ? 1.1 : 1.05;
+            (32.0 * kernel.GlobalSectors).Should().BeLessThan(slack * kernel.GlobalBytes, $"{name} is coalesced");
+            // These are at or past the limit, and ptxas may spill a little.
+            if ((name, workload.Jet) is not (("diagonal_scan", JetKind.Fan)
+                or ("diagonal_scan_adjoint" or "outer_scan_adjoint", JetKind.Dual)))
+            {
                 kernel.PeakRegisters.Should().BeLessThanOrEqualTo(255, name);
+            }
         }
     }
 
@@ -65,6 +72,26 @@ internal sealed class KernelCostTests : EmulatedKernelFixture
             bench.Queue.DiagonalScan(jet, args);
         });
     }
+
+    /// <summary>The scan, which saves no checkpoints when it is counted, and its adjoint.</summary>
+    private static Workload Outer(string name, JetKind jet, OuterCase scan) =>
+        new(name, jet, scan.Steps * scan.Keys * scan.Values, bench =>
+        {
+            var args = scan.Arguments(bench);
+            if (bench.HasAdjoint())
+            {
+                var saving = args with
+                {
+                    Checkpoints = bench.Allocate(bench.Queue.OuterScanCheckpointBytes(jet, args)),
+                };
+                bench.Queue.OuterScan(jet, saving);
+                bench.Queue.Finish();
+                PtxEmulator.Reset();
+                bench.Queue.OuterScanAdjoint(jet, saving, scan.Cotangents(bench, args));
+            }
+
+            bench.Queue.OuterScan(jet, args);
+        });
 
     private static Workload Product(string name, int columns, ElementType type) =>
         new(name, JetKind.Real, Rows * Width * columns, bench =>

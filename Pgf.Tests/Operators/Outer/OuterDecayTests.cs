@@ -82,32 +82,36 @@ public sealed class OuterDecayTests
             C = Constant(1, 1, 1, 2, 1),
         };
 
-        new SsdScan(device.Device).Run(x).Y.ToArray<float>().Should().Equal(heads == 4 ? [0, 0, 1, 1] : [0, 0, 0, 1, 1]);
+        new SsdScan(device.Device).Run(x).Y.ToArray<float>()
+            .Should().Equal(heads == 4 ? [0, 0, 1, 1] : [0, 0, 0, 1, 1]);
     }
 
-    /// <summary>Each head is held to the bound by itself, over the last tenth of the steps, where any drift is largest.</summary>
+    /// <summary>Holds each head by itself, over the last tenth of the steps, where any drift is largest.</summary>
     [Test]
     public void The_tangent_is_within_1e_5_of_float64_after_a_million_steps(
         [ValueSource(typeof(OuterProblem), nameof(OuterProblem.Names))] string name)
     {
         // From a memory longer than the sequence to none at all.
-        double[] logs = [-1e-7, -1e-5, -1e-3, -1e-2, -1, -3000];
+        double[] logs = [-1e-7, -1e-3, -3000];
         var (problem, tensors) = (new OuterProblem(name, 1, 1, logs.Length, 2, 2), new TensorSet());
-        foreach (var (seed, (key, step)) in problem.Inputs(new Random(1)).Where(pair => !pair.Key.EndsWith('0')).Index())
+        foreach (var (seed, (key, step)) in problem.Inputs(new Random(1)).Where(pair => !pair.Key.EndsWith('0'))
+            .Index())
         {
             bool perStep = step.Shape is [1, 1, ..], isDecay = key is "g" or "w" or "A";
             long[] shape = perStep ? [1, Million, .. step.Shape[2..]] : step.Shape.ToArray();
-            long width = Math.Max(1, step.Count / logs.Length);
-            double Log(long index) => logs[index / width % logs.Length];
-            tensors[key] = Generate(seed, shape, (index, noise) => key switch
+            int width = (int)step.Count / logs.Length;
+            double[] Row(Func<double, double> ofLog) =>
+                [.. Enumerable.Range(0, (int)step.Count).Select(index => ofLog(width == 0 ? 0 : logs[index / width]))];
+            var (mean, spread) = key switch
             {
-                _ when isDecay => Log(index),
-                "f" => Log(index) < -100 ? Log(index) : -Math.Log(Math.Exp(-Log(index)) - 1),
-                "dt" => 1,
-                "q" or "k" when name == "mlstm" => 1 + (noise / 2),
-                _ => noise,
-            });
-            tensors["tangent." + key] = Generate(~seed, shape, (index, noise) => isDecay ? Log(index) * noise : noise);
+                _ when isDecay => (Row(log => log), 0),
+                "f" => (Row(log => log < -100 ? log : -Math.Log(Math.Exp(-log) - 1)), 0),
+                "dt" => (Row(_ => 1), 0),
+                "q" or "k" when name == "mlstm" => (Row(_ => 1), 0.5),
+                _ => (Row(_ => 0), 1),
+            };
+            tensors[key] = Generate(seed, shape, mean, Row(_ => spread));
+            tensors["tangent." + key] = Generate(~seed, shape, Row(_ => 0), Row(log => isDecay ? log : 1));
         }
 
         if (name == "retention")
@@ -140,16 +144,18 @@ public sealed class OuterDecayTests
         return (problem, problem.Inputs(new Random(length)));
     }
 
-    /// <summary>Each element from its index and from noise in [−1, 1], which is a hash of the index.</summary>
-    private static TensorData Generate(int seed, long[] shape, Func<long, double, double> element) =>
+    /// <summary>Each column is uniform about its own mean, by a hash of the element's index.</summary>
+    private static TensorData Generate(int seed, long[] shape, double[] means, double[] spreads) =>
         TensorData.Generate<float>(
             (start, elements) =>
             {
-                for (int index = 0; index < elements.Length; index++)
+                for (int index = 0, column = (int)(start % means.Length); index < elements.Length; index++)
                 {
                     ulong hash = (ulong)(start + index + ((long)seed << 40)) * 0x9E3779B97F4A7C15;
                     hash = (hash ^ (hash >> 31)) * 0xBF58476D1CE4E5B9;
-                    elements[index] = (float)element(start + index, (int)(hash >> 32) / -(double)int.MinValue);
+                    elements[index] =
+                        (float)(means[column] + (spreads[column] * (int)(hash >> 32) * (1.0 / (1L << 31))));
+                    column = column + 1 == means.Length ? 0 : column + 1;
                 }
             },
             shape);

@@ -3,7 +3,9 @@ using Pgf.Tests.Support;
 
 namespace Pgf.Tests.Operators.Outer;
 
-/// <summary>Inputs for one of the outer-product scans, with every optional tensor, and its formula as a plain loop.</summary>
+/// <summary>
+/// Inputs for one of the outer-product scans, with every optional tensor, and its formula as a plain loop.
+/// </summary>
 internal sealed record OuterProblem(string Name, int Batch, int Length, int Heads, int Keys, int Values)
 {
     public static string[] Names => ["ssd", "gla", "retention", "rwkv6", "linear-attention", "mlstm"];

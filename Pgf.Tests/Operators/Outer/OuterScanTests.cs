@@ -3,7 +3,9 @@ using static Pgf.Tests.Support.Tensors;
 
 namespace Pgf.Tests.Operators.Outer;
 
-/// <summary>What holds for all six outer-product scans, on the inputs on which other libraries are known to fail.</summary>
+/// <summary>
+/// What holds for all six outer-product scans, on the inputs on which other libraries are known to fail.
+/// </summary>
 [TestFixtureSource(typeof(OuterProblem), nameof(OuterProblem.Names))]
 public sealed class OuterScanTests(string name)
 {
@@ -41,7 +43,8 @@ public sealed class OuterScanTests(string name)
         var tensors = TensorSet.Of(x.Concat(within).Append(new("grad.y", second)));
         var backwards = scan.Evaluate(Derivative.Hvp, tensors);
         var forwards = scan.Evaluate(Derivative.Jvp, tensors)["tangent.y"];
-        foreach (var derivative in new[] { forwards, backwards["grad." + problem.ValueName], backwards["hvp." + problem.ValueName] })
+        string values = problem.ValueName;
+        foreach (var derivative in new[] { forwards, backwards["grad." + values], backwards["hvp." + values] })
         {
             derivative.Steps(0, 3).ToArray<float>().Concat(derivative.Steps(8, 28).ToArray<float>())
                 .Should().OnlyContain(element => element == 0);
@@ -56,10 +59,18 @@ public sealed class OuterScanTests(string name)
         var x = problem.Inputs(random);
         var (v, g) = (random.NoiseLike<TensorSet>(x), random.Noise(problem.OutputShape));
         x["reset"] = TensorData.From([.. Enumerable.Range(0, 74).Select(t => t % 23 == 19)], 2, 37);
-        double[] Moved(double step) => problem.Loop(TensorSet.Of(x.Select(pair => !v.ContainsKey(pair.Key) ? pair : new(
-            pair.Key,
-            TensorData.From([.. pair.Value.ToArray<double>().Zip(v[pair.Key].ToArray<double>(), (a, b) => a + (step * b))], pair.Value.Shape)))))
-            .ToArray<double>();
+        double[] Moved(double step)
+        {
+            var moved = TensorSet.Of(x);
+            foreach (var (key, direction) in v)
+            {
+                var elements = x[key].ToArray<double>().Zip(direction.ToArray<double>(), (a, b) => a + (step * b));
+                moved[key] = TensorData.From([.. elements], direction.Shape);
+            }
+
+            return problem.Loop(moved).ToArray<double>();
+        }
+
         double[] expected = [.. Moved(1e-6).Zip(Moved(-1e-6), (after, before) => (after - before) / 2e-6)];
         var tensors = TensorSet.Of(x.Concat(v.Prefixed("tangent.")).Append(new("grad.y", g)));
 
@@ -80,7 +91,8 @@ public sealed class OuterScanTests(string name)
         foreach (var (start, count) in new[] { (0, 2), (2, 1), (3, 4) })
         {
             var piece = scan.Evaluate(Derivative.Run, x.ToDictionary(
-                pair => pair.Key, pair => pair.Value.Shape is [2, 7, ..] ? pair.Value.Steps(start, count) : pair.Value));
+                pair =>
+                    pair.Key, pair => pair.Value.Shape is [2, 7, ..] ? pair.Value.Steps(start, count) : pair.Value));
             Error(piece["y"], whole["y"].Steps(start, count)).Should().BeLessThan(1e-6);
             foreach (string state in piece.Keys.Where(key => key != "y"))
                 x[state + "0"] = piece[state];
@@ -97,7 +109,8 @@ public sealed class OuterScanTests(string name)
 
         var gradient = problem.Open(device.Device).Evaluate(Derivative.Grad, x, new CallOptions { TileSteps = 4 });
 
-        double expected = problem.Open(TestDevice.Cpu).Evaluate(Derivative.Jvp, x, Exact)["tangent.y"].ToArray<double>()[7];
+        double expected = problem.Open(TestDevice.Cpu).Evaluate(Derivative.Jvp, x, Exact)["tangent.y"]
+            .ToArray<double>()[7];
         (gradient["grad." + problem.ValueName].ToArray<double>()[0] / expected).Should().BeApproximately(1, 1e-6);
     }
 
@@ -134,9 +147,12 @@ public sealed class OuterScanTests(string name)
     {
         var problem = new OuterProblem(name, 32_769, 32, 2, 1, 1);
         var x = problem.Inputs(new Random(9));
-        var last = TensorSet.Of(x.Select(pair => pair.Value.Shape is [32_769, .. var rest]
-            ? new(pair.Key, TensorData.From(pair.Value.AsSpan<float>()[^(int)(pair.Value.Count / 32_769)..].ToArray(), [1, .. rest]))
-            : pair));
+        var last = TensorSet.Of(x);
+        foreach (var (key, tensor) in x.Where(pair => pair.Value.Shape[0] == problem.Batch))
+        {
+            float[] row = tensor.AsSpan<float>()[^(int)(tensor.Count / problem.Batch)..].ToArray();
+            last[key] = TensorData.From(row, [1, .. tensor.Shape[1..]]);
+        }
 
         double[] y = problem.Open(TestDevice.Cpu).Evaluate(Derivative.Run, x)["y"].ToArray<double>();
 
@@ -161,6 +177,9 @@ internal static class OuterAssertions
         tensors["grad." + cotangentOn] = random.Noise(value[cotangentOn].Shape);
         var stepwise = new CallOptions { Precision = Precision.Float64, TileSteps = 1 };
         foreach (var call in new[] { Derivative.Jvp, Derivative.Hvp })
-            scan.Evaluate(call, tensors).ShouldMatch(problem.Open(TestDevice.Cpu).Evaluate(call, tensors, stepwise), 3e-6);
+        {
+            scan.Evaluate(call, tensors).ShouldMatch(
+                problem.Open(TestDevice.Cpu).Evaluate(call, tensors, stepwise), 3e-6);
+        }
     }
 }

@@ -31,7 +31,8 @@ internal readonly unsafe struct Block<TJet, TLanes>(TJet* data, int vectors)
     /// <summary>Bytes from the start of a row to the value of a column.</summary>
     [MethodImpl(Jit.Inline)]
     public static nint Offset(int column) =>
-        ((nint)((uint)column / TLanes.Count) * sizeof(TJet)) + ((nint)((uint)column % TLanes.Count) * TLanes.ElementSize);
+        ((nint)((uint)column / TLanes.Count) * sizeof(TJet))
+            + ((nint)((uint)column % TLanes.Count) * TLanes.ElementSize);
 
     /// <summary>One element, in every lane.</summary>
     [MethodImpl(Jit.Inline)]
@@ -57,7 +58,15 @@ internal readonly unsafe struct Block<TJet, TLanes>(TJet* data, int vectors)
                 byte* from = (byte*)this[band * TLanes.Count] + Offset(column), to = (byte*)(target[column] + band);
                 int count = Math.Min(TLanes.Count, columns - column);
                 for (int plane = 0; plane < sizeof(TJet); plane += sizeof(TLanes))
-                    Panels<TLanes>.Transpose(from + plane, Vectors * sizeof(TJet), TLanes.Count, count, to + plane, target.Vectors * sizeof(TJet));
+                {
+                    Panels<TLanes>.Transpose(
+                        from + plane,
+                        Vectors * sizeof(TJet),
+                        TLanes.Count,
+                        count,
+                        to + plane,
+                        target.Vectors * sizeof(TJet));
+                }
             }
         }
     }

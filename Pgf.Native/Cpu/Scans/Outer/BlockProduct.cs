@@ -19,7 +19,8 @@ internal enum LeftForm
 /// A product of blocks, as one product of plain numbers for each pair of planes that meet. It sums four rows at a time
 /// in registers, and so writes up to three rows of no meaning after the last.
 /// </summary>
-internal unsafe struct BlockProduct<TJet, TLanes>(Block<TJet, TLanes> left, Block<TJet, TLanes> right, int rows, int depth)
+internal unsafe struct BlockProduct<TJet, TLanes>(
+    Block<TJet, TLanes> left, Block<TJet, TLanes> right, int rows, int depth)
     where TJet : unmanaged, IJet<TJet, TLanes>
     where TLanes : unmanaged, ILanes<TLanes>
 {
@@ -54,7 +55,8 @@ internal unsafe struct BlockProduct<TJet, TLanes>(Block<TJet, TLanes> left, Bloc
                 {
                     int rest = right.Vectors - vector;
                     width = TLanes.HasManyRegisters ? Math.Min(rest, 4) : rest == 4 ? 2 : Math.Min(rest, 3);
-                    TLanes* terms = (TLanes*)(right.Data + vector) + rightPlane, sums = (TLanes*)(target.Data + vector) + plane;
+                    TLanes* terms = (TLanes*)(right.Data + vector) + rightPlane,
+                        sums = (TLanes*)(target.Data + vector) + plane;
                     switch (width)
                     {
                         case 1: Multiply<One>(factors, terms, sums, adds); break;
@@ -134,11 +136,15 @@ internal unsafe struct BlockProduct<TJet, TLanes>(Block<TJet, TLanes> left, Bloc
         }
     }
 
-    /// <summary>Where a byte of one plane's row lies: each whole register is followed by the jet's other planes.</summary>
+    /// <summary>
+    /// Where a byte of one plane's row lies: each whole register is followed by the jet's other planes.
+    /// </summary>
     [MethodImpl(Jit.Inline)]
     private static nint Along(nint at) => at + ((at & -sizeof(TLanes)) * (PlaneCount - 1));
 
-    /// <summary>One plane of a few adjacent jets. It is never copied whole, or the JIT would keep it in memory.</summary>
+    /// <summary>
+    /// One plane of a few adjacent jets. It is never copied whole, or the JIT would keep it in memory.
+    /// </summary>
     private struct Row<TWidth>
         where TWidth : struct, IWidth
     {

@@ -19,7 +19,9 @@ internal unsafe struct OuterChunk<TJet, TLanes>
     public readonly OuterScanArgs* Args;
     public readonly int Head;
 
-    /// <summary>The state after step t is read by the query of step t + Lag, which may be a row of zeros past the end.</summary>
+    /// <summary>
+    /// The state after step t is read by the query of step t + Lag, which may be a row of zeros past the end.
+    /// </summary>
     public readonly int Lag;
 
     /// <summary>Times the scale.</summary>
@@ -140,7 +142,8 @@ internal unsafe struct OuterChunk<TJet, TLanes>
             var scale = TLanes.Splat(ReadsNothing(args, row) ? 0 : args->Scale);
             var gain = Gain(args, row, Head);
             long queryAt = (row * args->Q.Stride) + column, keyAt = (row * args->K.Stride) + column;
-            for (int left = args->Keys; left > 0; left -= TLanes.Count, queryAt += sizeof(TLanes), keyAt += sizeof(TLanes))
+            for (int left = args->Keys; left > 0;
+                left -= TLanes.Count, queryAt += sizeof(TLanes), keyAt += sizeof(TLanes))
             {
                 *query++ = TJet.Scale(Planes<TJet, TLanes>.Load(&args->Q, queryAt, left), scale);
                 *key++ = gain * Planes<TJet, TLanes>.Load(&args->K, keyAt, left);
@@ -157,7 +160,8 @@ internal unsafe struct OuterChunk<TJet, TLanes>
         for (int vector = 0; vector < Queries.Vectors; vector++)
         {
             var fade = TJet.Constant(TLanes.Splat(1));
-            TJet* decay = Decays.Data + (vector * DecayStep), query = Queries[Lag] + vector, faded = FadedQueries[Lag] + vector;
+            TJet* decay = Decays.Data + (vector * DecayStep), query = Queries[Lag] + vector,
+                faded = FadedQueries[Lag] + vector;
             FadedQueries.Data[vector] = Queries.Data[vector];
             for (int t = Length, row = Queries.Vectors; t > 0; t--, decay += Decays.Vectors, query += row, faded += row)
             {
@@ -191,7 +195,8 @@ internal unsafe struct OuterChunk<TJet, TLanes>
             for (int t = 0; t < Length; t++, ahead -= TLanes.Splat(1))
             {
                 fades = TJet.IfLess(ahead, default, *Decays[t] * fades, TJet.Scale(Gain(Args, Row + t, Head), scale));
-                Weights[t][vector] = TJet.IfLess(default, ahead, default, Planes<TJet, TLanes>.Flush(overlaps[t][vector] * fades));
+                Weights[t][vector] =
+                    TJet.IfLess(default, ahead, default, Planes<TJet, TLanes>.Flush(overlaps[t][vector] * fades));
             }
         }
     }

@@ -35,7 +35,9 @@ internal readonly struct OuterLayout
     /// <summary>Jets that hold a strip's share of one step's cotangents: those of Q, K, LogDecay and Skip.</summary>
     public int ShareVectors => (2 * KeyVectors) + DecayVectors + 1;
 
-    /// <summary>Jets that hold a strip's state at the start of each chunk: <c>[chunks, values, key vectors]</c>.</summary>
+    /// <summary>
+    /// Jets that hold a strip's state at the start of each chunk: <c>[chunks, values, key vectors]</c>.
+    /// </summary>
     public long StartsPerStrip { get; }
 
     public long SharesPerStrip { get; }

@@ -15,7 +15,9 @@ internal struct OuterCall
     public nint Overlaps;
 }
 
-/// <summary>The outer-product scan, as matrix products over chunks. Lanes run over values, and threads over strips.</summary>
+/// <summary>
+/// The outer-product scan, as matrix products over chunks. Lanes run over values, and threads over strips.
+/// </summary>
 internal readonly unsafe struct OuterScan : IKernel<OuterCall>
 {
     public static void Forward<TJet, TLanes>(Workers workers, OuterCall* args)
@@ -101,23 +103,28 @@ internal readonly unsafe struct OuterScan : IKernel<OuterCall>
         }
 
         [MethodImpl(Jit.Loop)]
-        private static void AddToKeys(OuterScanArgs* args, OuterScanArgs* cotangents, long row, int head, TJet* shares, int vectors)
+        private static void AddToKeys(
+            OuterScanArgs* args, OuterScanArgs* cotangents, long row, int head, TJet* shares, int vectors)
         {
             var scale = TLanes.Splat(OuterChunk<TJet, TLanes>.ReadsNothing(args, row) ? 0 : args->Scale);
             TJet gain = OuterChunk<TJet, TLanes>.Gain(args, row, head), dGain = default;
             long at = (long)args->GroupOf(head) * args->Keys * TLanes.ElementSize;
             for (int left = args->Keys; left > 0; left -= TLanes.Count, at += sizeof(TLanes), shares++)
             {
-                Planes<TJet, TLanes>.Add(&cotangents->Q, (row * cotangents->Q.Stride) + at, left, TJet.Scale(*shares, scale));
-                Planes<TJet, TLanes>.Add(&cotangents->K, (row * cotangents->K.Stride) + at, left, gain * shares[vectors]);
-                dGain = TJet.Fma(shares[vectors], Planes<TJet, TLanes>.Load(&args->K, (row * args->K.Stride) + at, left), dGain);
+                Planes<TJet, TLanes>.Add(
+                    &cotangents->Q, (row * cotangents->Q.Stride) + at, left, TJet.Scale(*shares, scale));
+                Planes<TJet, TLanes>.Add(
+                    &cotangents->K, (row * cotangents->K.Stride) + at, left, gain * shares[vectors]);
+                dGain = TJet.Fma(
+                    shares[vectors], Planes<TJet, TLanes>.Load(&args->K, (row * args->K.Stride) + at, left), dGain);
             }
 
             AddToHead(&cotangents->Gain, row, head, Planes<TJet, TLanes>.Sum(dGain));
         }
 
         [MethodImpl(Jit.Loop)]
-        private static void AddToDecays(OuterScanArgs* args, OuterScanArgs* cotangents, long row, int head, TJet* shares, int vectors)
+        private static void AddToDecays(
+            OuterScanArgs* args, OuterScanArgs* cotangents, long row, int head, TJet* shares, int vectors)
         {
             AddToHead(&cotangents->Skip, row, head, shares[vectors]);
             Operand* target = &cotangents->LogDecay;

@@ -15,7 +15,9 @@ internal unsafe struct OuterStrip<TJet, TLanes>
     /// <summary>The strip's values.</summary>
     public readonly int Width;
 
-    /// <summary><c>[keys, values]</c>, with rows of zeros up to a whole register. The adjoint keeps the cotangent here.</summary>
+    /// <summary>
+    /// <c>[keys, values]</c>, with rows of zeros up to a whole register. The adjoint keeps the cotangent here.
+    /// </summary>
     public readonly Block<TJet, TLanes> State;
 
     /// <summary><c>[steps, values]</c>, as is the next.</summary>
@@ -26,7 +28,9 @@ internal unsafe struct OuterStrip<TJet, TLanes>
     /// <summary>Keys whose share of a chunk is summed, and then carried while it is in the nearest cache.</summary>
     private const int Band = 16;
 
-    /// <summary>A chunk's log decay below which a state outlives eight roundings at most, and needs no remainder.</summary>
+    /// <summary>
+    /// A chunk's log decay below which a state outlives eight roundings at most, and needs no remainder.
+    /// </summary>
     private const double FastDecay = -0.125;
 
     private readonly Block<TJet, TLanes> _remainders;
@@ -121,7 +125,8 @@ internal unsafe struct OuterStrip<TJet, TLanes>
     }
 
     /// <summary>The state at the start of a chunk, as <c>[values, keys]</c>.</summary>
-    public readonly Block<TJet, TLanes> Checkpoint(int chunk) => new(_starts + (chunk * _startJets), Chunk.Keys.Vectors);
+    public readonly Block<TJet, TLanes> Checkpoint(int chunk) =>
+        new(_starts + (chunk * _startJets), Chunk.Keys.Vectors);
 
     public readonly long StepOffset(Operand* operand) => (Chunk.Row * operand->Stride) + ValueColumn;
 
@@ -136,8 +141,11 @@ internal unsafe struct OuterStrip<TJet, TLanes>
         for (int t = 0; t < Chunk.Length && Args->Skip.IsPresent; t++)
         {
             var skip = OuterChunk<TJet, TLanes>.OfHead(&Args->Skip, Chunk.Row + t, Chunk.Head);
-            for (TJet* value = values[t], result = Results[t], end = value + values.Vectors; value < end; value++, result++)
+            for (TJet* value = values[t], result = Results[t], end = value + values.Vectors; value < end;
+                value++, result++)
+            {
                 *result = TJet.Fma(skip, *value, *result);
+            }
         }
     }
 
@@ -169,7 +177,8 @@ internal unsafe struct OuterStrip<TJet, TLanes>
         int zero = 0;
         for (int plane = 1; plane < Jets.MostPlanes; plane++)
         {
-            if ((args->Q.Planes[plane] | args->K.Planes[plane] | args->Gain.Planes[plane] | args->LogDecay.Planes[plane]) == 0)
+            nint fromKeys = args->K.Planes[plane] | args->Gain.Planes[plane];
+            if ((fromKeys | args->Q.Planes[plane] | args->LogDecay.Planes[plane]) == 0)
                 zero |= 1 << plane;
         }
 

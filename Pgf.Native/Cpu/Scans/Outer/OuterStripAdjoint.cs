@@ -31,7 +31,8 @@ internal unsafe struct OuterStripAdjoint<TJet, TLanes>
     private readonly Block<TJet, TLanes> _trail;
     private OuterStrip<TJet, TLanes> _strip;
 
-    public OuterStripAdjoint(OuterCall* call, OuterScanArgs* cotangents, in OuterLayout layout, int strip, ref TJet* free)
+    public OuterStripAdjoint(
+        OuterCall* call, OuterScanArgs* cotangents, in OuterLayout layout, int strip, ref TJet* free)
     {
         _cotangents = cotangents;
         _allShares = (TJet*)call->Args.Checkpoints + layout.Shares(strip);
@@ -54,7 +55,8 @@ internal unsafe struct OuterStripAdjoint<TJet, TLanes>
         {
             _strip.Enter(chunk);
             int length = _strip.Chunk.Length;
-            _dOutputs.Read(&_cotangents->Y, _strip.StepOffset(&_cotangents->Y), _cotangents->Y.Stride, length, _strip.Width);
+            _dOutputs.Read(
+                &_cotangents->Y, _strip.StepOffset(&_cotangents->Y), _cotangents->Y.Stride, length, _strip.Width);
             if (_cotangents->V.IsPresent)
                 ToValues(length);
             ToKeys(_strip.Checkpoint(chunk), length);
@@ -78,7 +80,13 @@ internal unsafe struct OuterStripAdjoint<TJet, TLanes>
         for (long t = 0, at = _strip.StepOffset(target); t < length; t++, at += target->Stride)
         {
             for (int vector = 0; vector < results.Vectors; vector++)
-                Planes<TJet, TLanes>.Add(target, at + (vector * sizeof(TLanes)), _strip.Width - (vector * TLanes.Count), results[(int)t][vector]);
+            {
+                Planes<TJet, TLanes>.Add(
+                    target,
+                    at + (vector * sizeof(TLanes)),
+                    _strip.Width - (vector * TLanes.Count),
+                    results[(int)t][vector]);
+            }
         }
     }
 

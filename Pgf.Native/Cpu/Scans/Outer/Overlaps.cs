@@ -4,7 +4,9 @@ using Pgf.Native.Kernels;
 
 namespace Pgf.Native.Cpu.Scans.Outer;
 
-/// <summary>Q·Kᵀ within each chunk. Where a decay is one number for a head, all heads of a group can share this.</summary>
+/// <summary>
+/// Q·Kᵀ within each chunk. Where a decay is one number for a head, all heads of a group can share this.
+/// </summary>
 internal static unsafe class Overlaps<TJet, TLanes>
     where TJet : unmanaged, IJet<TJet, TLanes>
     where TLanes : unmanaged, ILanes<TLanes>
@@ -37,7 +39,8 @@ internal static unsafe class Overlaps<TJet, TLanes>
             (int place, int group) = Math.DivRem(index, args->Groups);
             (int sequence, int chunk) = Math.DivRem(place, args->Chunks);
             int length = Math.Min(Steps, args->Steps - (chunk * Steps));
-            long row = ((long)sequence * args->Steps) + (chunk * Steps), column = (long)group * args->Keys * TLanes.ElementSize;
+            long row = ((long)sequence * args->Steps) + (chunk * Steps),
+                column = (long)group * args->Keys * TLanes.ElementSize;
             queries.Read(&args->Q, (row * args->Q.Stride) + column, args->Q.Stride, length, args->Keys);
             keys.Read(&args->K, (row * args->K.Stride) + column, args->K.Stride, length, args->Keys);
             keys.Transpose(args->Keys, transposed);

@@ -17,12 +17,17 @@ internal readonly unsafe struct Stabilizer : IKernel<StabilizerArgs>
     public static void Forward<TJet, TLanes>(Workers workers, StabilizerArgs* args)
         where TJet : unmanaged, IJet<TJet, TLanes>
         where TLanes : unmanaged, ILanes<TLanes> =>
-        workers.For(Column<TJet, TLanes>.Count(args), (long)args->Steps * CyclesPerStep, args, &Column<TJet, TLanes>.Forward);
+        workers.For(
+            Column<TJet, TLanes>.Count(args), (long)args->Steps * CyclesPerStep, args, &Column<TJet, TLanes>.Forward);
 
     public static void Adjoint<TJet, TLanes>(Workers workers, AdjointCall<StabilizerArgs>* call)
         where TJet : unmanaged, IJet<TJet, TLanes>
         where TLanes : unmanaged, ILanes<TLanes> =>
-        workers.For(Column<TJet, TLanes>.Count(&call->Args), (long)call->Args.Steps * CyclesPerStep, call, &Column<TJet, TLanes>.Adjoint);
+        workers.For(
+            Column<TJet, TLanes>.Count(&call->Args),
+            (long)call->Args.Steps * CyclesPerStep,
+            call,
+            &Column<TJet, TLanes>.Adjoint);
 
     /// <summary>One register of one sequence's heads.</summary>
     private readonly struct Column<TJet, TLanes>(StabilizerArgs* args, int index)
@@ -32,7 +37,8 @@ internal readonly unsafe struct Stabilizer : IKernel<StabilizerArgs>
         private readonly long _sequence = index % args->Batch;
         private readonly int _head = index / args->Batch * TLanes.Count;
 
-        public static int Count(StabilizerArgs* args) => args->Batch * ((args->Heads + TLanes.Count - 1) / TLanes.Count);
+        public static int Count(StabilizerArgs* args) =>
+            args->Batch * ((args->Heads + TLanes.Count - 1) / TLanes.Count);
 
         public static void Forward(StabilizerArgs* args, int first, int end)
         {
@@ -76,8 +82,10 @@ internal readonly unsafe struct Stabilizer : IKernel<StabilizerArgs>
             for (long first = _sequence * args->Steps, row = first + args->Steps - 1; row >= first; row--)
             {
                 var sign = TJet.Value(Load(&args->Y, row));
-                var dLead = TJet.IfLess(sign, default, Load(&cotangents->Y, row), default(TJet) - Load(&cotangents->Y, row, 1));
-                Carry<TJet, TLanes>.Split(high, Load(&cotangents->Y, row, 2) + TJet.IfLess(sign, default, low, low + dLead), &high, &low);
+                var dLead = TJet.IfLess(
+                    sign, default, Load(&cotangents->Y, row), default(TJet) - Load(&cotangents->Y, row, 1));
+                Carry<TJet, TLanes>.Split(
+                    high, Load(&cotangents->Y, row, 2) + TJet.IfLess(sign, default, low, low + dLead), &high, &low);
                 Add(&cotangents->LogInput, row, TJet.IfLess(sign, default, high, default) - dLead);
                 high = TJet.IfLess(sign, default, dLead, high);
                 low = TJet.IfLess(sign, default, default, low);
@@ -94,9 +102,11 @@ internal readonly unsafe struct Stabilizer : IKernel<StabilizerArgs>
         private bool IsReset(long row) => args->Reset != 0 && ((int*)args->Reset)[row] != 0;
 
         [MethodImpl(Jit.Inline)]
-        private long At(Operand* operand, long row, long part) => (row * operand->Stride) + (((part * args->Heads) + _head) * TLanes.ElementSize);
+        private long At(Operand* operand, long row, long part) =>
+            (row * operand->Stride) + (((part * args->Heads) + _head) * TLanes.ElementSize);
 
-        // A step's time is that of its chain of sums, so calls cost little, and inlined they would be too much for the JIT.
+        // A step's time is that of its chain of sums, so calls cost little, and inlined they would be too much for the
+        // JIT.
         [MethodImpl(Jit.Loop)]
         private TJet Load(Operand* operand, long row, int part = 0) =>
             Planes<TJet, TLanes>.Load(operand, At(operand, row, part), args->Heads - _head);

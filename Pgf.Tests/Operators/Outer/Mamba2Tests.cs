@@ -1,0 +1,73 @@
+using Pgf.Files;
+using Pgf.Tests.Support;
+using static Pgf.Tests.Support.Tensors;
+
+namespace Pgf.Tests.Operators.Outer;
+
+/// <summary>What the reference case does not show of the Mamba-2 block: a lone one of four heads, six wide.</summary>
+public sealed class Mamba2Tests
+{
+    [Test]
+    public void Without_a_config_it_is_known_by_its_names_and_has_one_group([EveryDevice] TestDevice device)
+    {
+        var u = new Random(1).Noise(1, 19, 6);
+        using var bare = Model.FromWeights(Weights(), device.Device);
+        using var configured = new Model(Weights(), new() { Kind = ModelKind.Mamba2, Groups = 1 }, device.Device);
+        using var grouped = new Model(Weights(), new() { Kind = ModelKind.Mamba2, Groups = 2 }, device.Device);
+
+        Error(bare.Run(u), configured.Run(u)).Should().Be(0);
+        Error(bare.Run(u), grouped.Run(u)).Should().BeGreaterThan(0.01);
+    }
+
+    [Test]
+    public void Groups_that_the_weights_contradict_are_refused_with_the_setting_to_change() => FluentActions
+        .Invoking(() => new Model(Weights(), new() { Kind = ModelKind.Mamba2, Groups = 8 }, TestDevice.Cpu))
+        .Should().Throw<InputException>().WithMessage("*4 heads*8 groups*n_groups*");
+
+    [Test]
+    public void A_clamped_time_step_is_the_limit_and_has_no_gradient([Values(-30, 30)] int bias)
+    {
+        var (clamped, fixedStep, u) = (Weights(), Weights(), new Random(2).Noise(1, 19, 6));
+        clamped["dt_bias"] = Constant(bias, 4);
+        fixedStep["dt_bias"] = Constant(Math.Log(Math.Exp(bias < 0 ? 0.1 : 0.5) - 1), 4);
+        fixedStep["in_proj.weight"].AsSpan<float>()[^(4 * 6)..].Clear();
+        using var limited = new Model(clamped, new() { TimeStepMin = 0.1, TimeStepMax = 0.5 }, TestDevice.Cpu);
+        using var free = Model.FromWeights(fixedStep, TestDevice.Cpu);
+
+        var (value, gradient) = limited.Grad(new ModelInputs { U = u }, new Outputs { Y = u });
+
+        Error(value.Y, free.Run(u)).Should().BeLessThan(1e-6);
+        gradient["dt_bias"].ToArray<float>().Should().OnlyContain(element => element == 0);
+    }
+
+    [Test]
+    public void A_packed_sequence_gives_what_it_gives_alone([EveryDevice] TestDevice device)
+    {
+        var random = new Random(3);
+        using var block = Model.FromWeights(Weights(), device.Device);
+        TensorData u = random.Noise(1, 16, 6), du = Fill(index => index / 6 is >= 3 and < 8 ? 1 : 0, 1, 16, 6);
+        var reset = TensorData.From([.. Enumerable.Range(0, 16).Select(t => t is 3 or 8 or 14)], 1, 16);
+
+        var (value, tangent) = block.Jvp(new ModelInputs { U = u, Reset = reset }, new() { U = du });
+
+        var alone = block.Jvp(u.Steps(3, 5), du.Steps(3, 5));
+        Error(value.Y.Steps(3, 5), alone.Value).Should().BeLessThan(1e-6);
+        Error(tangent.Y.Steps(3, 5), alone.Tangent).Should().BeLessThan(1e-6);
+        tangent.Y.Steps(8, 8).ToArray<float>().Should().OnlyContain(element => element == 0);
+    }
+
+    private static TensorSet Weights()
+    {
+        var random = new Random(0);
+        return new()
+        {
+            ["in_proj.weight"] = random.Uniform(-0.4, 0.4, 44, 6),
+            ["conv1d.weight"] = random.Uniform(-0.5, 0.5, 28, 1, 4),
+            ["dt_bias"] = random.Noise(4),
+            ["A_log"] = random.Noise(4),
+            ["D"] = random.Noise(4),
+            ["norm.weight"] = random.Noise(12),
+            ["out_proj.weight"] = random.Uniform(-0.3, 0.3, 6, 12),
+        };
+    }
+}
