@@ -22,7 +22,7 @@ internal sealed class ErrorLandscape() : Experiment("error-landscape", "Error la
         });
 
         double worst = cells.Select(cell => cell.Error).Worst();
-        var errors = new Axis("relative error of the tangent") { Min = 0, Max = 1.15 * Math.Max(Bound, worst) };
+        var errors = Axis.Log("relative error of the tangent") with { Min = 1e-7, Max = 2 * Math.Max(Bound, worst) };
         var chart = new Chart("", Axis.Log("steps"), errors) { Legend = Alignment.UpperLeft };
         foreach (var line in cells.GroupBy(cell => cell.Width))
         {
