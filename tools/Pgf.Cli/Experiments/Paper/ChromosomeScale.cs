@@ -13,7 +13,7 @@ internal sealed class ChromosomeScale()
 
     public override Findings Run(Lab lab)
     {
-        int[] lengths = lab.Pick<int[]>([10_000, 100_000, 1_000_000], [10_000, 100_000], [500]);
+        int[] lengths = lab.Pick<int[]>([10_000, 100_000, 1_000_000], [5000, 50_000], [500]);
         var (width, layers) = lab.Pick((64, 4), (64, 4), (16, 2));
         int threads = (lab.Device.Backend as CpuBackend)?.Workers.Threads ?? Environment.ProcessorCount;
         int longest = lengths[^1];

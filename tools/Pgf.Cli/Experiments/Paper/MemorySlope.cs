@@ -10,23 +10,20 @@ internal sealed class MemorySlope()
 {
     public override Findings Run(Lab lab)
     {
-        int[] lengths = lab.Pick<int[]>([10_000, 40_000, 100_000], [5000, 20_000], [1000, 21_000]);
+        int[] lengths = lab.Pick<int[]>([10_000, 20_000, 50_000], [2000, 8000], [1000, 21_000]);
         int width = lab.Pick(256, 256, 64);
         var methods =
             lab.Pick(Enum.GetValues<Method>(), Enum.GetValues<Method>(), [Method.Backpropagation, Method.StreamedJvp]);
         var series = new TrialSeries(lab, methods, lengths, (method, length) => new(method, width, length));
         var slopes = methods.Select(
             method => $"{TrialSeries.Label(method)} {series.MegabytesPerStep(method) * 10_000:0.0;-0.0;0.0} MB");
-        double zoom = methods.Where(method => method != Method.Backpropagation)
-            .Max(method => series[method, lengths[^1]].Megabytes);
+        double Others(Method method, int length) =>
+            method == Method.Backpropagation ? double.NaN : series[method, length].Megabytes;
         Axis steps = new("steps") { Min = 0 }, megabytes = new("MB") { Min = 0 };
-        var enlarged = new Chart("The same, enlarged", steps, megabytes with { Max = 1.1 * zoom });
+        var others = series.Draw(new("Without backpropagation", steps, megabytes), Others, labelled: false);
         return new(
             series.ToSheet(),
-            [
-                series.MemoryChart(steps, megabytes),
-                series.Draw(enlarged, (method, length) => series[method, length].Megabytes, labelled: false),
-            ],
+            [series.MemoryChart(steps, megabytes), others],
             $"Per 10,000 steps: {string.Join(", ", slopes)}.{series.Omissions}",
             $"D = {width}; the slope is a least-squares fit over L from {lengths[0]:N0} to {lengths[^1]:N0}. A call in "
                 + "memory holds four whole sequences (input, direction or cotangent, output, derivative), which take "
