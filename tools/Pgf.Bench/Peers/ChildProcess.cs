@@ -34,7 +34,8 @@ internal sealed class ChildProcess : IDisposable
 
     public string Greeting { get; }
 
-    private string LastError => _errors.Result.Trim().Split('\n')[^1];
+    private string LastError =>
+        _errors.Result.Trim().Split('\n')[^1] is { Length: > 0 } line ? line : "it ended without a message.";
 
     public string Ask(params object[] words)
     {
