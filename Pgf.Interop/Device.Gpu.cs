@@ -57,15 +57,17 @@ public sealed partial class Device
     /// <param name="threads">For the CPU, should it be that.</param>
     /// <param name="options">For a GPU, should it be that.</param>
     /// <param name="origin">Where the name came from, for a message.</param>
-    internal static Device Open(string name, int? threads, CudaOptions options, string origin = "--device")
+    /// <param name="turn">Processes that share a machine take its GPUs in turn, unless the name has an index.</param>
+    internal static Device Open(
+        string name, int? threads, CudaOptions options, string origin = "--device", int turn = 0)
     {
         if (name == "auto" && Environment.GetEnvironmentVariable(ChoiceVariable) is { Length: > 0 } chosen)
             (name, origin) = (chosen, ChoiceVariable);
         return name.Split(':') switch
         {
-            ["auto"] => BestGpu(options) ?? Cpu(threads),
+            ["auto"] => BestGpu(options, turn) ?? Cpu(threads),
             ["cpu"] => Cpu(threads),
-            ["cuda"] => new(new CudaBackend(0, options)),
+            ["cuda"] => new(new CudaBackend(turn % Math.Max(1, Gpus.Find(out _).Count), options)),
             ["cuda", var number] when int.TryParse(number, NumberStyles.None, null, out int index) =>
                 new(new CudaBackend(index, options)),
             _ => throw new InputException($"{origin} is {Wording.Quote(name)}. Expected auto, cpu, cuda or cuda:N."),
@@ -73,10 +75,11 @@ public sealed partial class Device
     }
 
     /// <summary>A machine with no driver or no GPU is ordinary, and gets no warning.</summary>
-    internal static Device? BestGpu(CudaOptions options)
+    internal static Device? BestGpu(CudaOptions options, int turn = 0)
     {
         var gpus = Attempt(() => Gpus.Find(out _), "No GPU is used") ?? [];
-        return gpus.OrderByDescending(gpu => gpu.Multiprocessors)
+        var ranked = gpus.OrderByDescending(gpu => gpu.Multiprocessors).ToList();
+        return ranked.Select((_, place) => ranked[(place + turn) % ranked.Count])
             .Select(gpu => Attempt(() => GpuTrial.Open(gpu.Index, options), "A GPU is passed over"))
             .FirstOrDefault(device => device is not null);
 

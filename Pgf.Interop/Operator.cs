@@ -1,6 +1,5 @@
 using Pgf.Calls;
 using Pgf.Execution;
-using Pgf.Files;
 using Pgf.Graphs;
 
 namespace Pgf;
@@ -56,7 +55,7 @@ public abstract class Operator
         Derivative derivative, IReadOnlyDictionary<string, TensorData> tensors, string path, CallOptions? options = null)
     {
         var evaluation = new Evaluation(this, Request.Parse(derivative, tensors), options);
-        using var writer = TensorFileWriter.Create(path, evaluation.DefinedResults.Select(result => (result.FullName, result.Type, result.Shape)));
+        using var writer = evaluation.CreateFile(path);
         evaluation.Run(result => writer.Tensors.GetValueOrDefault(result.FullName));
         writer.Commit();
     }

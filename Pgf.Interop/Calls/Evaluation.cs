@@ -1,4 +1,5 @@
 using Pgf.Execution;
+using Pgf.Files;
 using Pgf.Graphs;
 using Pgf.Native;
 
@@ -42,6 +43,8 @@ internal sealed class Evaluation
         Results = [.. ListResults()];
     }
 
+    public Graph Graph => _graph;
+
     /// <summary>Every plane of every output, then of every gradient.</summary>
     public IReadOnlyList<Result> Results { get; }
 
@@ -57,8 +60,14 @@ internal sealed class Evaluation
         return tensors;
     }
 
+    /// <summary>Starts a file with room for the defined results.</summary>
+    public TensorFileWriter CreateFile(string path) =>
+        TensorFileWriter.Create(path, DefinedResults.Select(result => (result.FullName, result.Type, result.Shape)));
+
     /// <summary>Computes the results, each into the tensor that the function gives for it, if it gives one.</summary>
-    public void Run(Func<Result, TensorData?> destination)
+    /// <param name="destination">That function.</param>
+    /// <param name="sweep">Takes the place of the forward sweep over all steps, for a share of the call.</param>
+    public void Run(Func<Result, TensorData?> destination, Action<Engine>? sweep = null)
     {
         var targets = Results.Select(result => (Result: result, Tensor: destination(result))).Where(target => target.Tensor is not null).ToList();
         targets.ForEach(target => Request.RequireShape($"The tensor for {target.Result.FullName}", target.Tensor!, "that result", target.Result.Shape));
@@ -86,7 +95,10 @@ internal sealed class Evaluation
         }
         else
         {
-            Sweeps.Forward(engine, _graph.Length, _options, _graph.Length);
+            if (sweep is null)
+                Sweeps.Forward(engine, _graph.Length, _options, _graph.Length);
+            else
+                sweep(engine);
             engine.Conclude();
         }
 

@@ -43,7 +43,14 @@ internal struct Itinerary
 
     public readonly long Length => _length;
 
-    public readonly long Tiles => (_length + _tile - 1) / _tile;
+    /// <summary>The step at which a forward sweep starts.</summary>
+    public long First
+    {
+        readonly get;
+        init => field = _next = value;
+    }
+
+    public readonly long Tiles => (_length - First + _tile - 1) / _tile;
 
     public bool TryNext(out Visit visit)
     {

@@ -9,6 +9,10 @@ internal static class Sweeps
     public static void Forward(Engine engine, long length, CallOptions options, long? total) =>
         Follow(engine, new Itinerary(length, engine.TileSteps, options, engine.Ports.Origin, total));
 
+    /// <summary>Only the steps from a start up to an end, from the current state.</summary>
+    public static void Between(Engine engine, long start, long end, CallOptions options, long total) =>
+        Follow(engine, new Itinerary(end, engine.TileSteps, options, start, total) { First = start });
+
     /// <summary>Last to first, which leaves the gradients complete.</summary>
     public static void Reverse(Engine engine, long length, CallOptions options)
     {

@@ -163,8 +163,11 @@ internal sealed unsafe class TilePorts : IDisposable
         var outputs = plan.Graph.Outputs.Select(output => (output.Name, output.Signal, Range: ((int, int)?)null));
         foreach (var (name, signal, range) in (incoming ? inputs : outputs).Where(end => end.Signal.Extent == Extent.PerStep))
         {
+            var type = range is not null ? ElementType.Int32
+                : plan.Graph.Unrounded.Contains(name) ? plan.Arithmetic
+                : plan.Storage;
             for (int plane = 0; plane < plan.JetOf(signal).Planes(); plane++)
-                yield return new Port(name, signal, plane, false, range is null ? plan.Storage : ElementType.Int32) { Range = range };
+                yield return new Port(name, signal, plane, false, type) { Range = range };
         }
 
         // A cotangent goes the other way. The one that comes in is a constant, so it has no tangent.

@@ -27,6 +27,9 @@ internal sealed partial class Graph
     /// <summary>What usually makes this operator's results overflow, as a sentence for the error that reports it.</summary>
     public string? NonFiniteCause { get; set; }
 
+    /// <summary>Per-step inputs and outputs that lie within a model, and so keep the arithmetic's type.</summary>
+    public HashSet<string> Unrounded { get; } = [];
+
     public Signal NewSignal(Extent extent, long width)
     {
         if (width > int.MaxValue)

@@ -17,6 +17,9 @@ internal sealed class LinearScanNode(Signal? a, Signal? b, Signal? reset, StateS
         return (y, state.Out.Slice(0, b.Width));
     }
 
+    /// <summary>The same scan with no b, over another state.</summary>
+    public LinearScanNode WithoutDrive(StateSlot other) => new(a, null, reset, other);
+
     public override void Forward(Frame frame) => frame.Queue.LinearScan(frame.Jet, Args(frame, frame.Values));
 
     public override void Backward(Frame frame) =>

@@ -70,6 +70,9 @@ internal sealed class OuterScanNode(OuterScan scan, StateSlot state) : Node(
 {
     public override StateSlot State => state;
 
+    /// <summary>The operands as the kernel takes them.</summary>
+    public OuterScan Operands => scan;
+
     /// <summary>The state after the last step, shaped as the initial one.</summary>
     public Signal FinalState() => state.Out.Slice(0, state.Out.Width / 2).Transpose(scan.KeysLast ? scan.Keys : 1);
 

@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Pgf.Cli.Mpi;
 
 namespace Pgf.Cli.Commands;
 
@@ -11,6 +12,9 @@ internal static class App
 
     public static async Task<int> RunAsync(string[] args, Terminal terminal, CancellationToken cancellation = default)
     {
+        if (terminal.Ranks == Ranks.Alone && args.Contains(MpiJob.Flag) && !args.Contains("--help"))
+            return RunOnRanks(args, terminal);
+
         var root = new RootCommand("Exact derivatives of linear-recurrence models, in memory that does not grow with the sequence.");
         foreach (var command in Commands(terminal))
             root.Subcommands.Add(command);
@@ -40,6 +44,11 @@ internal static class App
         {
             return Report(terminal, error.Message, BadInput);
         }
+        catch (OperationCanceledException) when (terminal.Ranks.Failure is { } failure)
+        {
+            terminal.Error.Write(failure.Messages);
+            return failure.Status;
+        }
         catch (StoppedException stop)
         {
             return Report(terminal, stop.Message, Failure);
@@ -67,15 +76,31 @@ internal static class App
 
     private static IEnumerable<Command> Commands(Terminal terminal) =>
     [
-        .. Enum.GetValues<Derivative>().Select(derivative => DerivativeCommand.Create(derivative, terminal)),
-        SensitivityCommand.Create(terminal),
-        SaliencyCommand.Create(terminal),
-        TrainCommand.Create(terminal),
+        .. Enum.GetValues<Derivative>().Select(derivative => DerivativeCommand.Create(derivative, terminal).WithMpi()),
+        SensitivityCommand.Create(terminal).WithMpi(),
+        SaliencyCommand.Create(terminal).WithMpi(),
+        TrainCommand.Create(terminal).WithMpi(),
         DevicesCommand.Create(terminal),
         VerifyCommand.Create(terminal),
         ExperimentCommand.Create(terminal),
         ExperimentCommand.CreateTrial(terminal),
     ];
+
+    private static int RunOnRanks(string[] args, Terminal terminal)
+    {
+        try
+        {
+            // MPI must be left on the thread that joined it, so this one waits.
+            return MpiJob.Run(
+                terminal,
+                args.Contains("--quiet"),
+                (shared, stop) => RunAsync(args, shared, stop).GetAwaiter().GetResult());
+        }
+        catch (InputException error)
+        {
+            return Report(terminal, error.Message, BadInput);
+        }
+    }
 
     private static int Report(Terminal terminal, string message, int status)
     {

@@ -52,7 +52,9 @@ internal sealed class CommonOptions
             throw new InputException("--precision f64 runs on the CPU only. Use --device cpu, or another precision.");
         var warnings = parsed.GetValue(_quiet) ? TextWriter.Null : _terminal.Error;
         var options = new CudaOptions { Warn = warning => warnings.WriteLine($"pgf: warning: {warning}") };
-        return Device.Open(needsCpu && name == "auto" ? "cpu" : name, parsed.GetValue(_threads), options);
+        var seat = _terminal.Ranks.Seat;
+        int? threads = parsed.GetValue(_threads) ?? seat.Threads;
+        return Device.Open(needsCpu && name == "auto" ? "cpu" : name, threads, options, turn: seat.Place);
     }
 
     public CallOptions CallOptions(ParseResult parsed, CancellationToken cancellation) => new()

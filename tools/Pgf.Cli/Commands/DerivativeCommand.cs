@@ -1,4 +1,6 @@
 using System.CommandLine;
+using Pgf.Calls;
+using Pgf.Cli.Mpi;
 using Pgf.Scans;
 
 namespace Pgf.Cli.Commands;
@@ -42,8 +44,12 @@ internal static class DerivativeCommand
             using var files = new InputFiles(parsed.GetRequiredValue(inputs));
             using var device = common.OpenDevice(parsed);
             var @operator = ScanCatalog.Open(parsed.GetRequiredValue(name), device, ParseSettings(parsed.GetValue(settings) ?? []));
-            using (@operator as IDisposable)
-                @operator.EvaluateToFile(derivative, files.Tensors, parsed.GetRequiredValue(output), options);
+            using var model = @operator as IDisposable;
+            string path = parsed.GetRequiredValue(output);
+            if (terminal.Ranks.Size == 1)
+                @operator.EvaluateToFile(derivative, files.Tensors, path, options);
+            else
+                SharedCall.ToFile(terminal.Ranks, @operator, Request.Parse(derivative, files.Tensors), path, options);
         });
     }
 

@@ -1,6 +1,7 @@
 using System.Diagnostics;
 using Pgf.Cli.Genome;
 using Pgf.Cli.Genome.Formats;
+using Pgf.Cli.Mpi;
 
 namespace Pgf.Cli.Commands;
 
@@ -9,6 +10,8 @@ internal sealed record GenomeJob(
     ReferenceGenome Genome, GenomeModel Model, string ModelName, string Folder, Terminal Terminal)
 {
     private const int MostListedFiles = 8;
+
+    public Ranks Ranks => Terminal.Ranks;
 
     /// <summary>Creates the output folder, and says what is about to run. Check all input first.</summary>
     public OutputFolder Start()

@@ -2,6 +2,7 @@ using System.CommandLine;
 using System.Diagnostics;
 using Pgf.Cli.Genome;
 using Pgf.Cli.Genome.Tracks;
+using Pgf.Cli.Mpi;
 
 namespace Pgf.Cli.Commands;
 
@@ -40,6 +41,13 @@ internal static class SaliencyCommand
 
     private static void Run(GenomeJob job, Region[] regions, bool perLetter)
     {
+        job.Ranks.Agree("the number of bases", regions.Sum(region => region.End));
+        if (!job.Ranks.Leads)
+        {
+            SharedGenome.Supply(job, regions);
+            return;
+        }
+
         using var folder = job.Start();
         var drawn = regions.OrderByDescending(region => region.Length).Take(MostPictures).ToHashSet();
         var clock = new Stopwatch();
@@ -49,7 +57,7 @@ internal static class SaliencyCommand
             {
                 using var progress = new ProgressLine(job.Terminal, $"record {index + 1} of {regions.Length}");
                 clock.Start();
-                using var saliency = Saliency.Compute(job.Model, job.Genome, region, progress);
+                using var saliency = SharedGenome.Obtain(job, region, index, progress);
                 clock.Stop();
                 report.Add(saliency, drawn.Contains(region));
             }

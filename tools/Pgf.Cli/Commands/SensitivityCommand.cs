@@ -3,6 +3,7 @@ using System.Diagnostics;
 using Pgf.Cli.Genome.Formats;
 using Pgf.Cli.Genome.Tracks;
 using Pgf.Cli.Genome.Variants;
+using Pgf.Cli.Mpi;
 
 namespace Pgf.Cli.Commands;
 
@@ -48,6 +49,8 @@ internal static class SensitivityCommand
             var (texts, path) = (parsed.GetValue(variants) ?? [], parsed.GetValue(vcf));
             if (texts.Length > 0 == path is not null)
                 throw new InputException("Give either --variant [RECORD:]POSITION:REF:ALT or --vcf FILE.");
+            if (path is null && terminal.Ranks.Size > 1)
+                throw new InputException("--mpi shares out the variants of a --vcf. Trace a --variant without it.");
             var limits = new ForkLimits(parsed.GetValue(threshold), parsed.GetValue(maxReach));
             if (limits.Threshold is not (>= 0 and < double.PositiveInfinity))
                 throw new InputException($"--threshold is {limits.Threshold}. Expected a number, 0 or more.");
@@ -111,10 +114,12 @@ internal static class SensitivityCommand
         using var folder = job.Start();
         var clock = Stopwatch.StartNew();
         using var scorer = new VariantScorer(job.Model, job.Genome, limits);
-        VariantEffect[] effects;
+        (VariantEffect[], long)? scores;
         using (var progress = new ProgressLine(job.Terminal, "variants"))
-            effects = scorer.Score(list.Variants, progress);
+            scores = SharedGenome.Score(job.Ranks, scorer, list.Variants, progress);
         clock.Stop();
+        if (scores is not var (effects, trunkBases))
+            return;
 
         string settings = $"threshold {limits.Threshold}; max-reach {limits.MaxReach}; model {job.ModelName}";
         VariantReport.Write(file, list, effects, settings, folder);
@@ -138,7 +143,7 @@ internal static class SensitivityCommand
         }
 
         long forked = effects.Sum(effect => effect.Followed);
-        job.SaySpeed(clock.Elapsed, (scorer.TrunkBases, "of the reference"), (forked, "in forks"));
+        job.SaySpeed(clock.Elapsed, (trunkBases, "of the reference"), (forked, "in forks"));
         job.Finish(folder);
     }
 }

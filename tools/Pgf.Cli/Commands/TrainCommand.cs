@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Pgf.Cli.Mpi;
 using Pgf.Cli.Training;
 
 namespace Pgf.Cli.Commands;
@@ -28,16 +29,19 @@ internal static class TrainCommand
         return command.Does((parsed, cancellation) =>
         {
             int total = parsed.Within(steps, 1, int.MaxValue), size = parsed.Within(batch, 1, MostWindows);
+            int perRank = (size + terminal.Ranks.Size - 1) / terminal.Ranks.Size;
             var plan = new BatchPlan(
                 parsed.Within(window, 0, long.MaxValue) is > 0 and var length ? length : long.MaxValue,
                 size,
-                parsed.Within(part, 0, MostWindows) is > 0 and var partSize ? Math.Min(partSize, size) : size,
+                parsed.Within(part, 0, MostWindows) is > 0 and var partSize ? Math.Min(partSize, size) : perRank,
                 parsed.Within(holdout, 0, 0.99),
                 parsed.Within(seed, 0, int.MaxValue));
             if (plan.Holdout == 0)
                 parsed.Refuse("without a --holdout", validate);
             var optimizer = optimizers.Create(parsed, total);
             plan = plan with { IsStream = optimizer is NewtonMamba };
+            if (plan.IsStream && terminal.Ranks.Size > 1)
+                throw new InputException("--optimizer newton-mamba follows one stream, which --mpi cannot share out.");
             if (plan.IsStream)
                 parsed.Refuse("to --optimizer newton-mamba", part);
 
@@ -49,6 +53,7 @@ internal static class TrainCommand
             {
                 DataSettings = [.. batches.Settings, .. data.Settings, ("data", data.Fingerprint(cancellation))],
                 Letters = inputs.Letters(parsed, model),
+                PartSum = new RankSum(terminal.Ranks),
             };
             new TrainingRun(trainer, data, batches, parsed.GetRequiredValue(output), common.Terminal(parsed))
             {

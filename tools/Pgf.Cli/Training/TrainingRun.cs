@@ -23,11 +23,12 @@ internal sealed class TrainingRun(Trainer trainer, TrainingData data, Batches ba
     public void Run()
     {
         Begin();
+        terminal.Ranks.Agree("the steps that the run has taken", Done);
         try
         {
             Train();
         }
-        catch (OperationCanceledException) when (Done > 0)
+        catch (OperationCanceledException) when (Done > 0 && terminal.Ranks.Failure is null)
         {
             Save();
             throw new StoppedException($"Stopped, and saved after step {Done:N0}. The same command resumes it.");
@@ -55,6 +56,8 @@ internal sealed class TrainingRun(Trainer trainer, TrainingData data, Batches ba
             return;
         }
 
+        if (!terminal.Ranks.Leads)
+            return;
         foreach (string name in new[] { WeightFiles.Single, Checkpoint.ConfigName })
         {
             if (Path.Exists(Path.Combine(folder, name)))
@@ -97,6 +100,8 @@ internal sealed class TrainingRun(Trainer trainer, TrainingData data, Batches ba
 
     private void Save()
     {
+        if (!terminal.Ranks.Leads)
+            return;
         trainer.Save(folder);
         LossCurve.Save(folder, trainer.History, data.Unit);
     }

@@ -15,7 +15,6 @@ internal sealed class Saliency : IDisposable
     private const int PieceSteps = 1 << 14;
 
     private readonly ReferenceGenome _genome;
-    private readonly DiskFile _gradient = DiskFile.CreateScratch();
     private byte[] _bases = [];
 
     private Saliency(ReferenceGenome genome, Region region) => (_genome, Region) = (genome, region);
@@ -28,19 +27,26 @@ internal sealed class Saliency : IDisposable
 
     public Region Region { get; }
 
+    /// <summary>Four float32 numbers for each base up to the region's end.</summary>
+    public DiskFile Gradient { get; } = DiskFile.CreateScratch();
+
     /// <summary>In nats.</summary>
-    public double LogLikelihood { get; private set; }
+    public double LogLikelihood { get; set; }
 
     /// <summary>The region's bases that have a log-likelihood: not an ambiguous one, nor a record's first.</summary>
-    public long ScoredBases { get; private set; }
+    public long ScoredBases { get; set; }
 
     public static Saliency Compute(
-        GenomeModel model, ReferenceGenome genome, Region region, IProgress<StepProgress>? progress)
+        GenomeModel model, ReferenceGenome genome, Region region, IProgress<StepProgress>? progress) =>
+        Fill(genome, region, saliency => saliency.Sweep(model, progress));
+
+    /// <summary>A saliency whose gradient and log-likelihood a function sets.</summary>
+    public static Saliency Fill(ReferenceGenome genome, Region region, Action<Saliency> fill)
     {
         var saliency = new Saliency(genome, region);
         try
         {
-            saliency.Sweep(model, progress);
+            fill(saliency);
             return saliency;
         }
         catch
@@ -67,7 +73,7 @@ internal sealed class Saliency : IDisposable
         {
             var bases = Read(start, (int)Math.Min(PieceSteps, Region.End - start));
             var changes = buffer.AsSpan(0, bases.Length * Letters);
-            _gradient.Read(start * Letters * sizeof(float), MemoryMarshal.AsBytes(changes));
+            Gradient.Read(start * Letters * sizeof(float), MemoryMarshal.AsBytes(changes));
             for (int step = 0; step < bases.Length; step++)
             {
                 var row = changes.Slice(step * Letters, Letters);
@@ -81,7 +87,7 @@ internal sealed class Saliency : IDisposable
         }
     }
 
-    public void Dispose() => _gradient.Dispose();
+    public void Dispose() => Gradient.Dispose();
 
     private void Sweep(GenomeModel model, IProgress<StepProgress>? progress)
     {
@@ -123,7 +129,7 @@ internal sealed class Saliency : IDisposable
     }
 
     private void KeepGradient(long first, ReadOnlySpan<float> values) =>
-        _gradient.Write(first * sizeof(float), MemoryMarshal.AsBytes(values));
+        Gradient.Write(first * sizeof(float), MemoryMarshal.AsBytes(values));
 
     private int BeforeRegion(long start, int steps) => (int)Math.Clamp(Region.Start - start, 0, steps);
 

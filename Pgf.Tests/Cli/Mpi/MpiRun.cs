@@ -1,0 +1,54 @@
+using System.Diagnostics;
+using Pgf.Tests.Support;
+
+namespace Pgf.Tests.Cli.Mpi;
+
+/// <summary>A job of <c>mpirun</c> on this machine, over shared memory and loopback only.</summary>
+internal sealed class MpiRun : IDisposable
+{
+    private const string Confined = "--quiet --host localhost --oversubscribe --bind-to none --mca pml ob1 "
+        + "--mca btl self,vader --mca oob_tcp_if_include lo --mca mpi_yield_when_idle 1 --mca plm isolated";
+
+    private readonly Process _process;
+    private readonly Task<string> _output;
+    private readonly Task<string> _error;
+
+    /// <summary>Starts a program, with the launcher's options before it. Without mpirun, the test is skipped.</summary>
+    public MpiRun(IEnumerable<string> arguments)
+    {
+        string[] folders = (Environment.GetEnvironmentVariable("PATH") ?? "").Split(Path.PathSeparator);
+        string? launcher = folders.Select(folder => Path.Combine(folder, "mpirun")).FirstOrDefault(File.Exists);
+        if (launcher is null)
+            Assert.Ignore("Install Open MPI (openmpi-bin on Debian) to run this test.");
+        string[] root = Environment.IsPrivilegedProcess ? ["--allow-run-as-root"] : [];
+        _process = Process.Start(new ProcessStartInfo(launcher, [.. Confined.Split(' '), .. root, .. arguments])
+        {
+            RedirectStandardInput = true,
+            RedirectStandardOutput = true,
+            RedirectStandardError = true,
+        })!;
+        (_output, _error) = (_process.StandardOutput.ReadToEndAsync(), _process.StandardError.ReadToEndAsync());
+    }
+
+    public bool HasEnded => _process.HasExited;
+
+    public static string[] Pgf(params string[] args) => ["dotnet", PgfCommand.Assembly, .. args, "--mpi"];
+
+    public static PgfCommand Run(int size, params string[] args)
+    {
+        using var job = new MpiRun(["-np", $"{size}", .. Pgf(args)]);
+        return job.Finish();
+    }
+
+    public PgfCommand Finish()
+    {
+        _process.WaitForExit(TimeSpan.FromMinutes(3)).Should().BeTrue("the job should end");
+        return new(_process.ExitCode, _output.Result, _error.Result);
+    }
+
+    public void Dispose()
+    {
+        _process.Kill(entireProcessTree: true);
+        _process.Dispose();
+    }
+}

@@ -1,0 +1,90 @@
+using System.CommandLine;
+using System.Runtime.InteropServices;
+using Pgf.Cli.Commands;
+
+namespace Pgf.Cli.Mpi;
+
+/// <summary>
+/// A command under <c>--mpi</c>. Every rank runs it, and tells the leader how it ended. At the first failure the
+/// leader drops its unfinished files, prints that one message, and ends the job.
+/// </summary>
+internal static class MpiJob
+{
+    public const string Flag = "--mpi";
+
+    /// <summary>How long a failed rank waits for the leader to end the job, before it does so itself.</summary>
+    private static readonly TimeSpan Patience = TimeSpan.FromMinutes(1);
+
+    public static Command WithMpi(this Command command)
+    {
+        command.Options.Add(new Option<bool>(Flag)
+        {
+            Description = "Share the work among the ranks that mpirun started, with one device each.",
+            Arity = ArgumentArity.Zero,
+        });
+        return command;
+    }
+
+    /// <param name="terminal">The process's own.</param>
+    /// <param name="isQuiet">Whether to leave out the line on what was exchanged.</param>
+    /// <param name="command">Runs the command on a terminal, where it reports errors, and returns its status.</param>
+    public static int Run(Terminal terminal, bool isQuiet, Func<Terminal, CancellationToken, int> command)
+    {
+        using var stop = new CancellationTokenSource();
+        using var interrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, _ => stop.Cancel());
+        using var termination = PosixSignalRegistration.Create(PosixSignal.SIGTERM, _ => stop.Cancel());
+        var ranks = new MpiRanks(new OpenMpi(), stop);
+        int status = App.Failure;
+        try
+        {
+            ranks.Seat = Seat.Take(ranks);
+            terminal = terminal with { Ranks = ranks };
+            status = ranks.Leads
+                ? Lead(ranks, terminal, isQuiet, () => command(terminal, stop.Token))
+                : Follow(ranks, terminal, silent => command(silent, stop.Token));
+            if (status == App.Success)
+                ranks.Leave();
+        }
+        catch (OperationCanceledException)
+        {
+            terminal.Error.Write(ranks.Failure?.Messages);
+            status = ranks.Failure?.Status ?? App.Failure;
+        }
+
+        if (status != App.Success)
+            ranks.Abort(status);
+        return status;
+    }
+
+    private static int Lead(MpiRanks ranks, Terminal terminal, bool isQuiet, Func<int> command)
+    {
+        if (command() is not App.Success and var status)
+            return status;
+        var outcomes = ranks.AwaitOutcomes();
+        if (ranks.Failure is not null)
+            throw new OperationCanceledException();
+        foreach (var outcome in outcomes)
+            terminal.Error.Write(outcome.Messages);
+        long bytes = ranks.BytesSent + outcomes.Sum(outcome => outcome.BytesSent);
+        if (!isQuiet && ranks.Size > 1)
+            terminal.Out.WriteLine($"{ranks.Size:N0} ranks exchanged {bytes:N0} bytes.");
+        return App.Success;
+    }
+
+    private static int Follow(MpiRanks ranks, Terminal terminal, Func<Terminal, int> command)
+    {
+        using var errors = new StringWriter();
+        int status = command(terminal with { Out = TextWriter.Null, Error = errors, ShowsProgress = false });
+        string messages = errors.ToString() is { Length: > 0 } text
+            ? $"{text.TrimEnd()} (From rank {ranks.Rank}, on {Environment.MachineName}.){Environment.NewLine}"
+            : "";
+        ranks.Report(status, messages);
+        if (status != App.Success)
+        {
+            Thread.Sleep(Patience);
+            terminal.Error.Write(messages);
+        }
+
+        return status;
+    }
+}
