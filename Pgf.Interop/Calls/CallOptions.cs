@@ -13,7 +13,10 @@ public sealed record CallOptions
         init => field = value is null or > 0 ? value : throw new InputException($"A tile needs at least 1 step, not {value}.");
     }
 
-    /// <summary>Whether per-step inputs are laid out <c>[batch, …, length]</c>. Results are always time-major.</summary>
+    /// <summary>
+    /// Whether per-step inputs, directions and cotangents are laid out <c>[batch, …, length]</c>. Results, gradients
+    /// among them, are always time-major.
+    /// </summary>
     public bool TimeLast { get; init; }
 
     /// <summary>Told after each tile: in order and one at a time, though not always on the calling thread.</summary>

@@ -44,11 +44,13 @@ internal sealed record Request(JetKind Jet, TensorSet Inputs, params TensorSet[]
 
     public TensorData? Direction(Graph graph, GraphInput input, int plane) =>
         plane <= Directions.Length && Directions[plane - 1].Find(input.SourceName!) is { } direction
-            ? graph.Arrange(direction, (input.OpeningOf ?? input).Signal.Extent)
+            ? graph.Arrange(direction, input.Signal.Extent, input.RowRank)
             : null;
 
     public TensorData? Cotangent(Graph graph, GraphOutput output) =>
-        Cotangents?.Find(output.Name) is { } cotangent ? graph.Arrange(cotangent, output.Signal.Extent) : null;
+        Cotangents?.Find(output.Name) is { } cotangent
+            ? graph.Arrange(cotangent, output.Signal.Extent, output.RowRank)
+            : null;
 
     /// <summary>Checks the directions and cotangents against the graph that the inputs gave.</summary>
     public void Validate(Graph graph)

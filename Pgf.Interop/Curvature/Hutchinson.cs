@@ -32,7 +32,7 @@ internal static class Hutchinson
         {
             random.GetItems([-1f, 1f], probe.AsSpan<float>());
             multiply(new TSet { [name] = probe }, new TSet { [name] = product });
-            float[] signs = graph.Arrange(probe, input.Signal.Extent).ToArray<float>();
+            float[] signs = graph.Arrange(probe, input.Signal.Extent, input.RowRank).ToArray<float>();
             var products = product.AsSpan<double>();
             for (int index = 0; index < means.Length; index++)
             {

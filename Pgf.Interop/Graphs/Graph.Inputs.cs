@@ -97,14 +97,14 @@ internal sealed partial class Graph(GraphSource source)
     {
         if (_asked.GetValueOrDefault(name) is { } declared)
             return declared;
-        var tensor = Arrange(Peek(name), extent);
+        var tensor = Arrange(Peek(name), extent, axes.Length);
         bool isWeight = source.Weights.ContainsKey(name);
         if (isWeight && source.Tensors.ContainsKey(name))
             throw new InputException($"{name} is a weight of the model, so it cannot be an input too. A direction for it is 'tangent.{name}'.");
         if (range is (>= -1, _) && tensor.ElementType.IsFloatingPoint())
             throw new InputException($"{name} holds {tensor.ElementType.Name()} numbers. Expected integers.");
         var signal = NewSignal(extent, Match(name, tensor.Shape, extent, axes));
-        _inputs.Add(new GraphInput(name, signal, tensor) { Range = range, IsWeight = isWeight });
+        _inputs.Add(new GraphInput(name, signal, tensor) { Range = range, IsWeight = isWeight, RowRank = axes.Length });
         return _asked[name] = signal;
     }
 

@@ -28,11 +28,11 @@ internal sealed partial class Graph
     /// <summary>How many axes a per-step tensor has after its time axis. Declare another one first.</summary>
     public int StepRank(string name) => Peek(name).Shape.Length - (HasBatchAxis ? 2 : 1);
 
-    /// <summary>Brings a tensor of the caller's to time-major order.</summary>
-    public TensorData Arrange(TensorData tensor, Extent extent)
+    /// <summary>Brings a tensor of the caller's to time-major order, given how many axes one of its rows has.</summary>
+    public TensorData Arrange(TensorData tensor, Extent extent, int rowRank)
     {
         var shape = tensor.Shape;
-        int leading = (_hasBatchAxis ?? shape.Length > 2) ? 1 : 0;
+        int leading = Math.Max(0, shape.Length - rowRank - 1);
         if (!source.TimeLast || extent != Extent.PerStep || shape.Length < leading + 2)
             return tensor;
         return tensor.Reshape([.. shape[..leading], Shapes.Count(shape[leading..^1]), shape[^1]])

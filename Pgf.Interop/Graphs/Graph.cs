@@ -105,7 +105,7 @@ internal sealed partial class Graph
         long[] shape = [.. LeadingShape(signal.Extent), .. Sizes(axes)];
         if (Shapes.Count(Sizes(axes)) != signal.Width)
             throw new InputException($"The output {name} has {signal.Width} columns, which is not {Shapes.Format(Sizes(axes))}.");
-        _outputs.Add(new GraphOutput(name, signal, shape));
+        _outputs.Add(new GraphOutput(name, signal, shape, axes.Length));
     }
 
     /// <summary>Withdraws the outputs named so far, for a graph that goes on from one of them, as a loss does.</summary>
@@ -138,4 +138,4 @@ internal sealed partial class Graph
 }
 
 /// <summary>A result of a graph, with the shape that the caller sees.</summary>
-internal sealed record GraphOutput(string Name, Signal Signal, long[] Shape);
+internal sealed record GraphOutput(string Name, Signal Signal, long[] Shape, int RowRank);

@@ -9,6 +9,9 @@ internal sealed record GraphInput(string? Name, Signal Signal, TensorData Tensor
     /// <summary>Whether the tensor is the model's own, so that its copy on the device can outlast the call.</summary>
     public bool IsWeight { get; init; }
 
+    /// <summary>The tensor's axes other than the batch and the time.</summary>
+    public int RowRank { get; init; }
+
     /// <summary>For the opening steps of a per-step input, seen as one row per sequence: that input.</summary>
     public GraphInput? OpeningOf { get; init; }
 
