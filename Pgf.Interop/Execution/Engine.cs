@@ -10,7 +10,6 @@ internal sealed class Engine : IDisposable
     private readonly Workspace _workspace;
     private readonly StateSlot[] _states;
     private readonly Stage[][] _phases;
-    private readonly ResidentWeights _weights;
     private readonly int _lanes;
     private Wavefront? _wavefront;
 
@@ -21,7 +20,7 @@ internal sealed class Engine : IDisposable
     /// <param name="tileSteps">The caller's choice of tile, if any.</param>
     public Engine(Backend backend, ResidentWeights weights, Plan plan, long longestTile, int? tileSteps)
     {
-        (Backend, Plan, _weights) = (backend, plan, weights);
+        (Backend, Plan) = (backend, plan);
         _states = [.. plan.Graph.States];
         _lanes = Wavefront.LanesFor(backend, plan);
         try
@@ -99,7 +98,9 @@ internal sealed class Engine : IDisposable
     /// <summary>An engine for the same tiles, with its own states and activations, that reads this one's weights.</summary>
     public Engine Follower()
     {
-        var follower = new Engine(Backend, _weights, Plan, TileSteps, TileSteps);
+        // It loads no weights, so it needs no hold on a model that may have been disposed by now.
+        using var none = new ResidentWeights(Backend);
+        var follower = new Engine(Backend, none, Plan, TileSteps, TileSteps);
         follower._workspace.Clear();
         var states = _states.SelectMany(state => new[] { state.In, state.Out });
         foreach (var signal in Plan.Graph.Signals.Where(signal => signal.Extent != Extent.PerStep).Except(states))
