@@ -82,6 +82,8 @@ public sealed class Formula
                 + $"[{u.Width}, states], and b of [groups, states]. They have {a.Width} and {b.Width} columns.");
         }
 
+        if (_graph.PhaseOf(a) != Phase.Setup)
+            throw new InputException("A selective scan's a cannot come from a final state.");
         RequireWidth(delta, u.Width, nameof(delta));
         RequireWidth(c, b.Width, nameof(c));
         RequireState(initial, a.Width);
