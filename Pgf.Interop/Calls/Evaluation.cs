@@ -2,6 +2,7 @@ using Pgf.Execution;
 using Pgf.Files;
 using Pgf.Graphs;
 using Pgf.Native;
+using Pgf.Tensors;
 
 namespace Pgf.Calls;
 
@@ -71,6 +72,8 @@ internal sealed class Evaluation
     {
         var targets = Results.Select(result => (Result: result, Tensor: destination(result))).Where(target => target.Tensor is not null).ToList();
         targets.ForEach(target => Request.RequireShape($"The tensor for {target.Result.FullName}", target.Tensor!, "that result", target.Result.Shape));
+        targets.ForEach(target => target.Tensor!.RequireReceives(target.Result.FullName));
+        targets = [.. targets.Select(target => target with { Tensor = Revisable(target.Result, target.Tensor!) })];
         _options.Cancellation.ThrowIfCancellationRequested();
 
         using var engine = _operator.CreateEngine(_plan, _graph.Length, _options);
@@ -83,6 +86,7 @@ internal sealed class Evaluation
             port.Attach(engine.Backend, target.Tensor, _graph.Length);
         }
 
+        engine.Ports.CheckResults();
         if (_plan.IsReverse)
         {
             foreach (var output in _graph.Outputs.Where(output => output.Signal.Extent != Extent.PerStep))
@@ -126,6 +130,15 @@ internal sealed class Evaluation
         return port.Plane == 0 ? input.Tensor : _request.Direction(_graph, input, port.Plane);
     }
 
+    /// <summary>The gradient of opening steps is added to at the end, so until then it must lie where it can be read.</summary>
+    private TensorData Revisable(Result result, TensorData target)
+    {
+        if (!target.Store.IsWriteOnly || _graph.Inputs.FirstOrDefault(input => input.OpeningOf?.Signal == result.Signal) is not { } opening)
+            return target;
+        int openingBytes = checked(opening.Signal.Width * target.ElementType.Size());
+        return new(new HeldOpening(target.Store, _graph.Batch, target.ByteCount / _graph.Batch, openingBytes), target.ElementType, target.Shape);
+    }
+
     /// <summary>Hands over what the tiles have not: a result with no time axis, or a gradient's share from the opening.</summary>
     private void Deliver(Engine engine, Result result, TensorData target)
     {
@@ -134,5 +147,6 @@ internal sealed class Evaluation
             engine.Fixed.Deliver(bank[result.Signal].Planes[result.Plane], target, result.FullName);
         foreach (var opening in _graph.Inputs.Where(input => input.OpeningOf?.Signal == result.Signal))
             engine.Fixed.AddToOpening(bank[opening.Signal].Planes[result.Plane], opening.Signal.Width, target, result.FullName);
+        (target.Store as HeldOpening)?.Release();
     }
 }

@@ -40,6 +40,9 @@ internal sealed unsafe class Port(string name, Signal signal, int plane, bool is
     /// <summary>The tensor's device address, if tiles need not pass through the host's buffers.</summary>
     public nint Address { get; private set; }
 
+    /// <summary>Whether a result replaces an input, which kernels may still read after they have begun to write.</summary>
+    public bool ReplacesInput { get; set; }
+
     public bool CrossesHost => Tensor is not null && Address == 0;
 
     public void Attach(Backend backend, TensorData? tensor, long length)
@@ -55,8 +58,13 @@ internal sealed unsafe class Port(string name, Signal signal, int plane, bool is
     public void Detach()
     {
         _pin.Dispose();
-        (Tensor, Address) = (null, 0);
+        (Tensor, Address, ReplacesInput) = (null, 0, false);
     }
+
+    /// <summary>Whether two ports' tensors are known to share some memory.</summary>
+    public bool Overlaps(Port other, int batch) => Address != 0 && other.Address != 0
+        && Address < other.Address + (batch * other.Length * other.RowBytes)
+        && other.Address < Address + (batch * Length * RowBytes);
 
     /// <summary>Copies a tile between the tensor and a dense buffer on the host.</summary>
     public void Transfer(nint buffer, int batch, long start, int steps, bool toTensor)

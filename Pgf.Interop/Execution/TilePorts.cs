@@ -68,6 +68,29 @@ internal sealed unsafe class TilePorts : IDisposable
     /// <summary>The steps that came before the attached tensors, for messages.</summary>
     public long Origin { get; set; }
 
+    /// <summary>Checks the attached results. One may replace an input row for row; no other overlap is allowed.</summary>
+    public void CheckResults()
+    {
+        foreach (var result in Outputs)
+        {
+            result.Tensor?.RequireReceives(result.FullName);
+            foreach (var input in Inputs)
+            {
+                if (!result.Overlaps(input, _frame.Batch))
+                    continue;
+                if ((result.Address, result.RowBytes) != (input.Address, input.RowBytes))
+                    throw Overlap(result, input);
+                result.ReplacesInput = true;
+            }
+
+            foreach (var other in Outputs)
+            {
+                if (other != result && result.Overlaps(other, _frame.Batch))
+                    throw Overlap(result, other);
+            }
+        }
+    }
+
     /// <summary>Sends a tile's inputs, and binds every port's signal.</summary>
     public void Begin(long start, int steps, Pass pass)
     {
@@ -138,6 +161,7 @@ internal sealed unsafe class TilePorts : IDisposable
             Inputs[index].Attach(backend, other.Inputs[index].Tensor, other.Inputs[index].Length);
         for (int index = 0; index < Outputs.Length; index++)
             Outputs[index].Attach(backend, other.Outputs[index].Tensor, other.Outputs[index].Length);
+        CheckResults();
     }
 
     /// <summary>Lets go of the caller's tensors. Results that have not been delivered are dropped.</summary>
@@ -178,6 +202,9 @@ internal sealed unsafe class TilePorts : IDisposable
         }
     }
 
+    private static InputException Overlap(Port result, Port other) =>
+        new($"The memory for {result.FullName} overlaps that of {other.FullName}. Give it memory of its own.");
+
     private static long Align(long bytes) => (bytes + 63) & -64;
 
     private static bool Takes(Port port, Pass pass) => pass == Pass.Reverse || !port.IsCotangent;
@@ -188,8 +215,9 @@ internal sealed unsafe class TilePorts : IDisposable
 
     private long Bytes(Port port, int steps) => Align((long)_frame.Batch * steps * port.RowBytes);
 
-    /// <summary>Whether the tile's rows lie together in the caller's device memory.</summary>
-    private bool IsInPlace(Port port, in Tile tile) => port.Address != 0 && (_frame.Batch == 1 || tile.Steps == port.Length);
+    /// <summary>Whether kernels can use the caller's device memory, where the tile's rows must lie together.</summary>
+    private bool IsInPlace(Port port, in Tile tile) =>
+        port.Address != 0 && !port.ReplacesInput && (_frame.Batch == 1 || tile.Steps == port.Length);
 
     private void Bind(Port port, nint address)
     {

@@ -102,6 +102,7 @@ internal sealed class OnlineGradient : IDisposable
         {
             Flow.Attach(_engine, _engine.Ports.Inputs, [piece], steps);
             Flow.Attach(_engine, _engine.Ports.Outputs, [y is null ? TensorSet.Empty : new Outputs { Y = y }], steps);
+            _engine.Ports.CheckResults();
             long counted = _criterion.CountSteps(piece, _engine.Frame.Batch * steps);
             _options.Cancellation.ThrowIfCancellationRequested();
             (_broken, _engine.Ports.Origin) = (true, _steps);

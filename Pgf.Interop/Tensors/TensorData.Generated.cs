@@ -24,6 +24,8 @@ public sealed partial class TensorData
     private sealed unsafe class GeneratedStore<T>(Action<long, Span<T>> fill) : TensorStore
         where T : unmanaged
     {
+        public override bool IsReadOnly => true;
+
         public override void Read(long offset, Span<byte> destination) =>
             fill(offset / sizeof(T), MemoryMarshal.Cast<byte, T>(destination));
     }
@@ -31,6 +33,8 @@ public sealed partial class TensorData
     private sealed unsafe class ObservedStore<T>(Action<long, ReadOnlySpan<T>> receive) : TensorStore
         where T : unmanaged
     {
+        public override bool IsWriteOnly => true;
+
         public override void Read(long offset, Span<byte> destination) =>
             throw new InputException("This tensor only observes a result, so it cannot be read.");
 

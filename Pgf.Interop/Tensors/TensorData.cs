@@ -84,7 +84,7 @@ public sealed partial class TensorData
         where T : unmanaged
     {
         ArgumentOutOfRangeException.ThrowIfNegative(start);
-        ArgumentOutOfRangeException.ThrowIfGreaterThan(start + destination.Length, Count);
+        ArgumentOutOfRangeException.ThrowIfGreaterThan(start, Count - destination.Length);
         // A span of bytes ends at 2 GB.
         const int Piece = 1 << 24;
         for (long done = 0; done < destination.Length; done += Piece)
@@ -122,6 +122,15 @@ public sealed partial class TensorData
             _ => NewStore<byte>(ArrayLength([count, type.Size()]), cleared),
         };
         return new TensorData(store, type, shape);
+    }
+
+    /// <summary>Refuses a tensor that cannot hold the result of this name.</summary>
+    internal void RequireReceives(string result)
+    {
+        if (Store.IsReadOnly)
+            throw new InputException($"The tensor for {result} is read-only, so it cannot receive a result.");
+        if (!ElementType.IsFloatingPoint())
+            throw new InputException($"The tensor for {result} is {this}. Expected floating-point numbers.");
     }
 
     /// <summary>Fills the destination with elements of the given type, from element <paramref name="start"/> on.</summary>

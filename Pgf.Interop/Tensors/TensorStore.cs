@@ -8,6 +8,12 @@ namespace Pgf.Tensors;
 /// </summary>
 internal abstract class TensorStore
 {
+    /// <summary>Whether nothing may be written here, not even through a pin.</summary>
+    public virtual bool IsReadOnly => false;
+
+    /// <summary>Whether what is written here cannot be read back.</summary>
+    public virtual bool IsWriteOnly => false;
+
     public abstract void Read(long offset, Span<byte> destination);
 
     public virtual void Write(long offset, ReadOnlySpan<byte> source) =>

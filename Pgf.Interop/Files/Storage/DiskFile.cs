@@ -32,6 +32,8 @@ internal sealed class DiskFile : TensorStore, IDisposable
 
     public long Length => RandomAccess.GetLength(_handle);
 
+    public override bool IsReadOnly => !_writable;
+
     public static DiskFile Open(string path, bool writable = false)
     {
         SafeFileHandle? handle = null;

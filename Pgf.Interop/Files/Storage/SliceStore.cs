@@ -8,6 +8,8 @@ namespace Pgf.Files;
 /// </summary>
 internal sealed unsafe class SliceStore(TensorStore whole, long start, long length, int alignment = 1) : TensorStore
 {
+    public override bool IsReadOnly => whole.IsReadOnly;
+
     public override void Read(long offset, Span<byte> destination) =>
         whole.Read(Locate(offset, destination.Length), destination);
 
