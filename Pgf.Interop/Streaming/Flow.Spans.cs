@@ -43,7 +43,7 @@ public abstract unsafe partial class Flow
         }
         finally
         {
-            engine.Ports.Detach();
+            EndPush(engine);
         }
     }
 

@@ -26,10 +26,9 @@ public abstract partial class Flow
     {
         ObjectDisposedException.ThrowIf(_disposed, this);
         var state = SavedState.Read(path, _fixed.Jet, SavedState.Fingerprint(_operator, _fixed));
-        if (_engine is null)
-            _saved = state;
-        else
+        if (_engine is not null)
             state.Restore(_engine);
+        _saved = _engine is null ? state : null;
         (Steps, _broken) = (state.Steps, false);
     }
 
@@ -52,7 +51,7 @@ public abstract partial class Flow
         if (shared < target.StateBytes)
             target.Queue.Clear(target.StateAddress + (nint)shared, target.StateBytes - shared);
         target.Queue.Finish();
-        (Steps, _broken) = (other.Steps, false);
+        (Steps, _broken, _isTentative, _saved) = (other.Steps, false, false, null);
     }
 
     /// <summary>One plane of all the states together, in the flow's arithmetic type. It is valid until the next call.</summary>

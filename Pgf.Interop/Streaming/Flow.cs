@@ -19,6 +19,9 @@ public abstract partial class Flow : IDisposable
 
     /// <summary>The per-step tensors' types and shapes, with no steps: what another flow needs to start like this one.</summary>
     private TensorSet _template = TensorSet.Empty;
+
+    /// <summary>Whether the engine was built for a piece that may yet be refused, and must then leave no trace.</summary>
+    private bool _isTentative;
     private bool _broken;
     private bool _disposed;
 
@@ -80,7 +83,7 @@ public abstract partial class Flow : IDisposable
         }
         finally
         {
-            engine.Ports.Detach();
+            EndPush(engine);
         }
     }
 
@@ -121,6 +124,7 @@ public abstract partial class Flow : IDisposable
                         $"This flow takes no '{prefix}{name}' with a piece, only: {string.Join(", ", known)}. "
                         + "Its first piece settles the per-step tensors, and all others are given when it starts.");
                 Request.RequireShape($"The tensor for {prefix}{name}", tensor, "that result", final.Shape);
+                tensor.RequireReceives(prefix + name);
             }
         }
     }
@@ -157,19 +161,29 @@ public abstract partial class Flow : IDisposable
 
     private void Advance(Engine engine, long steps)
     {
+        engine.Ports.CheckResults();
         _options.Cancellation.ThrowIfCancellationRequested();
-        _broken = true;
+        (_broken, _isTentative, _saved) = (true, false, null);
         engine.Ports.Origin = Steps;
         Sweeps.Forward(engine, steps, _options, total: null);
         Steps += steps;
         _broken = false;
     }
 
+    private void EndPush(Engine engine)
+    {
+        engine.Ports.Detach();
+        if (!_isTentative)
+            return;
+        engine.Dispose();
+        (_engine, _isTentative) = (null, false);
+    }
+
     private void RequireUsable()
     {
         ObjectDisposedException.ThrowIf(_disposed, this);
         if (_broken)
-            throw new InvalidOperationException("A push failed part of the way through, so this flow's state is lost. Start another.");
+            throw new InvalidOperationException("A push failed part of the way through, so this flow's state is lost. Resume a saved state, or start another flow.");
     }
 
     private Engine Started(ReadOnlySpan<TensorSet> piece, bool isWhole)
@@ -208,7 +222,7 @@ public abstract partial class Flow : IDisposable
         }
 
         _template = TensorSet.Of(perStep.Select(input => KeyValuePair.Create(input.Name!, WithoutSteps(input.Tensor, graph))));
-        _saved = null;
+        _isTentative = true;
         return _engine = engine;
     }
 
