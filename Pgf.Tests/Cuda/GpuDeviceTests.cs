@@ -48,6 +48,7 @@ internal sealed class GpuDeviceTests : EmulatedGpuFixture
     [TestCase(Setting.ComputeCapability, 61, "*compute capability 6.1*")]
     [TestCase(Setting.AllocationsLeft, 2, "*out of memory*")]
     [TestCase(Setting.DeviceLost, 719, "*is lost*")]
+    [TestCase(Setting.DeviceLost, 810, "*is lost*")]
     public void A_gpu_that_fails_is_passed_over_and_the_survey_says_why(Setting setting, long value, string reason)
     {
         var options = Real with { Sources = Miscompiled(Log2E) };

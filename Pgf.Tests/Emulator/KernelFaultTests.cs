@@ -11,6 +11,8 @@ internal sealed class KernelFaultTests : EmulatorFixture
     private const string Fill = "mad.lo.u32 %r1, %t, 4, s; st.shared.u32 [%r1], %t;";
     private const string ReadNeighbour = "xor.b32 %r2, %r1, 4; ld.shared.u32 %r0, [%r2];";
     private const string ReadOtherWarp = "xor.b32 %r2, %t, 32; mad.lo.u32 %r2, %r2, 4, s; ld.shared.u32 %r0, [%r2];";
+    private const string LoadFirst = "ld.global.u32 %r0, [%out];", StoreMine = "st.global.u32 [%mine], %t;";
+    private const string InSecondBlock = "mov.u32 %r1, %ctaid.x; setp.eq.u32 %p0, %r1, 0; @%p0 ret;";
 
     [TestCase("st.global.u32 [%mine+4], %t;", IllegalAddress, "thread 63 writes 4 bytes out of bounds, at offset 256")]
     [TestCase("ld.u32 %r0, [%mine+-4];", IllegalAddress, "thread 0 reads 4 bytes out of bounds, at offset -4")]
@@ -59,6 +61,32 @@ internal sealed class KernelFaultTests : EmulatorFixture
     public void Threads_that_share_memory_in_order_do_not_race(string code)
     {
         Launch(Load(Kernel(code, Variables)), Allocate(4), threads: 64, blocks: 2);
+
+        Call("cuCtxSynchronize").Should().Be(0, PtxEmulator.LastError);
+    }
+
+    [TestCase("st.global.u32 [%mine], %t;", 2, "writes 4 bytes in a race with a write by another block")]
+    [TestCase("st.global.u32 [%out], %t;", 1, "thread 1 writes 4 bytes in a race with a write by another thread")]
+    [TestCase(StoreMine + LoadFirst, 1, "thread 1 reads 4 bytes in a race with a write by another thread")]
+    [TestCase(LoadFirst + StoreMine, 1, "thread 0 writes 4 bytes in a race with a read by another thread")]
+    [TestCase(LoadFirst + "bar.sync 0;" + InSecondBlock + StoreMine, 2, "in a race with a read by another block")]
+    public void A_race_in_global_memory_is_a_fault(string code, int blocks, string reason)
+    {
+        using var races = PtxEmulator.With(Setting.GlobalRaces, 1);
+        Launch(Load(Kernel(code)), Upload(new int[64]), threads: 64, blocks);
+
+        Call("cuCtxSynchronize").Should().Be(LaunchFailed);
+        PtxEmulator.LastError.Should().Contain(reason);
+    }
+
+    [TestCase(LoadFirst + "bar.sync 0;" + StoreMine + "bar.sync 0;" + LoadFirst, 1)]
+    [TestCase(InSecondBlock + "ld.global.u32 %r0, [%mine];" + StoreMine, 2)]
+    [TestCase(LoadFirst, 2)]
+    [TestCase("red.global.max.s32 [%out], %t;", 2)]
+    public void Threads_that_use_global_memory_in_order_do_not_race(string code, int blocks)
+    {
+        using var races = PtxEmulator.With(Setting.GlobalRaces, 1);
+        Launch(Load(Kernel(code)), Upload(new int[64]), threads: 64, blocks);
 
         Call("cuCtxSynchronize").Should().Be(0, PtxEmulator.LastError);
     }

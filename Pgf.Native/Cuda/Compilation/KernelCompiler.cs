@@ -53,8 +53,12 @@ internal sealed class KernelCompiler
         return null;
     }
 
-    /// <summary>Fast math stays off: the kernels choose each approximate instruction themselves.</summary>
-    public static string[] Options(string target) => [$"--gpu-architecture={target}", "--std=c++17"];
+    /// <summary>
+    /// Fast math stays off: the kernels choose each approximate instruction themselves. Without the last option, some
+    /// releases of NVRTC take a lambda for a host function, and refuse it.
+    /// </summary>
+    public static string[] Options(string target) =>
+        [$"--gpu-architecture={target}", "--std=c++17", "--device-as-default-execution-space"];
 
     /// <summary>An image for the driver to load.</summary>
     /// <exception cref="DeviceException">The compilation failed.</exception>

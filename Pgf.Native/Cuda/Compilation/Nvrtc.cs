@@ -9,6 +9,11 @@ namespace Pgf.Native.Cuda.Compilation;
 /// </summary>
 internal sealed unsafe class Nvrtc
 {
+    /// <summary>
+    /// NVRTC's front end recurses deeply. The 1 MiB that a thread may have on Windows can overflow, ending the process.
+    /// </summary>
+    private const int StackBytes = 64 << 20;
+
     private readonly nint _library;
 
     /// <exception cref="DeviceException">The library is not a working NVRTC of version 11.2 or later.</exception>
@@ -39,16 +44,13 @@ internal sealed unsafe class Nvrtc
         using var names = new Strings(headers.Select(header => header.Name));
         using var arguments = new Strings(options);
         var create = (delegate* unmanaged<nint*, nint, nint, int, nint*, nint*, int>)Export("nvrtcCreateProgram");
-        var compile = (delegate* unmanaged<nint, int, nint*, int>)Export("nvrtcCompileProgram");
         var destroy = (delegate* unmanaged<nint*, int>)Export("nvrtcDestroyProgram");
         nint handle;
         fixed (nint* firstText = texts.Pointers, firstName = names.Pointers)
             Check(create(&handle, program.Pointers[0], program.Pointers[1], headers.Count, firstText, firstName));
         try
         {
-            int result;
-            fixed (nint* first = arguments.Pointers)
-                result = compile(handle, options.Length, first);
+            int result = CompileOnLargeStack(handle, arguments.Pointers);
             if (result == 0)
                 return Read(handle, cubin ? "CUBIN" : "PTX");
             string log = CudaDriver.Text(Read(handle, "ProgramLog"));
@@ -57,6 +59,22 @@ internal sealed unsafe class Nvrtc
         finally
         {
             destroy(&handle);
+        }
+    }
+
+    private int CompileOnLargeStack(nint program, nint[] options)
+    {
+        var compile = (delegate* unmanaged<nint, int, nint*, int>)Export("nvrtcCompileProgram");
+        int result = 0;
+        var thread = new Thread(Run, StackBytes) { IsBackground = true };
+        thread.Start();
+        thread.Join();
+        return result;
+
+        void Run()
+        {
+            fixed (nint* first = options)
+                result = compile(program, options.Length, first);
         }
     }
 

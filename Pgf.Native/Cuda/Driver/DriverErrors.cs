@@ -14,6 +14,8 @@ internal static class DriverErrors
     private const CUResult JitCompilerNotFound = (CUResult)221;
     private const CUResult UnsupportedPtxVersion = (CUResult)222;
     private const CUResult SystemDriverMismatch = (CUResult)803;
+    private const CUResult MpsClientTerminated = (CUResult)810;
+    private const CUResult ExternalDevice = (CUResult)911;
 
     public static void Check(this CUResult result, string subject, string call)
     {
@@ -48,7 +50,7 @@ internal static class DriverErrors
         SystemDriverMismatch => ("does not match its kernel module", "Restart the machine after a driver update."),
         // After one of these every call in the context fails.
         CUResult.ErrorECCUncorrectable or CUResult.ErrorIllegalAddress or CUResult.ErrorLaunchTimeout
-            or CUResult.ErrorContextIsDestroyed or CUResult.ErrorAssert
+            or CUResult.ErrorContextIsDestroyed or CUResult.ErrorAssert or MpsClientTerminated or ExternalDevice
             or (>= CUResult.ErrorHardwareStackError and <= CUResult.ErrorLaunchFailed) =>
             ("is lost", "CUDA cannot recover from this; restart the process to use the GPU again."),
         _ => ("failed", ""),

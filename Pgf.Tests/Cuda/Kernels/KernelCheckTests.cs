@@ -1,5 +1,7 @@
+using Pgf.Emulator.Control;
 using Pgf.Native.Checks;
 using Pgf.Native.Cuda;
+using Pgf.Tests.Support;
 
 namespace Pgf.Tests.Cuda.Kernels;
 
@@ -15,6 +17,10 @@ internal sealed class KernelCheckTests : KernelFixture
     [TestCaseSource(nameof(Cases))]
     public void Kernel_agrees_with_the_CPU(KernelCheck check, Route route, ScanForm form)
     {
+        // The search for races is slow, and both routes touch the same memory.
+        using var races = TestGpu.IsEmulated && route == Route.CommittedPtx
+            ? PtxEmulator.With(Setting.GlobalRaces, 1)
+            : null;
         using var gpu = Open(route, form);
         check.Error(gpu, Cpu).Should().BeLessThanOrEqualTo(KernelCheck.Tolerance);
     }

@@ -12,7 +12,8 @@ internal sealed class CompilerOptions
         "-extra-device-vectorization", "--maxrregcount", "-maxrregcount", "--prec-div", "-prec-div", "--prec-sqrt",
         "-prec-sqrt", "--dopt", "-dopt", "--ptxas-options", "-Xptxas", "--diag-suppress", "-diag-suppress",
         "--minimal", "-minimal", "--device-int128", "-device-int128", "--builtin-move-forward",
-        "--builtin-initializer-list", "--no-display-error-number",
+        "--builtin-initializer-list", "--no-display-error-number", "--device-as-default-execution-space",
+        "-default-device",
     ];
 
     public CompilerOptions(IEnumerable<string> options)

@@ -45,6 +45,9 @@ internal enum Setting
 
     /// <summary>If above zero, the wait for an event that is this many from now does nothing, as if left out.</summary>
     DroppedWait,
+
+    /// <summary>If not zero, a race in global memory within a launch is a fault. The search is slow.</summary>
+    GlobalRaces,
 }
 
 /// <summary>Warp-wide requests to global memory, the bytes asked for, and the 32-byte sectors that held them.</summary>

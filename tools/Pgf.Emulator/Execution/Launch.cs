@@ -129,7 +129,7 @@ internal sealed unsafe class Launch : IDisposable
                 }
                 if (barrier == null)
                     return;
-                Memory.Shared.PassBarrier();
+                Memory.PassBarrier();
             }
         }
         catch (DriverException error)

@@ -12,6 +12,7 @@ internal sealed unsafe class MemorySystem : IDisposable
     private const int SectorBytes = 32;
 
     private readonly KernelCounters counters;
+    private readonly GlobalRaces? races = Settings.Get(Setting.GlobalRaces) != 0 ? new() : null;
     private readonly int parameterBytes, frameBytes, frameStride, allFrames;
     private readonly byte* parameters, frames;
 
@@ -34,6 +35,13 @@ internal sealed unsafe class MemorySystem : IDisposable
     {
         NativeMemory.Clear(frames + allFrames, (nuint)allFrames);
         Shared.StartBlock();
+        races?.StartBlock();
+    }
+
+    public void PassBarrier()
+    {
+        Shared.PassBarrier();
+        races?.PassBarrier();
     }
 
     public void Resolve(Space space, in Request request, uint mask)
@@ -131,6 +139,7 @@ internal sealed unsafe class MemorySystem : IDisposable
 
     private void ResolveGlobal(in Request request, uint mask, bool isCounted)
     {
+        races?.Check(request, mask);
         var sectors = ResolveRun(request, mask) ?? ResolveScattered(request, mask);
         if (!isCounted || mask == 0)
             return;
