@@ -96,15 +96,36 @@ public sealed class Formula
         return (scan.Output, scan.FinalState());
     }
 
+    /// <summary>The scan behind <see cref="GlaScan"/>. For each head: S = exp(logDecay)·S + k vᵀ, and y = qᵀS.</summary>
+    /// <param name="q"><c>[heads, keys]</c>.</param>
+    /// <param name="k"><c>[heads, keys]</c>.</param>
+    /// <param name="v"><c>[heads, values]</c>.</param>
+    /// <param name="heads">How many states each sequence has.</param>
+    /// <param name="logDecay"><c>[heads]</c> or <c>[heads, keys]</c>; or null for a state that keeps everything.</param>
+    /// <param name="initial">The state before the first step, <c>[heads, keys, values]</c>.</param>
+    /// <returns>The output of each step, and the state after the last.</returns>
+    public (Signal Y, Signal H) OuterProductScan(
+        Signal q, Signal k, Signal v, int heads, Signal? logDecay = null, Signal? initial = null)
+    {
+        RequireInput();
+        if (heads < 1 || q.Width % heads != 0 || v.Width % heads != 0)
+            throw new InputException($"{q.Width} keys and {v.Width} values cannot be shared out over {heads} heads.");
+        RequireWidth(k, q.Width, nameof(k));
+        RequireWidth(logDecay, logDecay?.Width == heads ? heads : q.Width, nameof(logDecay));
+        RequireState(initial, (long)q.Width / heads * v.Width);
+        var scan = new OuterScan(q, k, v, heads) { LogDecay = logDecay, Initial = initial, Reset = _graph.Reset() }.Apply();
+        return (scan.Output, scan.FinalState());
+    }
+
     private static Axis[] Axes(ReadOnlySpan<string> names) => [.. names.ToArray().Select(name => (Axis)name)];
 
-    private static void RequireWidth(Signal? signal, int width, string name)
+    private static void RequireWidth(Signal? signal, long width, string name)
     {
         if (signal is not null && signal.Width != width)
             throw new InputException($"The scan's {name} has {signal.Width} columns. Expected {width}.");
     }
 
-    private void RequireState(Signal? initial, int width)
+    private void RequireState(Signal? initial, long width)
     {
         RequireWidth(initial, width, "initial state");
         if (initial is not null && _graph.PhaseOf(initial) != Phase.Setup)

@@ -3,15 +3,6 @@
 // Σₙ C·h needs no shuffle and neighbouring threads touch neighbouring addresses. More states take more walks.
 #include "diagonal_scan.cuh"
 
-struct ScanLaunch {
-    DiagonalScanArgs args;
-    TimeSplit split;
-    int blocksPerGroup;
-
-    /// Σₙ C·h over the slices so far, where there is more than one.
-    Operand partial;
-};
-
 /// Steps between carries. The half ulp by which a decay is rounded builds up over this many.
 constexpr int Chunk = 16;
 

@@ -7,8 +7,8 @@ enum class Discretization : int { Euler, Zoh, Phi1 };
 struct DiagonalScanArgs {
     int batch, steps, channels, states, groups;
     Discretization discretization;
-    bool softplus;
-    Operand u, delta, deltaBias, a, b, c, skip, gate;
+    bool softplus, isComplex;
+    Operand u, delta, deltaBias, a, b, c, channelB, channelC, skip, gate;
     const int* reset;
     Operand stateIn, stateOut, y;
     float* checkpoints;
@@ -19,6 +19,28 @@ struct DiagonalScanArgs {
     PGF_DEVICE int64 stateSize() const { return int64(states) * channels; }
 
     PGF_DEVICE int64 stateColumn(int state, int channel) const { return int64(state) * channels + channel; }
+};
+
+struct ScanLaunch {
+    DiagonalScanArgs args;
+    TimeSplit split;
+    int blocksPerGroup;
+
+    /// Σₙ C·h over the slices so far, where there is more than one.
+    Operand partial;
+};
+
+struct ScanAdjointLaunch {
+    DiagonalScanArgs args, bar;
+    TimeSplit split;
+    int blocksPerGroup;
+
+    /// Per step, [2, blocks per group, Groups, States]: the parts of B's cotangent, and then of C's.
+    Operand stepParts;
+
+    /// Per segment, [States + 2, Channels]: the parts of the cotangents of A, the bias and the skip. A complex scan
+    /// adds [2, States, Channels], for ChannelB and ChannelC.
+    Operand segmentParts;
 };
 
 /// The most threads of a block. With this many channels to share them, B and C add a twelfth to the traffic. Where a

@@ -8,18 +8,6 @@
 // Sums over states stay in the thread. Sums over channels and steps leave the block as parts, for `reduce` to add.
 #include "diagonal_scan.cuh"
 
-struct ScanAdjointLaunch {
-    DiagonalScanArgs args, bar;
-    TimeSplit split;
-    int blocksPerGroup;
-
-    /// Per step, [2, blocks per group, Groups, States]: the parts of B's cotangent, and then of C's.
-    Operand stepParts;
-
-    /// Per segment, [States + 2, Channels]: the parts of the cotangents of A, the bias and the skip.
-    Operand segmentParts;
-};
-
 /// States per slice: as many as have room for their cotangents and sums in shared memory.
 constexpr int Width = 16 / Planes;
 

@@ -1,16 +1,6 @@
 // Jets: Real Dual HyperDual Fan
 #include "time_split.cuh"
 
-struct PrefixArgs {
-    int batch, channels;
-    int64 stateSize;
-
-    /// Whether to run from the last segment to the first, as a cotangent does.
-    bool backwards;
-    TimeSplit split;
-    Operand a, stateIn, stateOut;
-};
-
 /// One thread takes one element of the state through all segments.
 PGF_KERNEL(FlatThreads) prefix(PrefixArgs args) {
     int64 sequence = flatIndex() / args.stateSize, column = flatIndex() % args.stateSize;

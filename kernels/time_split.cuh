@@ -25,3 +25,13 @@ struct TimeSplit {
             cuts[row] = cut;
     }
 };
+
+struct PrefixArgs {
+    int batch, channels;
+    int64 stateSize;
+
+    /// Whether to run from the last segment to the first, as a cotangent does.
+    bool backwards;
+    TimeSplit split;
+    Operand a, stateIn, stateOut;
+};

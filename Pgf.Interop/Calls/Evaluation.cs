@@ -40,7 +40,10 @@ internal sealed class Evaluation
             request.Jet,
             _options.Precision,
             input => request.Directions.Any(direction => direction.ContainsKey(input.SourceName!)),
-            request.Cotangents is null ? null : input => request.WantsGradient?.Invoke(input.SourceName!) ?? true);
+            request.Cotangents is null ? null : input => request.WantsGradient?.Invoke(input.SourceName!) ?? true)
+        {
+            HostsResults = _graph.Signals.All(signal => signal.Extent == Extent.Shared),
+        };
         Results = [.. ListResults()];
     }
 
@@ -77,6 +80,8 @@ internal sealed class Evaluation
         _options.Cancellation.ThrowIfCancellationRequested();
 
         using var engine = _operator.CreateEngine(_plan, _graph.Length, _options);
+        foreach (var result in Results.Where(_ => _plan.HostsResults))
+            engine.Fixed.Host(engine.Frame, result, targets.Find(target => target.Result == result).Tensor);
         engine.Start((input, plane) => _request.Direction(_graph, input, plane));
         foreach (var port in engine.Ports.Inputs)
             port.Attach(engine.Backend, Source(port), _graph.Length);

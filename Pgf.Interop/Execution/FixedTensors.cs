@@ -1,5 +1,7 @@
+using System.Buffers;
 using System.Numerics.Tensors;
 using System.Runtime.InteropServices;
+using Pgf.Calls;
 using Pgf.Graphs;
 using Pgf.Native;
 
@@ -12,6 +14,7 @@ internal sealed class FixedTensors : IDisposable
     private readonly ResidentWeights _weights;
     private readonly Plan _plan;
     private readonly List<DeviceArray> _arrays = [];
+    private readonly List<IDisposable> _hosted = [];
 
     public FixedTensors(Backend backend, ResidentWeights weights, Plan plan)
     {
@@ -39,6 +42,25 @@ internal sealed class FixedTensors : IDisposable
     /// <summary>Binds the cotangent of an output.</summary>
     public void Seed(Frame frame, Signal output, TensorData cotangent) =>
         Bind(frame.Cotangents, output, 0, Place(cotangent, _plan.Arithmetic));
+
+    /// <summary>Binds one plane of a result: to the caller's tensor if kernels can write that, and else to new memory.</summary>
+    public void Host(Frame frame, Result result, TensorData? target)
+    {
+        long bytes = (long)result.Signal.Width * result.Type.Size();
+        MemoryHandle pin = default;
+        nint address = target?.ElementType == result.Type ? DeviceArray.Locate(_backend, target, out pin) : 0;
+        _hosted.Add(pin);
+        if (address == 0)
+        {
+            var buffer = _backend.Allocate(bytes);
+            _hosted.Add(buffer);
+            address = buffer.Address;
+        }
+
+        Bind(result.IsCotangent ? frame.Cotangents : frame.Values, result.Signal, result.Plane, address);
+        if (result.IsCotangent && bytes > 0)
+            frame.Queue.Clear(address, bytes);
+    }
 
     /// <summary>Copies one plane of a result to the caller's tensor. The queue must have finished.</summary>
     public void Deliver(nint address, TensorData target, string name) =>
@@ -68,6 +90,7 @@ internal sealed class FixedTensors : IDisposable
     public void Dispose()
     {
         _arrays.ForEach(array => array.Dispose());
+        _hosted.ForEach(memory => memory.Dispose());
         _weights.Release();
     }
 

@@ -56,6 +56,12 @@ internal sealed class Plan
 
     public bool IsReverse { get; }
 
+    /// <summary>
+    /// Whether the workspace leaves out the results, for <see cref="FixedTensors.Host"/> to place. That is for a graph
+    /// with no time axis, whose results are as large as its inputs.
+    /// </summary>
+    public bool HostsResults { get; init; }
+
     public JetKind JetOf(Signal signal) => _hasTangents[signal.Index] ? Jet : JetKind.Real;
 
     public bool HasCotangent(Signal signal) => _hasCotangent[signal.Index];

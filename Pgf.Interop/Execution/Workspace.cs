@@ -36,6 +36,8 @@ internal sealed class Workspace : IDisposable
         _zeroedBytes = _bytes;
         foreach (var node in graph.Nodes.Select(entry => entry.Node).Where(node => node.Output.Extent != Extent.PerStep))
         {
+            if (plan.HostsResults && outputs.Contains(node.Output))
+                continue;
             if (!node.OutputIsView && node.Output == node.Output.Root && !graph.States.Any(state => state.Out == node.Output))
                 Place(frame.Values, node.Output, plan.JetOf(node.Output).Planes());
         }
@@ -151,7 +153,8 @@ internal sealed class Workspace : IDisposable
             Place(_frame.Cotangents, signal, Planes);
         long partBytes = _bytes - start, count = partBytes / _plan.Arithmetic.Size();
         Reserve(count * sizeof(double), totals => Sums = (totals - (nint)partBytes, totals, count));
-        foreach (var signal in lasting[false])
+        var hosted = _plan.Graph.Inputs.Where(_ => _plan.HostsResults).Select(input => input.Signal);
+        foreach (var signal in lasting[false].Except(hosted))
             Place(_frame.Cotangents, signal, Planes);
     }
 

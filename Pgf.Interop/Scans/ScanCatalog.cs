@@ -13,6 +13,8 @@ internal static class ScanCatalog
             DeltaSoftplus = options.Flag("delta_softplus"),
             Discretization = options.Choice<Discretization>("discretization"),
         },
+        ["s4d"] = (device, _) => new S4dScan(device),
+        ["hyena"] = (device, _) => new HyenaScan(device),
         ["linear"] = (device, _) => new LinearScan(device),
         ["ssd"] = (device, options) => new SsdScan(device) { DtSoftplus = options.Flag("dt_softplus") },
         ["gla"] = (device, _) => new GlaScan(device),

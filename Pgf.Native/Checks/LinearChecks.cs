@@ -8,16 +8,17 @@ internal static class LinearChecks
 {
     public static IEnumerable<KernelCheck> All() =>
     [
-        .. OverJets("scan, signed", bench => Chain(bench, 2, 65, 67, resetSpacing: 40, decays: true)),
-        .. OverJets("scan, running sum", bench => Chain(bench, 3, 49, 5, resetSpacing: 0, decays: false), JetKind.Dual),
+        .. OverJets("scan, signed", bench => Chain(bench, 2, 65, 67, resetSpacing: 40)),
+        .. OverJets("scan, running sum", bench => Chain(bench, 3, 49, 5, decays: false), JetKind.Dual),
         .. OverJets("graph, narrow", bench => Graph(bench, nodes: 65, edges: 150, channels: 9)),
         .. OverJets("graph, wide", bench => Graph(bench, nodes: 900, edges: 900, channels: 3), JetKind.Dual),
     ];
 
-    private static void Chain(Workbench bench, int batch, int steps, int channels, int resetSpacing, bool decays)
+    public static void Chain(
+        Workbench bench, int batch, int steps, int channels, int resetSpacing = 0, bool decays = true)
     {
         int rows = batch * steps;
-        bench.Sparse = true;
+        bench.Sparse = !bench.Dense;
         var args = new LinearScanArgs
         {
             Batch = batch,

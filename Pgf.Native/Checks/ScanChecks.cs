@@ -16,10 +16,17 @@ internal static class ScanChecks
         .. Check("wide groups", new(1, 18, 291, 9) { Groups = 2 }, JetKind.Real),
         .. Check("growing", new(1, 47, 17, 9) { HighestRate = 1, LowestRate = -1 }, JetKind.Dual),
         .. Check("stiff", new(1, 31, 17, 9) { Rule = Discretization.Zoh, LowestRate = -3000 }, JetKind.Dual),
+        .. Check("complex", S4d(2, 67, 35, 6) with { ResetSpacing = 50 }),
+        .. Check("complex, steady", S4d(2, 99, 9, 18) with { Steady = true, LowestRate = -6, HighestRate = -2 }),
+        .. Check("complex poles", new(1, 33, 33, 2) { Complex = true, Steady = true, ResetSpacing = 9 }, JetKind.Dual),
+        .. Check("complex, stiff", S4d(1, 31, 5, 4) with { LowestRate = -3000 }, JetKind.Dual, JetKind.HyperDual),
     ];
 
     private static IEnumerable<KernelCheck> Check(string name, ScanCase scan, params JetKind[] jets) =>
         KernelChecks.OverJets($"scan, {name}", scan.Run, jets);
+
+    private static ScanCase S4d(int batch, int steps, int channels, int states) =>
+        new(batch, steps, channels, states) { Rule = Discretization.Zoh, Complex = true };
 }
 
 /// <summary>A scan of random inputs.</summary>
@@ -31,6 +38,12 @@ internal sealed record ScanCase(int Batch, int Steps, int Channels, int States)
 
     /// <summary>Whether it has softplus, a bias, a skip and a gate, with some planes absent.</summary>
     public bool Full { get; init; }
+
+    /// <summary>Whether its states are complex, with a skip. Some of them turn by more than a radian a step.</summary>
+    public bool Complex { get; init; }
+
+    /// <summary>Whether a complex scan's Δ, B and C are the channels' own, and so the same at every step.</summary>
+    public bool Steady { get; init; }
 
     public int ResetSpacing { get; init; }
 
@@ -54,13 +67,17 @@ internal sealed record ScanCase(int Batch, int Steps, int Channels, int States)
             Groups = Groups,
             Discretization = Rule,
             Softplus = Full,
+            IsComplex = Complex,
             U = bench.Input(Rows, Channels),
-            Delta = Full ? bench.Input(Rows, Channels, -5, 1) : bench.Input(Rows, Channels, 0.001, 0.3),
-            DeltaBias = Full ? bench.Input(1, Channels) : default,
-            A = bench.Input(Full ? 1 : Batch, StateSize, LowestRate, HighestRate),
-            B = bench.Input(Rows, Groups * States),
-            C = bench.Input(Rows, Groups * States),
-            Skip = Full ? bench.Input(Batch, Channels) : default,
+            Delta = Steady ? default
+                : Full ? bench.Input(Rows, Channels, -5, 1) : bench.Input(Rows, Channels, 0.001, 0.3),
+            DeltaBias = Full ? bench.Input(1, Channels) : Steady ? bench.Input(1, Channels, 0.05, 0.3) : default,
+            A = bench.Input(Full ? 1 : Batch, StateSize, (plane, _, column) => Rate(bench, plane, column)),
+            B = Steady ? default : bench.Input(Rows, Groups * States),
+            C = Steady ? default : bench.Input(Rows, Groups * States),
+            ChannelB = Steady ? bench.Input(Batch, StateSize) : default,
+            ChannelC = Steady ? bench.Input(1, StateSize) : default,
+            Skip = Full || Complex ? bench.Input(Batch, Channels) : default,
             Gate = Full ? bench.Input(Rows, Channels, -3, 3) : default,
             Reset = bench.Resets(Rows, ResetSpacing),
             StateIn = bench.InputPair(Batch, StateSize),
@@ -72,12 +89,14 @@ internal sealed record ScanCase(int Batch, int Steps, int Channels, int States)
     public DiagonalScanArgs Cotangents(Workbench bench, in DiagonalScanArgs args) => args with
     {
         U = bench.Total(Rows, Channels),
-        Delta = bench.Total(Rows, Channels),
-        DeltaBias = Full ? bench.Total(Batch, Channels) : default,
+        Delta = Steady ? default : bench.Total(Rows, Channels),
+        DeltaBias = Full || Steady ? bench.Total(Batch, Channels) : default,
         A = bench.Total(Batch, StateSize),
-        B = bench.Total(Rows, Groups * States),
-        C = bench.Total(Rows, Groups * States),
-        Skip = Full ? bench.Total(Batch, Channels) : default,
+        B = Steady ? default : bench.Total(Rows, Groups * States),
+        C = Steady ? default : bench.Total(Rows, Groups * States),
+        ChannelB = Steady ? bench.Total(Batch, StateSize) : default,
+        ChannelC = Steady ? bench.Total(Batch, StateSize) : default,
+        Skip = Full || Complex ? bench.Total(Batch, Channels) : default,
         Gate = Full ? bench.Total(Rows, Channels) : default,
         StateIn = bench.OutputPair(Batch, StateSize),
         StateOut = bench.InputPair(Batch, StateSize),
@@ -93,4 +112,8 @@ internal sealed record ScanCase(int Batch, int Steps, int Channels, int States)
         if (bench.HasAdjoint())
             bench.Queue.DiagonalScanAdjoint(bench.Jet, args, Cotangents(bench, args));
     }
+
+    private double Rate(Workbench bench, int plane, int column) => plane > 0 ? bench.Uniform()
+        : Complex && column / Channels % 2 == 1 ? 30 * Math.Pow(bench.Uniform(), 3)
+        : bench.Uniform(LowestRate, HighestRate);
 }

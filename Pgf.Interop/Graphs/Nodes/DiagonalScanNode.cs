@@ -15,6 +15,11 @@ internal sealed record DiagonalScan(Signal U, Signal Delta, Signal A, Signal B, 
 
     public bool Softplus { get; init; }
 
+    /// <summary>
+    /// Whether each two states are one complex number. Then Delta may also be a weight, and B and C weights of A's shape.
+    /// </summary>
+    public bool IsComplex { get; init; }
+
     public Signal? DeltaBias { get; init; }
 
     public Signal? Skip { get; init; }
@@ -34,10 +39,10 @@ internal sealed record DiagonalScan(Signal U, Signal Delta, Signal A, Signal B, 
         var node = new DiagonalScanNode(
             this with
             {
-                Delta = Delta.To(Extent.PerStep),
-                A = A.Transpose(U.Width).To(Extent.PerSequence),
-                B = B.To(Extent.PerStep),
-                C = C.To(Extent.PerStep),
+                Delta = IsOfChannels(Delta) ? Delta.To(Extent.PerSequence) : Delta.To(Extent.PerStep),
+                A = ByState(A),
+                B = IsOfChannels(B) ? ByState(B) : B.To(Extent.PerStep),
+                C = IsOfChannels(C) ? ByState(C) : C.To(Extent.PerStep),
                 DeltaBias = DeltaBias?.To(Extent.PerSequence),
                 Skip = Skip?.To(Extent.PerSequence),
             },
@@ -45,6 +50,10 @@ internal sealed record DiagonalScan(Signal U, Signal Delta, Signal A, Signal B, 
         U.Graph.Add(node);
         return node;
     }
+
+    private bool IsOfChannels(Signal operand) => IsComplex && operand.Extent == Extent.Shared;
+
+    private Signal ByState(Signal weight) => weight.Transpose(U.Width).To(Extent.PerSequence);
 }
 
 /// <summary>The diagonal scan.</summary>
@@ -76,15 +85,18 @@ internal sealed class DiagonalScanNode(DiagonalScan scan, StateSlot state) : Nod
         Steps = frame.Steps,
         Channels = scan.U.Width,
         States = States,
-        Groups = scan.B.Width / States,
+        Groups = scan.IsComplex ? 1 : scan.B.Width / States,
         Discretization = scan.Discretization,
         Softplus = scan.Softplus,
+        IsComplex = scan.IsComplex,
         U = bank[scan.U],
-        Delta = bank[scan.Delta],
-        DeltaBias = bank[scan.DeltaBias],
+        Delta = bank[With(Extent.PerStep, scan.Delta)],
+        DeltaBias = bank[With(Extent.PerSequence, scan.Delta) ?? scan.DeltaBias],
         A = bank[scan.A],
-        B = bank[scan.B],
-        C = bank[scan.C],
+        B = bank[With(Extent.PerStep, scan.B)],
+        C = bank[With(Extent.PerStep, scan.C)],
+        ChannelB = bank[With(Extent.PerSequence, scan.B)],
+        ChannelC = bank[With(Extent.PerSequence, scan.C)],
         Skip = bank[scan.Skip],
         Gate = bank[scan.Gate],
         Reset = frame.Indices(scan.Reset),
@@ -93,4 +105,6 @@ internal sealed class DiagonalScanNode(DiagonalScan scan, StateSlot state) : Nod
         Y = bank[Output],
         Checkpoints = frame.Checkpoints,
     };
+
+    private static Signal? With(Extent extent, Signal signal) => signal.Extent == extent ? signal : null;
 }

@@ -63,6 +63,26 @@ internal static class Series<TLanes>
         return TLanes.Fma(TLanes.Fma(p, x, 0.25), x, 0.333333313);
     }
 
+    /// <summary>cos s as a function of z = s², for |s| ≤ π/2, within an absolute 2e-8.</summary>
+    [MethodImpl(Jit.Inline)]
+    public static TLanes Cosine(TLanes z)
+    {
+        if (TLanes.ElementSize == sizeof(double))
+            return Horner(z, Taylor.Cosine);
+        var p = TLanes.Fma(TLanes.Fma(TLanes.Splat(-2.6272761e-07), z, 2.47734988e-05), z, -0.00138886378);
+        return TLanes.Fma(TLanes.Fma(TLanes.Fma(p, z, 0.0416666605), z, -0.5), z, 1);
+    }
+
+    /// <summary>sin(s)/s as a function of z = s², for |s| ≤ π/2, within 2e-8.</summary>
+    [MethodImpl(Jit.Inline)]
+    public static TLanes SineRatio(TLanes z)
+    {
+        if (TLanes.ElementSize == sizeof(double))
+            return Horner(z, Taylor.SineRatio);
+        var p = TLanes.Fma(TLanes.Fma(TLanes.Splat(-2.40610323e-08), z, 2.75356274e-06), z, -0.000198410751);
+        return TLanes.Fma(TLanes.Fma(TLanes.Fma(p, z, 0.00833333284), z, -0.166666672), z, 1);
+    }
+
     [MethodImpl(Jit.Inline)]
     private static TLanes Horner(TLanes x, double[] coefficients)
     {
@@ -81,6 +101,8 @@ internal static class Taylor
     public static readonly double[] Phi1 = Terms(18, k => 1 / (Factorial(k) * (k + 1)));
     public static readonly double[] Phi1First = Terms(18, k => 1 / (Factorial(k) * (k + 2)));
     public static readonly double[] Phi1Second = Terms(18, k => 1 / (Factorial(k) * (k + 3)));
+    public static readonly double[] Cosine = Terms(12, k => Math.Pow(-1, k) / Factorial(2 * k));
+    public static readonly double[] SineRatio = Terms(11, k => Math.Pow(-1, k) / Factorial((2 * k) + 1));
 
     private static double[] Terms(int count, Func<int, double> term) => [.. Enumerable.Range(0, count).Select(term)];
 

@@ -27,7 +27,8 @@ internal readonly unsafe struct DiagonalScan : IKernel<DiagonalScanArgs>
         var layout = new StripLayout(*args, TLanes.Count);
         workers.For(layout.Count, 3 * Cost(args, layout), call, &AdjointStrips<TJet, TLanes>);
         long rowCost = 8L * args->Groups * layout.PerGroup * layout.StateVectors;
-        workers.For(args->Batch * args->Steps, rowCost, call, &SumStrips<TJet, TLanes>);
+        if (args->B.IsPresent || args->C.IsPresent)
+            workers.For(args->Batch * args->Steps, rowCost, call, &SumStrips<TJet, TLanes>);
     }
 
     private static long Cost(DiagonalScanArgs* args, in StripLayout layout) =>

@@ -22,6 +22,7 @@ internal unsafe struct Strip<TJet, TLanes>
     public readonly TJet* States;
     public readonly TJet* Remainders;
     public readonly Step<TJet>* Steps;
+    public readonly ComplexStates<TJet, TLanes> Complex;
 
     /// <summary>The first step of the current chunk, and how many it has.</summary>
     public int Start;
@@ -56,6 +57,7 @@ internal unsafe struct Strip<TJet, TLanes>
         _totals = _duration + 2;
         Steps = (Step<TJet>*)(_totals + Chunks.Length);
         _couplings = (Coupling<TJet>*)(Steps + Chunks.Length);
+        Complex = new(args, layout.Blocks, Rates, (TJet*)(_couplings + (layout.StateVectors * Chunks.Length)));
     }
 
     public readonly int* Reset => Args->Reset == 0 ? null : (int*)Args->Reset + Row;
@@ -66,7 +68,8 @@ internal unsafe struct Strip<TJet, TLanes>
     private readonly long Row => ((long)_sequence * Args->Steps) + Start;
 
     public static long Size(DiagonalScanArgs* args, in StripLayout layout) =>
-        (3L * layout.Blocks * args->States) + 2 + (Chunks.Length * (4 + (2L * layout.StateVectors)));
+        (3L * layout.Blocks * args->States) + 2 + (Chunks.Length * (4 + (2L * layout.StateVectors)))
+        + ComplexStates<TJet, TLanes>.Size(args, layout.Blocks);
 
     [MethodImpl(Jit.Loop)]
     public void Forward()
@@ -145,7 +148,7 @@ internal unsafe struct Strip<TJet, TLanes>
     /// <summary>Aims the lookahead at this strip's columns of four operands, a chunk before or after this one.</summary>
     public void LookAt(int steps, Operand* a, Operand* b, Operand* c, Operand* d)
     {
-        Lookahead = new Lookahead(Blocks * sizeof(TLanes), Chunks.Length, Blocks * Args->States);
+        Lookahead = new Lookahead(Blocks * sizeof(TLanes), Chunks.Length, Blocks * Args->States / (Args->IsComplex ? 2 : 1));
         foreach (nint operand in (ReadOnlySpan<nint>)[(nint)a, (nint)b, (nint)c, (nint)d])
             Lookahead.Add((Operand*)operand, Row + steps, Column(0));
     }
@@ -165,7 +168,7 @@ internal unsafe struct Strip<TJet, TLanes>
                 delta = Activations.Softplus.At(TJet.Value(delta)).Of(delta);
             var u = Planes<TJet, TLanes>.Load(&args->U, uAt, count);
             step->Delta = delta;
-            step->Input = args->Discretization == Discretization.Phi1 ? u : delta * u;
+            step->Input = args->InputHasDelta ? delta * u : u;
             step->Y = skip * u;
         }
     }
@@ -271,7 +274,9 @@ internal unsafe struct Strip<TJet, TLanes>
         {
             Lookahead.Step();
             var recurrence = Over(block, state, start, end);
-            if (ForgetsFast(recurrence))
+            if (Args->IsComplex)
+                Complex.Advance(this, recurrence, block, state++);
+            else if (ForgetsFast(recurrence))
                 Advance<Off, Off>(recurrence);
             else
                 Advance<On, Off>(recurrence);

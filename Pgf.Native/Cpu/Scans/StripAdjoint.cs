@@ -72,7 +72,8 @@ internal unsafe struct StripAdjoint<TJet, TLanes>
                     AddGateCotangents(block);
             }
 
-            SumCouplings();
+            if (_args->B.IsPresent || _args->C.IsPresent)
+                SumCouplings();
         }
 
         _strip.End(&_cotangents->StateIn);
@@ -91,12 +92,24 @@ internal unsafe struct StripAdjoint<TJet, TLanes>
         {
             _strip.Lookahead.Step();
             var recurrence = _strip.Over(block, state, start, end);
+            var dCouplings = _dCouplings + (state * Chunks.Length) + start;
+            var dRate = _dRates + (block * _args->States) + state;
+            if (_args->IsComplex)
+            {
+                ComplexStates<TJet, TLanes>.Cotangents targets = new()
+                {
+                    Operands = _cotangents,
+                    Steps = _dSteps + start,
+                    Couplings = dCouplings,
+                    Rate = dRate,
+                };
+                _strip.Complex.Retreat(_strip, recurrence, (block, state++), startingStates, targets);
+                continue;
+            }
+
             recurrence.Traces = _traces;
             _traces[-1].State = startingStates == null ? default : startingStates[state];
             _strip.Advance<Off, On>(recurrence with { State = &_traces[-1].State });
-
-            var dCouplings = _dCouplings + (state * Chunks.Length) + start;
-            var dRate = _dRates + (block * _args->States) + state;
             switch (_args->Discretization != Discretization.Euler, _strip.ForgetsFast(recurrence))
             {
                 case (false, true): recurrence.Retreat<Off, Off>(_dSteps + start, dCouplings, dRate); break;
@@ -142,7 +155,7 @@ internal unsafe struct StripAdjoint<TJet, TLanes>
         {
             var u = Planes<TJet, TLanes>.Load(&args->U, uAt + (t * args->U.Stride), count);
             TJet du = _dSteps[t].Input, dDelta = _dSteps[t].Delta, dy = _dSteps[t].Y;
-            if (args->Discretization != Discretization.Phi1)
+            if (args->InputHasDelta)
             {
                 dDelta = TJet.Fma(du, u, dDelta);
                 du *= _strip.Steps[t].Delta;

@@ -22,18 +22,22 @@ internal sealed partial class CudaQueue
     public override void DiagonalScan(JetKind jet, in DiagonalScanArgs args)
     {
         var plan = new ScratchPlan(jet);
-        var grid = new ScanGrid(Backend, args, LeastScanSegment, ref plan);
-        int width = SliceWidth(jet, args.States);
+        var grid = new ScanGrid(Backend, jet, args, LeastScanSegment, ref plan);
+        int width = args.IsComplex ? 2 * ComplexWarps(jet, args.States) : SliceWidth(jet, args.States);
         var partial = args.States > width ? plan.Add((long)args.Batch * args.Steps, args.Channels) : default;
         nint scratch = Scratch(plan.Bytes);
         var launch = new ScanLaunch(args, grid.Split.At(scratch), grid.BlocksPerGroup, partial.Offset(scratch));
 
-        var key = new KernelKey("diagonal_scan", "diagonal_scan", jet, grid.Shape with { A = width });
+        var key = args.IsComplex
+            ? new KernelKey("complex_scan", "complex_scan", jet)
+            : new KernelKey("diagonal_scan", "diagonal_scan", jet, grid.Shape with { A = width });
         if (launch.Split.Segments > 1)
         {
-            Launch(key with { Entry = "diagonal_scan_summary" }, grid.Blocks, grid.Threads, launch);
-            Prefix(jet, new(
-                args.Batch, args.Channels, grid.StateSize, false, launch.Split, args.A, args.StateIn, args.StateOut));
+            string summary = args.IsComplex ? "complex_scan_summary" : "diagonal_scan_summary";
+            Launch(key with { Entry = summary }, grid.Blocks, grid.Threads, launch);
+            PrefixLaunch prefix = new(
+                args.Batch, args.Channels, grid.StateSize, false, launch.Split, args.A, args.StateIn, args.StateOut);
+            Prefix(jet, prefix, args.IsComplex);
         }
 
         Launch(key, grid.Blocks, grid.Threads, launch);
@@ -42,24 +46,26 @@ internal sealed partial class CudaQueue
     public override void DiagonalScanAdjoint(JetKind jet, in DiagonalScanArgs args, in DiagonalScanArgs cotangents)
     {
         var plan = new ScratchPlan(jet);
-        var grid = new ScanGrid(Backend, args, LeastAdjointSegment, ref plan);
+        var grid = new ScanGrid(Backend, jet, args, LeastAdjointSegment, ref plan);
         long rows = (long)args.Batch * args.Steps, coefficients = (long)args.Groups * args.States;
-        long segmentWidth = grid.StateSize + (2L * args.Channels);
+        long segmentWidth = ((args.IsComplex ? 3 : 1) * grid.StateSize) + (2L * args.Channels);
         int segments = grid.Split.Segments, blocks = grid.BlocksPerGroup;
-        var ofSteps = plan.Add(rows, 2 * blocks * coefficients);
+        var ofSteps = args.B.IsPresent || args.C.IsPresent ? plan.Add(rows, 2 * blocks * coefficients) : default;
         var ofSegments = plan.Add((long)args.Batch * segments, segmentWidth);
         nint scratch = Scratch(plan.Bytes);
         (ofSteps, ofSegments) = (ofSteps.Offset(scratch), ofSegments.Offset(scratch));
         var launch = new ScanAdjointLaunch(args, cotangents, grid.Split.At(scratch), blocks, ofSteps, ofSegments);
 
-        var key = new KernelKey("diagonal_scan_adjoint", "diagonal_scan_adjoint", jet, grid.Shape);
+        string file = args.IsComplex ? "complex_scan_adjoint" : "diagonal_scan_adjoint";
+        var key = new KernelKey(file, file, jet, grid.Shape);
         if (segments > 1)
         {
-            var summary = key with { Entry = "diagonal_scan_adjoint_summary", Shape = grid.Shape with { B = 0 } };
-            Launch(summary, grid.Blocks, grid.Threads, launch);
-            Prefix(jet, new(
+            string summary = args.IsComplex ? "complex_scan_adjoint_summary" : "diagonal_scan_adjoint_summary";
+            Launch(key with { Entry = summary, Shape = grid.Shape with { B = 0 } }, grid.Blocks, grid.Threads, launch);
+            PrefixLaunch prefix = new(
                 args.Batch, args.Channels, grid.StateSize, true, launch.Split, args.A, cotangents.StateOut,
-                cotangents.StateIn));
+                cotangents.StateIn);
+            Prefix(jet, prefix, args.IsComplex);
         }
 
         Launch(key, grid.Blocks, grid.Threads, launch);
@@ -74,7 +80,14 @@ internal sealed partial class CudaQueue
         AddParts(jet, args.Batch, args.Channels, segments, segmentWidth, ofSegments, cotangents.DeltaBias);
         ofSegments = ofSegments.Offset(args.Channels * sizeof(float));
         AddParts(jet, args.Batch, args.Channels, segments, segmentWidth, ofSegments, cotangents.Skip);
+        ofSegments = ofSegments.Offset(args.Channels * sizeof(float));
+        AddParts(jet, args.Batch, grid.StateSize, segments, segmentWidth, ofSegments, cotangents.ChannelB);
+        ofSegments = ofSegments.Offset(grid.StateSize * sizeof(float));
+        AddParts(jet, args.Batch, grid.StateSize, segments, segmentWidth, ofSegments, cotangents.ChannelC);
     }
+
+    /// <summary>The warps of a complex scan's block, each of which has one complex state.</summary>
+    private static int ComplexWarps(JetKind jet, int states) => Math.Min(states / 2, jet <= JetKind.Dual ? 8 : 4);
 
     /// <summary>
     /// The states that a thread keeps in registers. The committed PTX keeps the most that fit, and a run-time
@@ -89,16 +102,18 @@ internal sealed partial class CudaQueue
     /// <summary>A block for each sequence, segment, group, and run of the group's channels.</summary>
     private readonly struct ScanGrid
     {
-        public ScanGrid(CudaBackend backend, in DiagonalScanArgs args, int leastSteps, ref ScratchPlan plan)
+        public ScanGrid(CudaBackend backend, JetKind jet, in DiagonalScanArgs args, int leastSteps, ref ScratchPlan plan)
         {
             int widestGroup = Grids.Cover(args.Channels, args.Groups);
-            BlocksPerGroup = Grids.Cover(widestGroup, ScanThreads);
-            Threads = Grids.RoundUp(Grids.Cover(widestGroup, BlocksPerGroup), Grids.WarpSize);
-            Shape = new KernelShape(B: (int)args.Discretization + 1, C: Threads);
+            BlocksPerGroup = Grids.Cover(widestGroup, args.IsComplex ? Grids.WarpSize : ScanThreads);
+            Threads = args.IsComplex
+                ? ComplexWarps(jet, args.States) * Grids.WarpSize
+                : Grids.RoundUp(Grids.Cover(widestGroup, BlocksPerGroup), Grids.WarpSize);
+            Shape = args.IsComplex ? default : new KernelShape(B: (int)args.Discretization + 1, C: Threads);
             StateSize = (long)args.States * args.Channels;
             long onePass = (long)args.Batch * args.Groups * BlocksPerGroup;
             Split = TimeSplit.Choose(backend, onePass * Threads, args.Steps, leastSteps)
-                .Planned(ref plan, args.Batch, StateSize, args.Channels);
+                .Planned(ref plan, args.Batch, StateSize, (args.IsComplex ? 2 : 1) * args.Channels);
             Blocks = checked((int)(onePass * Split.Segments));
         }
 

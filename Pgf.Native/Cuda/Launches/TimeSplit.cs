@@ -47,8 +47,10 @@ internal readonly record struct TimeSplit(
 internal sealed partial class CudaQueue
 {
     /// <summary>Turns the segments' summaries into their starting states, and writes the final state.</summary>
-    private void Prefix(JetKind jet, in PrefixLaunch launch) =>
-        LaunchFlat(new KernelKey("time_split", "prefix", jet), launch.Batch * launch.StateSize, launch);
+    private void Prefix(JetKind jet, in PrefixLaunch launch, bool complex = false) => LaunchFlat(
+        complex ? new KernelKey("complex_scan", "complex_prefix", jet) : new KernelKey("time_split", "prefix", jet),
+        launch.Batch * launch.StateSize / (complex ? 2 : 1),
+        launch);
 
     private readonly record struct PrefixLaunch(
         int Batch,

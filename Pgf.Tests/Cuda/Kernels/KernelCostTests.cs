@@ -18,10 +18,13 @@ internal sealed class KernelCostTests : EmulatedKernelFixture
         Scan("phi1, softplus", JetKind.Dual, Discretization.Phi1, softplus: true),
         .. Enum.GetValues<JetKind>().Select(jet => Outer("by head", jet, new(1, 128, 1, 64, 64) { Full = true })),
         Outer("by key", JetKind.Dual, new(1, 128, 1, 64, 64) { ByKey = true }),
+        .. Enum.GetValues<JetKind>().Select(jet => ComplexScan("steady", jet, steady: true)),
+        ComplexScan("irregular", JetKind.Dual, steady: false),
         Product("float32", Width, ElementType.Float32),
         Product("float32, 32 columns", 32, ElementType.Float32),
         Product("float16", Width, ElementType.Float16),
         Product("bfloat16", Width, ElementType.BFloat16),
+        new("signed", JetKind.Dual, 2 * Rows * Width, bench => LinearChecks.Chain(bench, 1, 2 * Rows, Width)),
         new("per element", JetKind.Dual, Rows * Width, PerElement),
     ];
 
@@ -44,7 +47,7 @@ internal sealed class KernelCostTests : EmulatedKernelFixture
             double slack = workload.Name == "by head" ? 1.1 : 1.05;
             (32.0 * kernel.GlobalSectors).Should().BeLessThan(slack * kernel.GlobalBytes, $"{name} is coalesced");
             // These are at or past the limit, and ptxas may spill a little.
-            if ((name, workload.Jet) is not (("diagonal_scan", JetKind.Fan)
+            if ((name, workload.Jet) is not (("diagonal_scan" or "complex_scan", JetKind.Fan)
                 or ("diagonal_scan_adjoint" or "outer_scan_adjoint", JetKind.Dual)))
             {
                 kernel.PeakRegisters.Should().BeLessThanOrEqualTo(255, name);
@@ -52,11 +55,16 @@ internal sealed class KernelCostTests : EmulatedKernelFixture
         }
     }
 
+    private static Workload Scan(string name, JetKind jet, Discretization rule, bool softplus = false) =>
+        Count(name, jet, new ScanCase(1, 2 * Rows, Width, 16) { Rule = rule }, softplus);
+
+    private static Workload ComplexScan(string name, JetKind jet, bool steady) =>
+        Count(name, jet, new(1, 2 * Rows, 32, 32) { Rule = Discretization.Zoh, Complex = true, Steady = steady });
+
     /// <summary>The scan and its adjoint. The call that saves the adjoint's checkpoints is not counted.</summary>
-    private static Workload Scan(string name, JetKind jet, Discretization rule, bool softplus = false)
+    private static Workload Count(string name, JetKind jet, ScanCase scan, bool softplus = false)
     {
-        var scan = new ScanCase(1, 2 * Rows, Width, 16) { Rule = rule };
-        return new(name, jet, scan.Steps * scan.Channels * scan.States, bench =>
+        return new(name, jet, scan.Steps * scan.Channels * scan.States / (scan.Complex ? 2 : 1), bench =>
         {
             var args = scan.Arguments(bench) with { Softplus = softplus };
             if (bench.HasAdjoint())
