@@ -32,11 +32,11 @@ np.savez("scan.npz", A=-uniform(channels, states), B=uniform(steps, states), C=u
          **{name: uniform(steps, channels) / 100 for name in ["u", "delta", "tangent.u", "tangent.delta"]})
 np.savez("ids.npz", input_ids=random.integers(0, 4, 400_000),
          **{"tangent.backbone.embeddings.weight": uniform(5, 32)})
-records = ["".join(random.choice(list("ACGT"), 100_000)) for _ in range(2)]
+records = ["".join(random.choice(list("ACGT"), 50_000)) for _ in range(2)]
 with open("genome.fa", "w") as fasta, open("variants.vcf", "w") as vcf:
     for name, bases in enumerate(records):
         print(f">{name}\n{bases}", file=fasta)
-        for place in range(0, len(bases), 500):
+        for place in range(0, len(bases), 5_000):
             print(name, place + 1, ".", bases[place], "CGTA"["ACGT".index(bases[place])], sep="\t", file=vcf)
 PYTHON
 
@@ -59,7 +59,7 @@ measure "Start and end alone: a scan of 8 steps" run linear start.npz --out out.
 measure "\`jvp selective\`, 100,003 steps, 128 channels, 256 states" jvp selective scan.npz --out out.safetensors
 measure "\`jvp\` of the default model, 400,000 bases" \
     jvp "$root/tools/Pgf.Cli/DefaultModel" ids.npz --out out.safetensors
-measure "\`sensitivity\`, 400 variants on two records of 100,000 bases" \
+measure "\`sensitivity\`, 20 variants on two records of 50,000 bases" \
     sensitivity genome.fa --vcf variants.vcf --out out
 measure "\`saliency\` of those records" saliency genome.fa --out out
 measure "\`train\`, 40 steps of 8 windows of 512 bases" train genome.fa --steps 40 --micro-batch 4 --out out

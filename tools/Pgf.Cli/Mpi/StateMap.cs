@@ -60,11 +60,11 @@ internal sealed record StateMap(int Sharers = 1, int ImaginaryOffset = 0)
     {
         // The kernel's state is [states, channels], and two rows of it are one row of complex numbers.
         int channels = scan.U.Width;
-        var one = graph.Constant(1, channels);
+        var one = scan.IsComplex ? graph.Constant([1, 0]).Repeat(channels) : graph.Constant(1, channels);
         graph.Add(new DiagonalScanNode(
             scan with { U = graph.Constant(0, channels).To(Extent.PerStep), Skip = null, Gate = null },
             graph.NewState(2L * scan.A.Width, one.Tile(scan.A.Width / one.Width))));
-        return new();
+        return new(ImaginaryOffset: scan.IsComplex ? channels : 0);
     }
 
     private static StateMap AddDecay(Graph graph, OuterScan scan)
