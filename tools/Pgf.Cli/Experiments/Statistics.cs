@@ -30,6 +30,8 @@ internal static class Statistics
     /// </summary>
     public static double Worst(this IEnumerable<double> values) => values.Aggregate(Math.Max);
 
+    public static double Median(this List<double> values) => values.Order().ElementAt((values.Count - 1) / 2);
+
     public static Trend Fit(IEnumerable<(double X, double Y)> samples)
     {
         (double X, double Y)[] points = [.. samples];

@@ -22,17 +22,22 @@ internal sealed class Complexity()
         {
             var check = LayerProblem.Draw(width, shortLength, _ => LayerProblem.PaperLogRate, states);
             double[] expected = new ReferenceLayer(check, lab.Cancellation).Gradient()["A_log"];
-            Sample Measure(string method, int length, Func<LayerProblem, TensorData> gradient)
+            Sample Prepare(string method, int length, Func<LayerProblem, TensorData> gradient)
             {
                 double error = Statistics.RelativeError(gradient(check), expected);
-                var problem =
-                    LayerProblem.Draw(width, length, _ => LayerProblem.PaperLogRate, states).HeldForGradient();
-                return new(method, states, TrialWork.MedianSeconds(() => gradient(problem)) / length * 1e6, error);
+                var problem = LayerProblem.Draw(width, length, _ => LayerProblem.PaperLogRate, states);
+                problem = problem.HeldForGradient();
+                return new(method, states, error, length, () => gradient(problem));
             }
 
-            samples.Add(Measure(Ours, longLength, problem => RateGradient(problem, device, lab.Options)));
-            samples.Add(Measure(Dense, shortLength, problem => Baseline.DenseRtrl(problem)["A_log"]));
+            samples.Add(Prepare(Ours, longLength, problem => RateGradient(problem, device, lab.Options)));
+            samples.Add(Prepare(Dense, shortLength, problem => Baseline.DenseRtrl(problem)["A_log"]));
         }
+
+        // Each round times every size, so that a change of load cannot pass for growth.
+        int rounds = lab.Pick(5, 3, 1);
+        for (int round = 0; round < rounds; round++)
+            samples.ForEach(sample => sample.Time());
 
         var chart = new Chart("", Axis.Log("states per channel, N"), Axis.Log("microseconds per step"))
         {
@@ -60,7 +65,7 @@ internal sealed class Complexity()
             $"Both compute the gradient in `A_log` at D = {width} on one CPU thread, with errors of at most "
                 + $"{samples.Select(sample => sample.Error).Worst():0.0e0} on {shortLength} steps. Dense RTRL is timed "
                 + $"on those, and Pgf on {longLength:N0}, since on so few a call's set-up would hide its growth. The "
-                + "powers are fitted to the three largest sizes.");
+                + $"powers are fitted to the three largest sizes, each timed in {rounds} interleaved rounds.");
     }
 
     private static TensorData RateGradient(LayerProblem problem, Device device, CallOptions options)
@@ -72,5 +77,12 @@ internal sealed class Complexity()
         return gradient;
     }
 
-    private sealed record Sample(string Method, int States, double Microseconds, double Error);
+    private sealed record Sample(string Method, int States, double Error, int Length, Action Call)
+    {
+        private readonly List<double> _times = [];
+
+        public double Microseconds => _times.Median() / Length * 1e6;
+
+        public void Time() => _times.Add(TrialWork.SecondsOf(Call));
+    }
 }

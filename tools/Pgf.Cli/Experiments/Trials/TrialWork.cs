@@ -25,31 +25,21 @@ internal static class TrialWork
         Prepare(Math.Min(trial.Length, WarmUpSteps))();
         GC.Collect(GC.MaxGeneration, GCCollectionMode.Aggressive, blocking: true, compacting: true);
         var call = Prepare(trial.Length);
+        var times = new List<double> { SecondsOf(call) };
 
-        // The peak is read after one call, before a second could add the first's garbage to it.
-        double megabytes = double.NaN;
-        double seconds = MedianSeconds(call, afterFirst: () =>
-        {
-            using var process = Process.GetCurrentProcess();
-            megabytes = Math.Max(process.PeakWorkingSet64, process.WorkingSet64) / 1e6;
-        });
-        return new(seconds, megabytes);
+        // The peak is read now, before a second call could add the first's garbage to it.
+        using var process = Process.GetCurrentProcess();
+        double megabytes = Math.Max(process.PeakWorkingSet64, process.WorkingSet64) / 1e6;
+        while (times.Count < 5 && times.Sum() < 0.2)
+            times.Add(SecondsOf(call));
+        return new(times.Median(), megabytes);
     }
 
-    /// <summary>The median of five calls, or of as many as a fifth of a second allows.</summary>
-    public static double MedianSeconds(Action call, Action? afterFirst = null)
+    public static double SecondsOf(Action call)
     {
-        var times = new List<double>();
-        while (times.Count < 5 && times.Sum() < 0.2)
-        {
-            long start = Stopwatch.GetTimestamp();
-            call();
-            times.Add(Stopwatch.GetElapsedTime(start).TotalSeconds);
-            if (times.Count == 1)
-                afterFirst?.Invoke();
-        }
-
-        return times.Order().ElementAt((times.Count - 1) / 2);
+        long start = Stopwatch.GetTimestamp();
+        call();
+        return Stopwatch.GetElapsedTime(start).TotalSeconds;
     }
 
     private static Action OnLayer(Trial trial, Device device, CallOptions options)
