@@ -26,7 +26,9 @@ public sealed class Formula
     /// <summary>Declares a tensor that all steps and sequences share, <c>[axes…]</c>.</summary>
     public Signal Weight(string name, params ReadOnlySpan<string> axes) => _graph.Shared(name, Axes(axes));
 
-    /// <summary>Declares a scan's initial state, <c>[batch, axes…]</c>. It is null, for zero, if the call has none.</summary>
+    /// <summary>
+    /// Declares a scan's initial state, <c>[batch, axes…]</c>. It is null, for zero, if the call has none.
+    /// </summary>
     public Signal? InitialState(string name, params ReadOnlySpan<string> axes)
     {
         RequireInput();
@@ -96,12 +98,16 @@ public sealed class Formula
         return (scan.Output, scan.FinalState());
     }
 
-    /// <summary>The scan behind <see cref="GlaScan"/>. For each head: S = exp(logDecay)·S + k vᵀ, and y = qᵀS.</summary>
+    /// <summary>
+    /// The scan behind <see cref="GlaScan"/>. For each head: S = exp(logDecay)·S + k vᵀ, and y = qᵀS.
+    /// </summary>
     /// <param name="q"><c>[heads, keys]</c>.</param>
     /// <param name="k"><c>[heads, keys]</c>.</param>
     /// <param name="v"><c>[heads, values]</c>.</param>
     /// <param name="heads">How many states each sequence has.</param>
-    /// <param name="logDecay"><c>[heads]</c> or <c>[heads, keys]</c>; or null for a state that keeps everything.</param>
+    /// <param name="logDecay">
+    /// <c>[heads]</c> or <c>[heads, keys]</c>; or null for a state that keeps everything.
+    /// </param>
     /// <param name="initial">The state before the first step, <c>[heads, keys, values]</c>.</param>
     /// <returns>The output of each step, and the state after the last.</returns>
     public (Signal Y, Signal H) OuterProductScan(
@@ -113,7 +119,8 @@ public sealed class Formula
         RequireWidth(k, q.Width, nameof(k));
         RequireWidth(logDecay, logDecay?.Width == heads ? heads : q.Width, nameof(logDecay));
         RequireState(initial, (long)q.Width / heads * v.Width);
-        var scan = new OuterScan(q, k, v, heads) { LogDecay = logDecay, Initial = initial, Reset = _graph.Reset() }.Apply();
+        var scan =
+            new OuterScan(q, k, v, heads) { LogDecay = logDecay, Initial = initial, Reset = _graph.Reset() }.Apply();
         return (scan.Output, scan.FinalState());
     }
 

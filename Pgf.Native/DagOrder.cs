@@ -10,7 +10,9 @@ internal sealed class DagOrder
     /// <summary>A level of fewer nodes is not worth a call, or a GPU's launch, of its own.</summary>
     private const int WideLevel = 256;
 
-    /// <summary>The most nodes in a call on several levels, which keeps a launch far below a display's watchdog.</summary>
+    /// <summary>
+    /// The most nodes in a call on several levels, which keeps a launch far below a display's watchdog.
+    /// </summary>
     private const int LongestRun = 1 << 16;
 
     private readonly int[] _ends;
@@ -94,7 +96,9 @@ internal sealed class DagOrder
         return [.. starts];
     }
 
-    /// <summary>A node that still waits has a parent that does too, so going from child to parent must come round.</summary>
+    /// <summary>
+    /// A node that still waits has a parent that does too, so going from child to parent must come round.
+    /// </summary>
     private int FindCycle(int[] waiting)
     {
         bool[] seen = new bool[waiting.Length];

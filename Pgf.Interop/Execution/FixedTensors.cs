@@ -43,7 +43,9 @@ internal sealed class FixedTensors : IDisposable
     public void Seed(Frame frame, Signal output, TensorData cotangent) =>
         Bind(frame.Cotangents, output, 0, Place(cotangent, _plan.Arithmetic));
 
-    /// <summary>Binds one plane of a result: to the caller's tensor if kernels can write that, and else to new memory.</summary>
+    /// <summary>
+    /// Binds one plane of a result: to the caller's tensor if kernels can write that, and else to new memory.
+    /// </summary>
     public void Host(Frame frame, Result result, TensorData? target)
     {
         long bytes = (long)result.Signal.Width * result.Type.Size();

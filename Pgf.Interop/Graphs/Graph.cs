@@ -55,7 +55,9 @@ internal sealed partial class Graph
 
     public Phase PhaseOf(Signal signal) => _phases[signal.Index];
 
-    /// <summary>Takes out the node that computes a signal, and all that depend on it, for a node that runs them.</summary>
+    /// <summary>
+    /// Takes out the node that computes a signal, and all that depend on it, for a node that runs them.
+    /// </summary>
     public Node[] Withdraw(Signal first)
     {
         HashSet<Signal> reached = [first];

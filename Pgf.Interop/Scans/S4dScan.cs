@@ -45,7 +45,7 @@ public sealed class S4dScan(Device device) : Operator<S4dInputs>(device)
 /// </summary>
 public sealed class S4dInputs : TensorSet
 {
-    /// <summary><c>[b, L, D]</c>.</summary>
+    /// <inheritdoc cref="SelectiveInputs.U"/>
     public TensorData U { get => this["u"]; set => Put("u", value); }
 
     /// <summary><c>[D]</c>, or <c>[b, L, D]</c>.</summary>

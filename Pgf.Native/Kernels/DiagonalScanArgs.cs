@@ -38,7 +38,9 @@ internal struct DiagonalScanArgs
     /// <summary>Per step, <c>[Groups, States]</c>.</summary>
     public Operand C;
 
-    /// <summary>Per sequence, <c>[States, Channels]</c>: a complex scan may have these in place of B, or of C.</summary>
+    /// <summary>
+    /// Per sequence, <c>[States, Channels]</c>: a complex scan may have these in place of B, or of C.
+    /// </summary>
     public Operand ChannelB;
     public Operand ChannelC;
 
@@ -64,7 +66,9 @@ internal struct DiagonalScanArgs
     /// <summary>Where the forward call keeps what its adjoint starts from, in the device's own layout; or zero.</summary>
     public nint Checkpoints;
 
-    /// <summary>Whether kernels take the gain's factor Δ with U, once for all states, rather than with each state.</summary>
+    /// <summary>
+    /// Whether kernels take the gain's factor Δ with U, once for all states, rather than with each state.
+    /// </summary>
     public readonly bool InputHasDelta =>
         Discretization == Discretization.Euler || (Discretization == Discretization.Zoh && !IsComplex);
 }

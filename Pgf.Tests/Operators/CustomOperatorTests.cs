@@ -15,10 +15,14 @@ public sealed class CustomOperatorTests
         Mistake("*has no output*", formula => formula.Input("x", "inputs")),
         Mistake("Declare an input before*", formula => formula.InitialState("h0", "units")),
         Mistake("No input sets the number of heads.", formula => formula.Size("heads")),
-        Mistake("The scan's a has 1 columns. Expected 3.", formula => formula.LinearScan(X(formula).Sum(3), X(formula))),
-        Mistake("*initial state can come only from*", formula => formula.LinearScan(X(formula), X(formula), X(formula))),
+        Mistake(
+            "The scan's a has 1 columns. Expected 3.", formula => formula.LinearScan(X(formula).Sum(3), X(formula))),
+        Mistake(
+            "*initial state can come only from*", formula => formula.LinearScan(X(formula), X(formula), X(formula))),
         Mistake("*over 2 heads.", formula => formula.OuterProductScan(X(formula), X(formula), X(formula), heads: 2)),
-        Mistake("*needs a weight a*", formula => formula.SelectiveScan(X(formula), X(formula), X(formula), X(formula), X(formula))),
+        Mistake(
+            "*needs a weight a*",
+            formula => formula.SelectiveScan(X(formula), X(formula), X(formula), X(formula), X(formula))),
         Mistake("*cannot be repeated 0 times*", formula => X(formula).Repeat(0)),
     ];
 
@@ -37,7 +41,8 @@ public sealed class CustomOperatorTests
             [.. x[name].ToArray<double>().Zip(v[name].ToArray<double>(), w[name].ToArray<double>())
                 .Select(e => e.First + (Step * ((alongV * e.Second) + (alongW * e.Third))))]);
         double[] Slope(double[] ahead, double[] behind) => [.. ahead.Zip(behind, (a, b) => (a - b) / (2 * Step))];
-        double[] tangent = Slope(At(1, 0), At(-1, 0)), second = Slope(Slope(At(1, 1), At(-1, 1)), Slope(At(1, -1), At(-1, -1)));
+        double[] tangent = Slope(At(1, 0), At(-1, 0));
+        double[] second = Slope(Slope(At(1, 1), At(-1, 1)), Slope(At(1, -1), At(-1, -1)));
         double Along(double[] y) => Dot(g.Y, TensorData.From(y, y.Length));
 
         var forward = gru.Jvp2(x, v, w, options);
@@ -76,7 +81,8 @@ public sealed class CustomOperatorTests
 
         Pgf.Samples.Program.Samples["min-gru"](TestDevice.Cpu, output);
 
-        double[] printed = [.. output.ToString().Trim().Split('\n').Select(line => double.Parse(line.Split('=')[1], null))];
+        double[] printed =
+            [.. output.ToString().Trim().Split('\n').Select(line => double.Parse(line.Split('=')[1], null))];
         printed[0].Should().NotBe(0).And.BeApproximately(printed[1], 0.002);
     }
 
@@ -85,9 +91,10 @@ public sealed class CustomOperatorTests
     {
         Signal u = formula.Input("u", "channels"), delta = formula.Input("delta", "channels");
         delta = formula.Has("delta_bias") ? delta + formula.Weight("delta_bias", "channels") : delta;
+        bool softplus = ReferenceCase.Named("selective-zoh").Options.GetValueOrDefault("delta_softplus") == "True";
         var (y, h) = formula.SelectiveScan(
             u,
-            ReferenceCase.Named("selective-zoh").Options.GetValueOrDefault("delta_softplus") == "True" ? delta.Softplus() : delta,
+            softplus ? delta.Softplus() : delta,
             formula.Weight("A", "channels", "states"),
             formula.Input("B", "states"),
             formula.Input("C", "states"),
@@ -141,12 +148,14 @@ public sealed class CustomOperatorTests
 
     private static double[] PlainMinGru(Func<string, double[]> tensor)
     {
-        double[] x = tensor("x"), wz = tensor("Wz"), bz = tensor("bz"), wh = tensor("Wh"), bh = tensor("bh"), h = tensor("h0");
+        double[] x = tensor("x"), wz = tensor("Wz"), bz = tensor("bz");
+        double[] wh = tensor("Wh"), bh = tensor("bh"), h = tensor("h0");
         double[] y = new double[Length * Units];
         for (int index = 0; index < y.Length; index++)
         {
             (int t, int unit) = Math.DivRem(index, Units);
-            double Row(double[] weight) => Enumerable.Range(0, Inputs).Sum(i => weight[(unit * Inputs) + i] * x[(t * Inputs) + i]);
+            double Row(double[] weight) =>
+                Enumerable.Range(0, Inputs).Sum(i => weight[(unit * Inputs) + i] * x[(t * Inputs) + i]);
             double z = 1 / (1 + Math.Exp(-Row(wz) - bz[unit]));
             y[index] = h[unit] = ((1 - z) * h[unit]) + (z * (Row(wh) + bh[unit]));
         }

@@ -2,7 +2,9 @@ using static Pgf.Samples.SampleData;
 
 namespace Pgf.Samples;
 
-/// <summary>Takes one derivative of <see cref="MinGru"/> twice: forwards as a tangent, and backwards as a gradient.</summary>
+/// <summary>
+/// Takes one derivative of <see cref="MinGru"/> twice: forwards as a tangent, and backwards as a gradient.
+/// </summary>
 internal static class MinGruSample
 {
     private const int Length = 10_000;

@@ -16,7 +16,8 @@ internal sealed record DiagonalScan(Signal U, Signal Delta, Signal A, Signal B, 
     public bool Softplus { get; init; }
 
     /// <summary>
-    /// Whether each two states are one complex number. Then Delta may also be a weight, and B and C weights of A's shape.
+    /// Whether each two states are one complex number. Then Delta may also be a weight, and B and C weights of A's
+    /// shape.
     /// </summary>
     public bool IsComplex { get; init; }
 

@@ -23,7 +23,7 @@ internal sealed class LoopNode : Node
     private readonly (Signal Signal, Signal Place)[] _outside;
 
     private LoopNode(StateSlot state, Node[] body, Signal[] inside, Signal[] outside)
-        : base(state.In.Graph.NewSignal(Extent.PerStep, inside.Sum(signal => (long)signal.Width)), [.. outside, state.In])
+        : base(state.In.Graph.NewSignal(Extent.PerStep, inside.Sum(part => (long)part.Width)), [.. outside, state.In])
     {
         (_state, _body, _carried) = (state, body, body[0].State!.In);
         _outside = [.. outside.Select(signal => (signal, signal))];

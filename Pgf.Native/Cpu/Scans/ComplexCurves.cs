@@ -18,11 +18,13 @@ internal unsafe struct ComplexCurves<TLanes>
 
     /// <summary>Sets <see cref="Exp"/> for each step.</summary>
     [MethodImpl(Jit.Loop)]
-    public static void FindDecays<TJet>(ComplexCurves<TLanes>* curves, Complex<TJet, TLanes>* rate, Step<TJet>* steps, int length)
+    public static void FindDecays<TJet>(
+        ComplexCurves<TLanes>* curves, Complex<TJet, TLanes>* rate, Step<TJet>* steps, int length)
         where TJet : unmanaged, IJet<TJet, TLanes>
     {
         TLanes damping = TJet.Value(rate->Re), frequency = TJet.Value(rate->Im);
-        var piRoundedAway = TLanes.Splat(TLanes.ElementSize == sizeof(float) ? Math.PI - (float)Math.PI : 1.2246467991474e-16);
+        var piRoundedAway =
+            TLanes.Splat(TLanes.ElementSize == sizeof(float) ? Math.PI - (float)Math.PI : 1.2246467991474e-16);
         for (int t = 0; t < length; t++)
         {
             // Half turns come off the exact product Δ·ω, so that a fast oscillation loses no digits of its phase.
@@ -34,13 +36,15 @@ internal unsafe struct ComplexCurves<TLanes>
             var odd = TLanes.Fma(TLanes.Round(turns * TLanes.Splat(0.5)), TLanes.Splat(-2), turns);
             var size = Elementary<TLanes>.Exp(delta * damping) * TLanes.Fma(odd * odd, TLanes.Splat(-2), 1);
             var square = angle * angle;
-            curves[t].Exp = Number(size * Series<TLanes>.Cosine(square), size * (angle * Series<TLanes>.SineRatio(square)));
+            curves[t].Exp =
+                Number(size * Series<TLanes>.Cosine(square), size * (angle * Series<TLanes>.SineRatio(square)));
         }
     }
 
     /// <summary>Sets φ₁ and its derivatives from <see cref="Exp"/>, by the rules of <see cref="AnyStep"/>.</summary>
     [MethodImpl(Jit.Loop)]
-    public static void FindGains<TJet>(ComplexCurves<TLanes>* curves, Complex<TJet, TLanes>* rate, Step<TJet>* steps, int length)
+    public static void FindGains<TJet>(
+        ComplexCurves<TLanes>* curves, Complex<TJet, TLanes>* rate, Step<TJet>* steps, int length)
         where TJet : unmanaged, IJet<TJet, TLanes>
     {
         TLanes one = TLanes.Splat(1), damping = TJet.Value(rate->Re), frequency = TJet.Value(rate->Im);
@@ -61,7 +65,11 @@ internal unsafe struct ComplexCurves<TLanes>
     /// <summary>exp(Δ·A) for each step, or with <typeparamref name="TLessValue"/> its derivatives alone.</summary>
     [MethodImpl(Jit.Loop)]
     public static void ExpandDecays<TJet, TLessValue>(
-        ComplexCurves<TLanes>* curves, Complex<TJet, TLanes>* rate, Step<TJet>* steps, int length, Complex<TJet, TLanes>* decays)
+        ComplexCurves<TLanes>* curves,
+        Complex<TJet, TLanes>* rate,
+        Step<TJet>* steps,
+        int length,
+        Complex<TJet, TLanes>* decays)
         where TJet : unmanaged, IJet<TJet, TLanes>
         where TLessValue : struct, ISwitch
     {
@@ -76,12 +84,17 @@ internal unsafe struct ComplexCurves<TLanes>
     }
 
     /// <summary>
-    /// The gain Δ·φ₁(ΔA) for each step. Its slope in Δ is the decay, where the product rule would give φ₁ + ΔAφ₁′, which
-    /// cancels. So Δ is held at its value first, and its change δ then adds δ·exp((Δ + δ/2)·A), exact to second order.
+    /// The gain Δ·φ₁(ΔA) for each step. Its slope in Δ is the decay, where the product rule would give φ₁ + ΔAφ₁′,
+    /// which cancels. So Δ is held at its value first, and its change δ then adds δ·exp((Δ + δ/2)·A), which is exact
+    /// to second order.
     /// </summary>
     [MethodImpl(Jit.Loop)]
     public static void ExpandGains<TJet>(
-        ComplexCurves<TLanes>* curves, Complex<TJet, TLanes>* rate, Step<TJet>* steps, int length, Complex<TJet, TLanes>* gains)
+        ComplexCurves<TLanes>* curves,
+        Complex<TJet, TLanes>* rate,
+        Step<TJet>* steps,
+        int length,
+        Complex<TJet, TLanes>* gains)
         where TJet : unmanaged, IJet<TJet, TLanes>
     {
         for (int t = 0; t < length; t++)
@@ -101,7 +114,11 @@ internal unsafe struct ComplexCurves<TLanes>
     /// <summary>The gain's derivative in A, Δ²·φ₁′(ΔA), for each step. Its slope in Δ is Δ times the decay.</summary>
     [MethodImpl(Jit.Loop)]
     public static void ExpandSlopes<TJet>(
-        ComplexCurves<TLanes>* curves, Complex<TJet, TLanes>* rate, Step<TJet>* steps, int length, Complex<TJet, TLanes>* slopes)
+        ComplexCurves<TLanes>* curves,
+        Complex<TJet, TLanes>* rate,
+        Step<TJet>* steps,
+        int length,
+        Complex<TJet, TLanes>* slopes)
         where TJet : unmanaged, IJet<TJet, TLanes>
     {
         for (int t = 0; t < length; t++)
@@ -127,7 +144,8 @@ internal unsafe struct ComplexCurves<TLanes>
         where TJet : unmanaged, IJet<TJet, TLanes> => *x = x->Chain(f, *first) + x->Bend(*second);
 
     [MethodImpl(Jit.Loop)]
-    private static void AddChange<TJet>(ComplexCurves<TLanes>* curve, Complex<TJet, TLanes>* rate, TJet* delta, Complex<TJet, TLanes>* sum)
+    private static void AddChange<TJet>(
+        ComplexCurves<TLanes>* curve, Complex<TJet, TLanes>* rate, TJet* delta, Complex<TJet, TLanes>* sum)
         where TJet : unmanaged, IJet<TJet, TLanes>
     {
         var change = *delta - TJet.Constant(TJet.Value(*delta));
@@ -154,7 +172,11 @@ internal unsafe struct ComplexCurves<TLanes>
         // Since x² = 2·Re x·x − |x|², a real series at a complex point takes only real arithmetic.
         TLanes next = default, afterNext = default;
         for (int power = TLanes.ElementSize == sizeof(float) ? 10 : Taylor.Phi1Second.Length - 1; power > 0; power--)
-            (next, afterNext) = (TLanes.Fma(re + re, next, TLanes.Fma(-norm, afterNext, Taylor.Phi1Second[power])), next);
+        {
+            var term = TLanes.Fma(-norm, afterNext, Taylor.Phi1Second[power]);
+            (next, afterNext) = (TLanes.Fma(re + re, next, term), next);
+        }
+
         var second = Number(TLanes.Fma(re, next, TLanes.Fma(-norm, afterNext, 1.0 / 3)), im * next);
         var x = Number(re, im);
         var first = (curve->Exp - (x * second)) * Real<TLanes>.Constant(TLanes.Splat(0.5));
@@ -164,7 +186,8 @@ internal unsafe struct ComplexCurves<TLanes>
     }
 
     [MethodImpl(Jit.Inline)]
-    private static void Replace(Complex<Real<TLanes>, TLanes>* far, Complex<Real<TLanes>, TLanes> near, TLanes norm) => *far = new(
+    private static void Replace(
+        Complex<Real<TLanes>, TLanes>* far, Complex<Real<TLanes>, TLanes> near, TLanes norm) => *far = new(
         Real<TLanes>.IfLess(norm, TLanes.Splat(1), near.Re, far->Re),
         Real<TLanes>.IfLess(norm, TLanes.Splat(1), near.Im, far->Im));
 }

@@ -69,7 +69,7 @@ internal unsafe struct ComplexRecurrence<TJet, TLanes>
 
     /// <summary>
     /// Takes the state's cotangent, which <see cref="State"/> now points at, back over the steps. It records the
-    /// cotangent after each, and gives that before the first: the whole of it, and then the part from these steps alone.
+    /// cotangent after each, and gives that before the first: all of it, and then the part from these steps alone.
     /// </summary>
     [MethodImpl(Jit.Loop)]
     public readonly void Retreat(Step<TJet>* dSteps, Complex<TJet, TLanes>* dTrace, Complex<TJet, TLanes>* results)
@@ -132,7 +132,8 @@ internal unsafe struct ComplexRecurrence<TJet, TLanes>
 
     /// <summary>Each step's share of B's cotangent.</summary>
     [MethodImpl(Jit.Loop)]
-    public readonly void PullToB(Track<Complex<TJet, TLanes>> gains, Complex<TJet, TLanes>* dTrace, Complex<TJet, TLanes>* shares)
+    public readonly void PullToB(
+        Track<Complex<TJet, TLanes>> gains, Complex<TJet, TLanes>* dTrace, Complex<TJet, TLanes>* shares)
     {
         for (nint t = 0; t < Length; t++)
             shares[t] = gains[t].PullBack(dTrace[t]) * Steps[t].Input;

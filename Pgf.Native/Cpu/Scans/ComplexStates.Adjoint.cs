@@ -8,7 +8,9 @@ namespace Pgf.Native.Cpu.Scans;
 // The adjoint has the real scan's formulas, with each factor conjugated.
 internal readonly unsafe partial struct ComplexStates<TJet, TLanes>
 {
-    /// <summary>Runs a state forward again from its block's starting states, or zero for null, and takes its cotangent back.</summary>
+    /// <summary>
+    /// Runs a state forward again from its block's starting states, or zero for null, and takes its cotangent back.
+    /// </summary>
     [MethodImpl(Jit.Loop)]
     public void Retreat(
         in Strip<TJet, TLanes> strip,
@@ -45,9 +47,12 @@ internal readonly unsafe partial struct ComplexStates<TJet, TLanes>
         loops.PullToRate(cotangents.Steps, dTrace, before, weightSlopes, (Complex<TJet, TLanes>*)cotangents.Rate);
     }
 
-    /// <summary>Adds the steps' shares of a cotangent to the channels' own if that is present, and else to the steps'.</summary>
+    /// <summary>
+    /// Adds the steps' shares of a cotangent to the channels' own if that is present, and else to the steps'.
+    /// </summary>
     [MethodImpl(Jit.Loop)]
-    private void Deposit(in Strip<TJet, TLanes> strip, (int Block, int State) place, int length, Operand* own, TJet* ofSteps)
+    private void Deposit(
+        in Strip<TJet, TLanes> strip, (int Block, int State) place, int length, Operand* own, TJet* ofSteps)
     {
         var shares = Column(Use.Results);
         if (!own->IsPresent)

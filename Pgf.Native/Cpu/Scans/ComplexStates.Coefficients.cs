@@ -88,7 +88,11 @@ internal readonly unsafe partial struct ComplexStates<TJet, TLanes>
     /// <summary>B, or the conjugate of C: each step's if the steps have their own, and else the channels'.</summary>
     [MethodImpl(Jit.Loop)]
     private Track<Complex<TJet, TLanes>> Coefficient<TReadout>(
-        in Strip<TJet, TLanes> strip, in Recurrence<TJet, TLanes> real, int block, int state, Complex<TJet, TLanes>* column)
+        in Strip<TJet, TLanes> strip,
+        in Recurrence<TJet, TLanes> real,
+        int block,
+        int state,
+        Complex<TJet, TLanes>* column)
         where TReadout : struct, ISwitch
     {
         Operand* own = TReadout.IsOn ? &_args->ChannelC : &_args->ChannelB;

@@ -6,8 +6,8 @@ using Pgf.Native.Cpu.Numbers;
 namespace Pgf.Native.Cpu.Scans;
 
 /// <summary>
-/// A complex decay over some steps, exp(A·ΣΔ), as pairs of float32. An error in its phase is the same in every chunk and
-/// never decays: for 1e-5 after a million steps it must be below 1e-10. So it is worked out in float64.
+/// A complex decay over some steps, exp(A·ΣΔ), as pairs of float32. An error in its phase is the same in every chunk
+/// and never decays: for 1e-5 after a million steps it must be below 1e-10. So it is worked out in float64.
 /// </summary>
 internal readonly unsafe struct Rotation<TLanes>(Pair<TLanes> re, Pair<TLanes> im)
     where TLanes : unmanaged, ILanes<TLanes>
@@ -15,11 +15,16 @@ internal readonly unsafe struct Rotation<TLanes>(Pair<TLanes> re, Pair<TLanes> i
     private readonly Pair<TLanes> _re = re;
     private readonly Pair<TLanes> _im = im;
 
-    /// <summary>Whether the lanes are float32. In float64 the plain loop stays within 1e-10, and nothing is carried.</summary>
+    /// <summary>
+    /// Whether the lanes are float32. In float64 the plain loop stays within 1e-10, and nothing is carried.
+    /// </summary>
     public static bool IsNeeded => TLanes.ElementSize == sizeof(float);
 
-    public Complex<Real<TLanes>, TLanes> Rounded =>
-        new(Real<TLanes>.Constant(_re.High), Real<TLanes>.Constant(_im.High));
+    public Complex<Real<TLanes>, TLanes> Rounded
+    {
+        [MethodImpl(Jit.Inline)]
+        get => new(Real<TLanes>.Constant(_re.High), Real<TLanes>.Constant(_im.High));
+    }
 
     [MethodImpl(Jit.Loop)]
     public static void Find<TJet>(Complex<TJet, TLanes>* rate, Step<TJet>* steps, int length, Rotation<TLanes>* result)
@@ -37,6 +42,7 @@ internal readonly unsafe struct Rotation<TLanes>(Pair<TLanes> re, Pair<TLanes> i
         }
     }
 
+    [MethodImpl(Jit.Inline)]
     public Rotation<TLanes> Conjugate() => new(_re, -_im);
 
     /// <summary>state ← this·state + addend, plane by plane, where the state is a pair with its remainder.</summary>

@@ -148,7 +148,8 @@ internal unsafe struct Strip<TJet, TLanes>
     /// <summary>Aims the lookahead at this strip's columns of four operands, a chunk before or after this one.</summary>
     public void LookAt(int steps, Operand* a, Operand* b, Operand* c, Operand* d)
     {
-        Lookahead = new Lookahead(Blocks * sizeof(TLanes), Chunks.Length, Blocks * Args->States / (Args->IsComplex ? 2 : 1));
+        Lookahead =
+            new Lookahead(Blocks * sizeof(TLanes), Chunks.Length, Blocks * Args->States / (Args->IsComplex ? 2 : 1));
         foreach (nint operand in (ReadOnlySpan<nint>)[(nint)a, (nint)b, (nint)c, (nint)d])
             Lookahead.Add((Operand*)operand, Row + steps, Column(0));
     }

@@ -16,7 +16,8 @@ internal sealed partial class CudaQueue
     private void LaunchDag(string entry, JetKind jet, in DagScanArgs args, in DagScanArgs cotangents)
     {
         int channels = Math.Min(DagBlockChannels, (int)BitOperations.RoundUpToPowerOf2((uint)args.Channels));
-        int threads = Grids.RoundUp((int)Math.Min((long)args.WidestLevel * channels, Grids.FlatThreads), Grids.WarpSize);
+        int threads =
+            Grids.RoundUp((int)Math.Min((long)args.WidestLevel * channels, Grids.FlatThreads), Grids.WarpSize);
         int nodes = args.Levels > 1
             ? args.WidestLevel
             : Math.Max(threads / channels, Grids.Cover(args.WidestLevel, ushort.MaxValue));

@@ -102,7 +102,8 @@ internal sealed partial class CudaQueue
     /// <summary>A block for each sequence, segment, group, and run of the group's channels.</summary>
     private readonly struct ScanGrid
     {
-        public ScanGrid(CudaBackend backend, JetKind jet, in DiagonalScanArgs args, int leastSteps, ref ScratchPlan plan)
+        public ScanGrid(
+            CudaBackend backend, JetKind jet, in DiagonalScanArgs args, int leastSteps, ref ScratchPlan plan)
         {
             int widestGroup = Grids.Cover(args.Channels, args.Groups);
             BlocksPerGroup = Grids.Cover(widestGroup, args.IsComplex ? Grids.WarpSize : ScanThreads);

@@ -16,8 +16,10 @@ public sealed class DagTests
         var (value, gradient) = new DagScan(TestDevice.Cpu).Grad(x, new Outputs { Y = x.B });
 
         // Node n has all higher nodes as its ancestors.
-        value.Y.ToArray<float>().SequenceEqual(Enumerable.Range(0, Million).Select(node => (float)(Million - node))).Should().BeTrue();
-        gradient.B.ToArray<float>().SequenceEqual(Enumerable.Range(1, Million).Select(node => (float)node)).Should().BeTrue();
+        value.Y.ToArray<float>().SequenceEqual(Enumerable.Range(0, Million).Select(node => (float)(Million - node)))
+            .Should().BeTrue();
+        gradient.B.ToArray<float>().SequenceEqual(Enumerable.Range(1, Million).Select(node => (float)node))
+            .Should().BeTrue();
     }
 
     [Test]
@@ -37,18 +39,21 @@ public sealed class DagTests
         var random = new Random(1);
         int[][] edges =
         [
-            .. Enumerable.Range(0, 2500).Select(_ => random.Next(1, 1900)).Select(child => new[] { random.Next(child), child }),
+            .. Enumerable.Range(0, 2500).Select(_ => random.Next(1, 1900))
+                .Select(child => new[] { random.Next(child), child }),
             .. Enumerable.Range(1900, 100).SelectMany(child => Enumerable.Repeat(new[] { child - 1, child }, 2)),
         ];
         random.Shuffle(edges);
         var x = Graph(Nodes, [.. edges.SelectMany(edge => edge)]);
         (x.A, x.B) = (random.Uniform(-0.7, 0.7, edges.Length, Channels), random.Noise(Nodes, Channels));
         var g = new Outputs { Y = random.Noise(Nodes, Channels) };
-        double[] a = x.A.ToArray<double>(), y = x.B.ToArray<double>(), db = g.Y.ToArray<double>(), da = new double[a.Length];
+        double[] a = x.A.ToArray<double>(), y = x.B.ToArray<double>();
+        double[] db = g.Y.ToArray<double>(), da = new double[a.Length];
         var terms = (
             from edge in edges.Index().OrderBy(edge => edge.Item[1])
             from d in Enumerable.Range(0, Channels)
-            select ((edge.Index * Channels) + d, (edge.Item[0] * Channels) + d, (edge.Item[1] * Channels) + d)).ToArray();
+            select ((edge.Index * Channels) + d, (edge.Item[0] * Channels) + d, (edge.Item[1] * Channels) + d))
+            .ToArray();
         foreach (var (edge, parent, child) in terms)
             y[child] += a[edge] * y[parent];
         foreach (var (edge, parent, child) in terms.Reverse())
@@ -85,7 +90,8 @@ public sealed class DagTests
 
     [TestCase(new[] { 0, 1, 1, 5 }, "Edge 1 has the child 5, but b has 5 rows.*")]
     [TestCase(new[] { -1, 1 }, "Edge 0 has the parent -1*")]
-    public void An_edge_out_of_range_is_named(int[] ends, string message) => Refusal(Graph(5, ends)).Should().Match(message);
+    public void An_edge_out_of_range_is_named(int[] ends, string message) =>
+        Refusal(Graph(5, ends)).Should().Match(message);
 
     [Test]
     public void Edges_of_the_wrong_shape_or_type_are_refused()
@@ -99,7 +105,8 @@ public sealed class DagTests
         Refusal(x).Should().Match("Edge 2 has the child 4294967299*");
     }
 
-    private static int[] Chain(int nodes) => [.. Enumerable.Range(0, 2 * (nodes - 1)).Select(end => (end / 2) + 1 - (end % 2))];
+    private static int[] Chain(int nodes) =>
+        [.. Enumerable.Range(0, 2 * (nodes - 1)).Select(end => (end / 2) + 1 - (end % 2))];
 
     /// <summary>One channel, with every number 1.</summary>
     private static DagInputs Graph(int nodes, int[] ends) => new()

@@ -11,14 +11,17 @@ public sealed class DiagonalDriftTests
 {
     private const int Million = 1_000_000;
 
-    /// <summary>Each channel's damping and phase per step: from none through slow, fast and resonant to stiff.</summary>
+    /// <summary>
+    /// Each channel's damping and phase per step: from none through slow, fast and resonant to stiff.
+    /// </summary>
     private static readonly (double Damping, double Phase)[] Poles =
     [
         (0, 1), (1e-7, 1e-4), (1e-7, 0.3), (1e-7, 3.14), (1e-6, 31.7), (1e-7, 314.5), (1e-5, Math.PI / 16), (1e-3, 2),
         (0.1, 2.5), (30, 1), (3000, 100),
     ];
 
-    private static readonly double[] Decays = [1, 1 - 1e-7, 1 - 1e-5, 0.999, 0.5, 1e-20, 0, -0.5, -1 + 1e-5, -1 + 1e-7, -1];
+    private static readonly double[] Decays =
+        [1, 1 - 1e-7, 1 - 1e-5, 0.999, 0.5, 1e-20, 0, -0.5, -1 + 1e-5, -1 + 1e-7, -1];
 
     private static TestDevice[] Devices => [TestDevice.Cpus[0], .. TestDevice.Gpus];
 
@@ -49,7 +52,8 @@ public sealed class DiagonalDriftTests
 
         // A direction in A outgrows all others where the damping is weak, so each set gets its own turn.
         ShouldNotDrift(on => new S4dScan(on), device, x, new S4dInputs { U = Repeating(random, length, channels) });
-        ShouldNotDrift(on => new S4dScan(on), device, x, new S4dInputs { A = random.Noise(channels, 1, 2), Delta = x.Delta });
+        ShouldNotDrift(
+            on => new S4dScan(on), device, x, new S4dInputs { A = random.Noise(channels, 1, 2), Delta = x.Delta });
     }
 
     [Test]
@@ -66,16 +70,20 @@ public sealed class DiagonalDriftTests
             Residues = random.Noise(channels, 1, 2),
             D = random.Noise(channels),
         };
+        var v = new HyenaInputs { V = Steps(), LogPoles = random.Noise(channels, 1, 2) };
 
-        ShouldNotDrift(on => new HyenaScan(on), device, x, new HyenaInputs { V = Steps(), LogPoles = random.Noise(channels, 1, 2) });
+        ShouldNotDrift(on => new HyenaScan(on), device, x, v);
     }
 
     [Test]
-    public void Linear_holds_for_decays_of_any_sign([ValueSource(nameof(Devices))] TestDevice device, [Values] bool constantDrive)
+    public void Linear_holds_for_decays_of_any_sign(
+        [ValueSource(nameof(Devices))] TestDevice device, [Values] bool constantDrive)
     {
         var (random, length, channels) = (new Random(3), LengthOn(device), Decays.Length);
-        TensorData Steps() => constantDrive ? Repeating(random, length, channels, 0.1, 0.1) : Repeating(random, length, channels);
-        var x = new LinearInputs { A = Repeated(Fill(channel => Decays[channel], channels), length, channels), B = Steps() };
+        TensorData Steps() =>
+            constantDrive ? Repeating(random, length, channels, 0.1, 0.1) : Repeating(random, length, channels);
+        var decays = Fill(channel => Decays[channel], channels);
+        var x = new LinearInputs { A = Repeated(decays, length, channels), B = Steps() };
 
         ShouldNotDrift(on => new LinearScan(on), device, x, new LinearInputs { B = Steps() });
         ShouldNotDrift(on => new LinearScan(on), device, x, new LinearInputs { A = Steps(), B = Steps() });
@@ -84,7 +92,7 @@ public sealed class DiagonalDriftTests
     [Test]
     public void The_ode_holds_for_tiny_steps_and_for_long_ones()
     {
-        // W2 = −W1ᵀ makes it a gradient flow, which is stable. One sequence barely moves in a step, and one forgets fast.
+        // W2 = −W1ᵀ makes it a gradient flow, which is stable. One sequence barely moves, and one forgets fast.
         var random = new Random(4);
         var w1 = random.Uniform(-1, 1, 4, 3);
         var x = new NeuralOdeInputs
@@ -98,16 +106,19 @@ public sealed class DiagonalDriftTests
             H0 = random.Noise(2, 2),
         };
 
-        ShouldNotDrift(on => new NeuralOde(on), TestDevice.Cpus[0], x, new NeuralOdeInputs { U = x.U, W2 = x.W2, H0 = x.H0 });
+        ShouldNotDrift(
+            on => new NeuralOde(on), TestDevice.Cpus[0], x, new NeuralOdeInputs { U = x.U, W2 = x.W2, H0 = x.H0 });
     }
 
     private static int LengthOn(TestDevice device) => device.IsCpu ? Million : Million / 100;
 
     private static TensorData Rates(double scale) =>
-        Fill(index => scale * (index % 2 == 0 ? -Poles[index / 2].Damping : Poles[index / 2].Phase), Poles.Length, 1, 2);
+        Fill(
+            index => scale * (index % 2 == 0 ? -Poles[index / 2].Damping : Poles[index / 2].Phase), Poles.Length, 1, 2);
 
     /// <summary>Noise that repeats after a prime number of elements, and so takes little memory.</summary>
-    private static TensorData Repeating(Random random, int length, int channels, double least = -1, double greatest = 1) =>
+    private static TensorData Repeating(
+        Random random, int length, int channels, double least = -1, double greatest = 1) =>
         Repeated(random.Uniform(least, greatest, 300_007), length, channels);
 
     private static TensorData Repeated(TensorData period, int length, int channels) => TensorData.Generate<float>(
@@ -142,7 +153,8 @@ public sealed class DiagonalDriftTests
         }
 
         double[] relative = [.. errors.Zip(sizes, (error, size) => Math.Sqrt(error / size))];
-        TestContext.Out.WriteLine($"The channels' tangents are off by {string.Join(" ", relative.Select(error => $"{error:0.0e0}"))}");
+        TestContext.Out.WriteLine(
+            $"The channels' tangents are off by {string.Join(" ", relative.Select(error => $"{error:0.0e0}"))}");
         relative.Should().OnlyContain(error => error < 1e-5);
     }
 }

@@ -4,7 +4,9 @@ using static Pgf.Tests.Support.Tensors;
 
 namespace Pgf.Tests.Operators.Diagonal;
 
-/// <summary>The faults that other libraries have had, in the scans with complex and signed decays and in the ODE.</summary>
+/// <summary>
+/// The faults that other libraries have had, in the scans with complex and signed decays and in the ODE.
+/// </summary>
 public sealed class DiagonalPitfallTests
 {
     private static readonly CallOptions Exact = new() { Precision = Precision.Float64 };
@@ -54,7 +56,8 @@ public sealed class DiagonalPitfallTests
         ShouldMatchFloat64(new DiagonalProblem(name, 1, 3, channels: 67, states: 257), device, "y", "h");
 
     [Test]
-    public void S4d_takes_a_B_of_one_form_with_a_C_of_the_other([EveryDevice] TestDevice device, [Values("B", "C")] string perStep)
+    public void S4d_takes_a_B_of_one_form_with_a_C_of_the_other(
+        [EveryDevice] TestDevice device, [Values("B", "C")] string perStep)
     {
         // With one channel, a coefficient that is the same at every step is the channel's own.
         var problem = new DiagonalProblem("s4d", 1, 40, channels: 1);
@@ -69,7 +72,8 @@ public sealed class DiagonalPitfallTests
         var actual = problem.On(device.Device).Evaluate(Derivative.Hvp, tensors);
 
         actual.ShouldMatch(expected.Where(pair => !pair.Key.EndsWith(perStep, StringComparison.Ordinal)), 1e-5);
-        var sums = actual["hvp." + perStep].ToArray<double>().Index().GroupBy(entry => entry.Index % 6, entry => entry.Item);
+        var sums =
+            actual["hvp." + perStep].ToArray<double>().Index().GroupBy(entry => entry.Index % 6, entry => entry.Item);
         Error([.. sums.Select(Enumerable.Sum)], expected["hvp." + perStep].ToArray<double>()).Should().BeLessThan(1e-5);
     }
 
@@ -101,11 +105,14 @@ public sealed class DiagonalPitfallTests
         var alone = TensorSet.Of(packed.Where(pair => pair.Key is not ("h0" or "reset")).Select(pair =>
             pair.Value.Shape is [1, 16, ..] ? KeyValuePair.Create(pair.Key, pair.Value.Steps(3, 5)) : pair));
 
-        foreach (var (call, result) in new[] { (Derivative.Jvp, "tangent.y"), (Derivative.Grad, "grad." + problem.Drive) })
+        var calls = new[] { (Derivative.Jvp, "tangent.y"), (Derivative.Grad, "grad." + problem.Drive) };
+        foreach (var (call, result) in calls)
         {
             var actual = problem.On(device.Device).Evaluate(call, packed, new CallOptions { TileSteps = tile })[result];
-            actual.Steps(0, 3).ToArray<double>().Concat(actual.Steps(8, 8).ToArray<double>()).Should().OnlyContain(x => x == 0);
-            Error(actual.Steps(3, 5), problem.On(TestDevice.Cpu).Evaluate(call, alone, Exact)[result]).Should().BeLessThan(2e-6);
+            actual.Steps(0, 3).ToArray<double>().Concat(actual.Steps(8, 8).ToArray<double>())
+                .Should().OnlyContain(x => x == 0);
+            Error(actual.Steps(3, 5), problem.On(TestDevice.Cpu).Evaluate(call, alone, Exact)[result])
+                .Should().BeLessThan(2e-6);
         }
     }
 
@@ -115,7 +122,8 @@ public sealed class DiagonalPitfallTests
     {
         var problem = new DiagonalProblem(name, 2, 64, channels: 256);
         var (scan, tensors) = (problem.On(device.Device), problem.WithDirections("y"));
-        float[] Gradients() => [.. scan.Evaluate(Derivative.Grad, tensors).Values.SelectMany(tensor => tensor.ToArray<float>())];
+        float[] Gradients() =>
+            [.. scan.Evaluate(Derivative.Grad, tensors).Values.SelectMany(tensor => tensor.ToArray<float>())];
 
         float[] first = Gradients();
 

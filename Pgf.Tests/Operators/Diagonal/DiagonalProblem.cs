@@ -3,7 +3,9 @@ using Pgf.Tests.Support;
 
 namespace Pgf.Tests.Operators.Diagonal;
 
-/// <summary>Random inputs of any size for the relatives of the selective scan, by the names of their reference cases.</summary>
+/// <summary>
+/// Random inputs of any size for the relatives of the selective scan, by the names of their reference cases.
+/// </summary>
 internal sealed class DiagonalProblem(string name, int batch, int length, int channels = 5, int states = 3)
 {
     private readonly Random _random = new(1);
@@ -38,7 +40,8 @@ internal sealed class DiagonalProblem(string name, int batch, int length, int ch
     private TensorSet Draw()
     {
         TensorData Steps() => Noise(batch, length, channels);
-        var poles = Support.Tensors.Fill(index => (index % 2 == 0 ? -0.2 : 3) * _random.NextDouble(), channels, states, 2);
+        var poles =
+            Support.Tensors.Fill(index => (index % 2 == 0 ? -0.2 : 3) * _random.NextDouble(), channels, states, 2);
         var h0 = Noise(batch, channels, states, 2);
         return name switch
         {
