@@ -54,13 +54,13 @@ PGF_DEVICE void stageColumn(Strip& strip, Cursor source) {
 }
 
 /// One slice of a head's queries, keys and decays over a chunk. Steps and keys past the end have no effect.
-template <int Width>
+template <int Width, bool Backwards>
 struct OuterChunk {
     /// The queries times the scale, and the keys times the gain.
-    Row<Width> queries[Chunk + 1], keys[Chunk], decays[Chunk];
+    Row<Width> queries[Chunk + 1], keys[Backwards ? 2 * Chunk : Chunk], decays[Chunk];
 
-    /// Each query times the decay since the chunk's start, and each key times the decay until its end.
-    Row<Width> fadedQueries[Chunk + 1], fadedKeys[Chunk];
+    /// Each query times the decay since the chunk's start.
+    Row<Width> fadedQueries[Chunk + 1];
 
     /// [t][d]: how much of value t is in output t + d; or, for the adjoint, of value t − d in output t.
     Row<Chunk> weights[Chunk];
@@ -68,6 +68,9 @@ struct OuterChunk {
     /// The whole chunk's decay, and the two numbers that `Carry::update` takes for it.
     Row<Width> whole;
     alignas(16) float kept[Width], factor[Width];
+
+    /// A key times the decay until the chunk's end. It replaces the key, unless the adjoint needs both.
+    PGF_DEVICE Row<Width>& fadedKey(int step) { return keys[Backwards ? Chunk + step : step]; }
 
     /// Brings a chunk in. Until `fadeQueries`, the faded queries' rows hold the log decays.
     template <bool WithQueries, bool WithKeys>
@@ -144,7 +147,7 @@ struct OuterChunk {
     }
 
     /// Four threads let one step's key fade, and meet it with each later query on the way. The skip is that step's.
-    template <bool WithWeights, bool Backwards>
+    template <bool WithWeights>
     PGF_DEVICE void weigh(int lag, Jet skip) {
         constexpr int Each = Width / 4;
         int s = ownThread() / 4, first = ownThread() % 4 * Each;
@@ -172,6 +175,6 @@ struct OuterChunk {
             }
         }
         PGF_UNROLLED(i, Each)
-            fadedKeys[s].at[first + i] = faded.at[i];
+            fadedKey(s).at[first + i] = faded.at[i];
     }
 };

@@ -7,7 +7,7 @@ constexpr int Width = Shape::a ? Shape::a : Planes <= 2 ? 32 : 8;
 
 template <bool Summary>
 PGF_DEVICE void scanSegment(const OuterLaunch& launch) {
-    __shared__ OuterChunk<Width> chunk;
+    __shared__ OuterChunk<Width, false> chunk;
     __shared__ Strip values;
     const OuterScanArgs& args = launch.args;
     OuterPlace place(launch);

@@ -58,7 +58,8 @@ struct Factors {
     /// Four threads share a key. Each follows every fourth step's key back through its fading, and the first also the
     /// state that enters the chunk. A decay's cotangent is thus a sum of the terms that pass through that decay, with
     /// no difference of large sums to cancel. The keys' cotangents replace those of the faded keys.
-    PGF_DEVICE void unfade(const OuterChunk<Width>& chunk, int lag, Jet (&barQuery)[Chunk], Jet (&barLog)[Chunk]) {
+    PGF_DEVICE void unfade(const OuterChunk<Width, true>& chunk, int lag, Jet (&barQuery)[Chunk],
+                           Jet (&barLog)[Chunk]) {
         int n = ownThread() / 4, part = ownThread() % 4;
 #pragma unroll 1
         for (int s = part; s < Chunk + 4; s += 4) {
@@ -91,7 +92,7 @@ struct Factors {
     }
 
     PGF_DEVICE void writeParts(const OuterAdjointLaunch& launch, const OuterPlace& place,
-                               const OuterChunk<Width>& chunk, int start, int firstKey) {
+                               const OuterChunk<Width, true>& chunk, int start, int firstKey) {
         const OuterLaunch& scan = launch.scan;
         const OuterScanArgs& args = scan.args;
         Jet barQuery[Chunk] = {}, barLog[Chunk] = {};
@@ -126,7 +127,7 @@ struct Factors {
 
 template <bool Summary>
 PGF_DEVICE void retreatSegment(const OuterAdjointLaunch& launch) {
-    __shared__ OuterChunk<Width> chunk;
+    __shared__ OuterChunk<Width, true> chunk;
     __shared__ Strip left, right;
     __shared__ Factors bar;
     const OuterScanArgs& args = launch.scan.args;

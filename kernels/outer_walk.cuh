@@ -8,7 +8,7 @@ template <int Width, bool Backwards, bool Summary>
 struct OuterWalk {
     const OuterLaunch& launch;
     const OuterPlace& place;
-    OuterChunk<Width>& chunk;
+    OuterChunk<Width, Backwards>& chunk;
     int firstKey;
     Carry carry[Width] = {};
     Total<Jet> elapsed = {};
@@ -41,7 +41,7 @@ struct OuterWalk {
         ptx::barrier();
         elapsed.add(chunk.template fadeQueries<WithQueries>(args.lag()));
         if (WithKeys)
-            chunk.template weigh<!Summary, Backwards>(args.lag(), skip);
+            chunk.template weigh<!Summary>(args.lag(), skip);
         ptx::barrier();
     }
 
@@ -62,11 +62,11 @@ struct OuterWalk {
         for (int i = 0; i < Chunk; i++) {
             int t = Backwards ? Chunk - 1 - i : i;
             Jet value = values[t].at[ptx::thread()], read[3] = {};
-            each(Backwards ? chunk.fadedQueries[t] : chunk.fadedKeys[t],
+            each(Backwards ? chunk.fadedQueries[t] : chunk.fadedKey(t),
                  [&](int n, Jet key) { carry[n].low = multiplyAdd(key, value, carry[n].low); });
             if (Summary)
                 continue;
-            each(Backwards ? chunk.fadedKeys[t] : chunk.fadedQueries[t],
+            each(Backwards ? chunk.fadedKey(t) : chunk.fadedQueries[t],
                  [&](int n, Jet query) { read[n % 2] = multiplyAdd(query, carry[n].high, read[n % 2]); });
             each(chunk.weights[t],
                  [&](int d, Jet weight) { (d ? pending[d - 1] : read[2]) = multiplyAdd(weight, value, pending[d]); });
