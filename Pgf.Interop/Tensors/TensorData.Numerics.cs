@@ -1,5 +1,7 @@
 using System.Buffers;
 using System.Numerics.Tensors;
+using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
 using Pgf.Native;
 using Pgf.Tensors;
 
@@ -26,9 +28,12 @@ public sealed partial class TensorData
     private sealed unsafe class NumericsStore<T>(Tensor<T> dense, bool isCopy) : TensorStore
         where T : unmanaged
     {
+        // A slice's own GetPinnableReference and GetPinnedHandle point at the start of the whole array.
+        private ref T First => ref TensorMarshal.GetReference(dense.AsTensorSpan());
+
         public override void Read(long offset, Span<byte> destination)
         {
-            fixed (T* start = dense)
+            fixed (T* start = &First)
                 new ReadOnlySpan<byte>((byte*)start + offset, destination.Length).CopyTo(destination);
         }
 
@@ -36,14 +41,25 @@ public sealed partial class TensorData
         {
             if (isCopy)
                 throw new InputException("A tensor that receives a result must be dense, with no gaps and no permuted axes.");
-            fixed (T* start = dense)
+            fixed (T* start = &First)
                 source.CopyTo(new Span<byte>((byte*)start + offset, source.Length));
         }
 
         public override bool TryPin(out MemoryHandle handle)
         {
-            handle = isCopy ? default : dense.GetPinnedHandle();
-            return !isCopy;
+            handle = default;
+            if (isCopy)
+                return false;
+            var pin = new HeldPin(dense.GetPinnedHandle());
+            handle = new MemoryHandle(Unsafe.AsPointer(ref First), default, pin);
+            return true;
         }
+    }
+
+    private sealed class HeldPin(MemoryHandle held) : IPinnable
+    {
+        public MemoryHandle Pin(int elementIndex) => throw new NotSupportedException("This only releases a pin.");
+
+        public void Unpin() => held.Dispose();
     }
 }

@@ -66,9 +66,6 @@ internal struct DiagonalScanArgs
     /// <summary>Where the forward call keeps what its adjoint starts from, in the device's own layout; or zero.</summary>
     public nint Checkpoints;
 
-    /// <summary>
-    /// Whether kernels take the gain's factor Δ with U, once for all states, rather than with each state.
-    /// </summary>
-    public readonly bool InputHasDelta =>
-        Discretization == Discretization.Euler || (Discretization == Discretization.Zoh && !IsComplex);
+    /// <summary>Whether kernels take the gain's factor Δ with U, once for all states, rather than with each state.</summary>
+    public readonly bool InputHasDelta => Discretization == Discretization.Euler;
 }

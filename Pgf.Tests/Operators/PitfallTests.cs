@@ -10,7 +10,7 @@ public sealed class PitfallTests
     private static readonly CallOptions Exact = new() { Precision = Precision.Float64 };
 
     [Test]
-    public void A_strong_decay_is_never_divided_by([EveryDevice] TestDevice device, [Values(Discretization.Euler, Discretization.Phi1)] Discretization discretization)
+    public void A_strong_decay_is_never_divided_by([EveryDevice] TestDevice device, [Values] Discretization discretization)
     {
         var x = new Random(1).Selective(1, 8, 3, 2);
         (x.A, x.Delta) = (Constant(-16, 3, 2), Constant(1, 1, 8, 3));

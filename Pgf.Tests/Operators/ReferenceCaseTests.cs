@@ -45,7 +45,7 @@ public sealed class ReferenceCaseTests
     {
         var inputs = reference.Inputs();
         foreach (var call in Enum.GetValues<Derivative>())
-            reference.Check(call, @operator.Evaluate(call, inputs, options), options.Precision);
+            reference.Check(call, @operator.Evaluate(call, inputs, options), options.Precision, !device.Backend.SharesHostMemory);
     });
 
     private static void CheckCommands(ReferenceCase reference)

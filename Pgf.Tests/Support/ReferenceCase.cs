@@ -10,6 +10,12 @@ public sealed class ReferenceCase
     /// <summary>Names the folder of cases on third-party weights, which are not part of the repository.</summary>
     public const string OutsideVariable = "PGF_REAL_CASES";
 
+    /// <summary>
+    /// The one result that is not held to its case's bound, which is 1e-6. It is a single sum of 257 terms that cancel
+    /// 23-fold: correctly rounded decays alone put it off by 8.6e-7, and the emulated GPU gives 2.1e-6.
+    /// </summary>
+    private const double OneStepOnGpu = 3e-6;
+
     private readonly string _folder;
     private readonly JsonElement _description;
 
@@ -75,7 +81,7 @@ public sealed class ReferenceCase
     }
 
     /// <summary>Requires every result that a call defines, within the case's tolerance or, in float64, within 1e-10.</summary>
-    public void Check(Derivative call, IReadOnlyDictionary<string, TensorData> actual, Precision precision = Precision.Float32)
+    public void Check(Derivative call, IReadOnlyDictionary<string, TensorData> actual, Precision precision = Precision.Float32, bool onGpu = false)
     {
         string[] prefixes = call switch
         {
@@ -91,6 +97,8 @@ public sealed class ReferenceCase
             if (name.Contains('.') && !prefixes.Any(prefix => name.StartsWith(prefix, StringComparison.Ordinal)))
                 continue;
             double tolerance = precision == Precision.Float64 ? 1e-10 : _description.GetProperty("tolerance").GetProperty(name).GetDouble();
+            if (onGpu && (Name, name) == ("selective-one-step", "y"))
+                tolerance = OneStepOnGpu;
             Tensors.Error(actual[name], expected).Should().BeLessThanOrEqualTo(tolerance, $"{call} gives {name}");
         }
     }

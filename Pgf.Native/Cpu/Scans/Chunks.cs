@@ -1,13 +1,30 @@
+using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
+
 namespace Pgf.Native.Cpu.Scans;
 
 /// <summary>How a scan cuts time: into chunks on a fixed grid, and a chunk into stretches at its resets.</summary>
 internal static unsafe class Chunks
 {
-    /// <summary>
-    /// Steps between two exact carries. Within a chunk the rounding of a constant decay adds up, 3e-8 a step, so 32
-    /// steps keep the mean error near 5e-7.
-    /// </summary>
+    /// <summary>Steps between two exact carries: few enough that a decay's rounding cannot add up to much.</summary>
     public const int Length = 32;
+
+    /// <summary>
+    /// What each step of a chunk adds to a float32 decay's binary exponent: ±⅜ and ±⅛ of the spacing of floats below 1,
+    /// which sum to zero. A constant decay would round the same way at every step, by up to 3e-8. Dithered, it rounds
+    /// up and down in the right proportion, which leaves a quarter of that.
+    /// </summary>
+    public static float* Dither => (float*)Unsafe.AsPointer(in MemoryMarshal.GetReference(DitherSteps));
+
+    private const float Eighth = (float)(1.0 / (1 << 27) / 0.6931471805599453);
+
+    private static ReadOnlySpan<float> DitherSteps =>
+    [
+        3 * Eighth, -3 * Eighth, -Eighth, Eighth, -3 * Eighth, 3 * Eighth, Eighth, -Eighth,
+        3 * Eighth, -3 * Eighth, -Eighth, Eighth, -3 * Eighth, 3 * Eighth, Eighth, -Eighth,
+        3 * Eighth, -3 * Eighth, -Eighth, Eighth, -3 * Eighth, 3 * Eighth, Eighth, -Eighth,
+        3 * Eighth, -3 * Eighth, -Eighth, Eighth, -3 * Eighth, 3 * Eighth, Eighth, -Eighth,
+    ];
 
     public static int Count(int steps) => (steps + Length - 1) / Length;
 

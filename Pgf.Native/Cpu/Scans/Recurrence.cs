@@ -26,7 +26,7 @@ internal struct Step<TJet>
 {
     public TJet Delta;
 
-    /// <summary>u, times Δ where the gain has that factor.</summary>
+    /// <summary>u, times Δ where the states' gains leave that factor out.</summary>
     public TJet Input;
 
     /// <summary>The output so far, before its gate.</summary>
@@ -48,6 +48,8 @@ internal struct Trace<TJet>
     public TJet State;
     public TJet Decay;
     public TJet Gain;
+
+    /// <summary>The gain's derivative: in ΔA, or for the zero-order hold in A.</summary>
     public TJet GainSlope;
 }
 
@@ -76,28 +78,41 @@ internal unsafe struct Recurrence<TJet, TLanes>
 
     /// <summary>Runs the steps, and adds this state's share to their outputs.</summary>
     /// <typeparam name="TTransition">The form of the gain.</typeparam>
+    /// <typeparam name="THeld">Whether the gain is that of the zero-order hold.</typeparam>
     /// <typeparam name="TExact">Whether the state is handed on through <see cref="Carry{TJet, TLanes}"/>.</typeparam>
     /// <typeparam name="TTraced">Whether to fill <see cref="Traces"/> rather than hand the state on.</typeparam>
     [MethodImpl(Jit.Loop)]
-    public readonly void Advance<TTransition, TExact, TTraced>()
+    public readonly void Advance<TTransition, THeld, TExact, TTraced>()
         where TTransition : struct, ITransition
+        where THeld : struct, ISwitch
         where TExact : struct, ISwitch
         where TTraced : struct, ISwitch
     {
         TJet rate = *Rate, h = *State, local = default;
         var binaryRate = TJet.Value(rate) * TLanes.Splat(Elementary<TLanes>.Log2E);
+        var inverseRate = THeld.IsOn ? Functions.Reciprocal.At(TJet.Value(rate)).Of(rate) : default;
         byte* lane = Lane;
+        float* dither = Chunks.Dither;
         var trace = Traces;
         for (Step<TJet>* step = Steps, end = step + Length; step < end; step++, lane += sizeof(Coupling<TJet>))
         {
             var delta = step->Delta;
             var x = delta * rate;
-            var exponential = Elementary<TLanes>.Exp2(TJet.Value(delta) * binaryRate);
+            var exponential = Elementary<TLanes>.Exp2((TExact.IsOn || TTraced.IsOn) && TLanes.ElementSize == sizeof(float)
+                ? TLanes.Fma(TJet.Value(delta), binaryRate, TLanes.Broadcast((byte*)dither++))
+                : TJet.Value(delta) * binaryRate);
             var decay = TJet.Chain(x, exponential, exponential, exponential);
-            var gain = TTransition.Gain(TJet.Value(x), exponential, TJet.Order + (TTraced.IsOn ? 1 : 0));
             var drive = step->Input * TJet.Broadcast(lane);
             if (TTransition.HasGain)
-                drive *= gain.Of(x);
+            {
+                TJet* slope = &trace->GainSlope;
+                var gain = THeld.IsOn
+                    ? Gains<TJet, TLanes>.Held<TTransition, TTraced>(delta, x, decay, inverseRate, slope)
+                    : Gains<TJet, TLanes>.Phi1<TTransition, TTraced>(x, exponential, slope);
+                drive *= gain;
+                if (TTraced.IsOn)
+                    trace->Gain = gain;
+            }
 
             h = TJet.Fma(decay, h, drive);
             step->Y = TJet.Fma(TJet.Broadcast(lane + sizeof(TJet)), h, step->Y);
@@ -108,12 +123,6 @@ internal unsafe struct Recurrence<TJet, TLanes>
             {
                 trace->State = h;
                 trace->Decay = decay;
-                if (TTransition.HasGain)
-                {
-                    trace->Gain = gain.Of(x);
-                    trace->GainSlope = gain.SlopeOf(x);
-                }
-
                 trace++;
             }
         }
@@ -129,8 +138,9 @@ internal unsafe struct Recurrence<TJet, TLanes>
     /// step's Y is read, and the others are added to.
     /// </summary>
     [MethodImpl(Jit.Loop)]
-    public readonly void Retreat<TGain, TExact>(Step<TJet>* dSteps, Coupling<TJet>* dCouplings, TJet* dRate)
+    public readonly void Retreat<TGain, THeld, TExact>(Step<TJet>* dSteps, Coupling<TJet>* dCouplings, TJet* dRate)
         where TGain : struct, ISwitch
+        where THeld : struct, ISwitch
         where TExact : struct, ISwitch
     {
         TJet rate = *Rate, dh = *State, local = default, dRateHere = default;
@@ -155,8 +165,16 @@ internal unsafe struct Recurrence<TJet, TLanes>
             var dGain = TGain.IsOn ? step->Input * b * dh : default;
             dh = trace->Decay * dh;
             var dx = dh * trace[-1].State;
-            if (TGain.IsOn)
+            if (THeld.IsOn)
+            {
+                dStep->Delta = TJet.Fma(dGain, trace->Decay, dStep->Delta);
+                dRateHere = TJet.Fma(dGain, trace->GainSlope, dRateHere);
+            }
+            else if (TGain.IsOn)
+            {
                 dx = TJet.Fma(dGain, trace->GainSlope, dx);
+            }
+
             dStep->Delta = TJet.Fma(dx, rate, dStep->Delta);
             dRateHere = TJet.Fma(dx, step->Delta, dRateHere);
         }

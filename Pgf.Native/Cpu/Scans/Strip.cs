@@ -227,15 +227,12 @@ internal unsafe struct Strip<TJet, TLanes>
         where TExact : struct, ISwitch
         where TTraced : struct, ISwitch
     {
-        var rate = TLanes.Abs(TJet.Value(*recurrence.Rate));
         if (Args->Discretization == Discretization.Euler)
-            recurrence.Advance<EulerStep, TExact, TTraced>();
-        else if (TLanes.AllLess(TLanes.Splat(1), _leastDelta * rate))
-            recurrence.Advance<LongStep, TExact, TTraced>();
-        else if (TLanes.AllLess(_greatestDelta * rate, TLanes.Splat(1)))
-            recurrence.Advance<ShortStep, TExact, TTraced>();
+            recurrence.Advance<EulerStep, Off, TExact, TTraced>();
+        else if (Args->Discretization == Discretization.Zoh)
+            AdvanceWithGain<On, TExact, TTraced>(recurrence);
         else
-            recurrence.Advance<AnyStep, TExact, TTraced>();
+            AdvanceWithGain<Off, TExact, TTraced>(recurrence);
     }
 
     [MethodImpl(Jit.Inline)]
@@ -266,6 +263,21 @@ internal unsafe struct Strip<TJet, TLanes>
 
     [MethodImpl(Jit.Inline)]
     private readonly long Column(int block) => ((long)_firstChannel * TLanes.ElementSize) + (block * sizeof(TLanes));
+
+    [MethodImpl(Jit.Inline)]
+    private readonly void AdvanceWithGain<THeld, TExact, TTraced>(in Recurrence<TJet, TLanes> recurrence)
+        where THeld : struct, ISwitch
+        where TExact : struct, ISwitch
+        where TTraced : struct, ISwitch
+    {
+        var rate = TLanes.Abs(TJet.Value(*recurrence.Rate));
+        if (TLanes.AllLess(TLanes.Splat(1), _leastDelta * rate))
+            recurrence.Advance<LongStep, THeld, TExact, TTraced>();
+        else if (TLanes.AllLess(_greatestDelta * rate, TLanes.Splat(1)))
+            recurrence.Advance<ShortStep, THeld, TExact, TTraced>();
+        else
+            recurrence.Advance<AnyStep, THeld, TExact, TTraced>();
+    }
 
     [MethodImpl(Jit.Loop)]
     private void Advance(int block, int start, int end)

@@ -110,14 +110,24 @@ internal unsafe struct StripAdjoint<TJet, TLanes>
             recurrence.Traces = _traces;
             _traces[-1].State = startingStates == null ? default : startingStates[state];
             _strip.Advance<Off, On>(recurrence with { State = &_traces[-1].State });
-            switch (_args->Discretization != Discretization.Euler, _strip.ForgetsFast(recurrence))
-            {
-                case (false, true): recurrence.Retreat<Off, Off>(_dSteps + start, dCouplings, dRate); break;
-                case (false, false): recurrence.Retreat<Off, On>(_dSteps + start, dCouplings, dRate); break;
-                case (true, true): recurrence.Retreat<On, Off>(_dSteps + start, dCouplings, dRate); break;
-                default: recurrence.Retreat<On, On>(_dSteps + start, dCouplings, dRate); break;
-            }
+            if (_strip.ForgetsFast(recurrence))
+                Retreat<Off>(recurrence, _dSteps + start, dCouplings, dRate);
+            else
+                Retreat<On>(recurrence, _dSteps + start, dCouplings, dRate);
         }
+    }
+
+    [MethodImpl(Jit.Inline)]
+    private readonly void Retreat<TExact>(
+        in Recurrence<TJet, TLanes> recurrence, Step<TJet>* dSteps, Coupling<TJet>* dCouplings, TJet* dRate)
+        where TExact : struct, ISwitch
+    {
+        if (_args->Discretization == Discretization.Euler)
+            recurrence.Retreat<Off, Off, TExact>(dSteps, dCouplings, dRate);
+        else if (_args->Discretization == Discretization.Zoh)
+            recurrence.Retreat<On, On, TExact>(dSteps, dCouplings, dRate);
+        else
+            recurrence.Retreat<On, Off, TExact>(dSteps, dCouplings, dRate);
     }
 
     [MethodImpl(Jit.Loop)]

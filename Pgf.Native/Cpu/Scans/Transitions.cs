@@ -9,6 +9,12 @@ internal interface ITransition
 {
     static abstract bool HasGain { get; }
 
+    /// <summary>Whether some lane may have |x| below 1.</summary>
+    static abstract bool MayBeShort { get; }
+
+    /// <summary>Whether some lane may have |x| above 1.</summary>
+    static abstract bool MayBeLong { get; }
+
     /// <summary>φ₁ and as many of its derivatives as <paramref name="order"/> asks, given x and eˣ.</summary>
     static abstract Expansion<TLanes> Gain<TLanes>(TLanes x, TLanes decay, int order)
         where TLanes : unmanaged, ILanes<TLanes>;
@@ -19,6 +25,10 @@ internal readonly struct EulerStep : ITransition
 {
     public static bool HasGain => false;
 
+    public static bool MayBeShort => true;
+
+    public static bool MayBeLong => true;
+
     [MethodImpl(Jit.Inline)]
     public static Expansion<TLanes> Gain<TLanes>(TLanes x, TLanes decay, int order)
         where TLanes : unmanaged, ILanes<TLanes> => new(TLanes.Splat(1), default, default);
@@ -28,6 +38,10 @@ internal readonly struct EulerStep : ITransition
 internal readonly struct LongStep : ITransition
 {
     public static bool HasGain => true;
+
+    public static bool MayBeShort => false;
+
+    public static bool MayBeLong => true;
 
     [MethodImpl(Jit.Inline)]
     public static Expansion<TLanes> Gain<TLanes>(TLanes x, TLanes decay, int order)
@@ -45,6 +59,10 @@ internal readonly struct ShortStep : ITransition
 {
     public static bool HasGain => true;
 
+    public static bool MayBeShort => true;
+
+    public static bool MayBeLong => false;
+
     [MethodImpl(Jit.Inline)]
     public static Expansion<TLanes> Gain<TLanes>(TLanes x, TLanes decay, int order)
         where TLanes : unmanaged, ILanes<TLanes>
@@ -61,6 +79,10 @@ internal readonly struct ShortStep : ITransition
 internal readonly struct AnyStep : ITransition
 {
     public static bool HasGain => true;
+
+    public static bool MayBeShort => true;
+
+    public static bool MayBeLong => true;
 
     [MethodImpl(Jit.Inline)]
     public static Expansion<TLanes> Gain<TLanes>(TLanes x, TLanes decay, int order)
