@@ -38,6 +38,12 @@ public sealed partial class Model : Operator<ModelInputs>, IDisposable
 
     internal CheckpointConfig Config { get; }
 
+    /// <summary>A language model made from weights alone has no kind in its config, but transformers needs one.</summary>
+    internal CheckpointConfig ConfigToSave => Config.Kind != ModelKind.Unknown || Architecture is not LanguageModel ? Config : Config with
+    {
+        Kind = Weights.ContainsKey(LanguageModel.LayerPrefix(0) + "mixer.dt_bias") ? ModelKind.Mamba2 : ModelKind.Mamba,
+    };
+
     internal Architecture Architecture { get; }
 
     /// <summary>The checkpoint that the model was loaded from, if it was.</summary>
@@ -73,6 +79,9 @@ public sealed partial class Model : Operator<ModelInputs>, IDisposable
 
     /// <summary>The same kind of model, on the same device, over other weights.</summary>
     public Model WithWeights(IReadOnlyDictionary<string, TensorData> weights) => new(TensorSet.Of(weights), Config, Device);
+
+    /// <summary>Writes the model to a folder in the Hugging Face layout.</summary>
+    public void Save(string folder) => Checkpoint.Save(folder, Weights, ConfigToSave, Checkpoint?.Letters);
 
     /// <summary>Frees the weights, once the flows that use them have been disposed too.</summary>
     public void Dispose()

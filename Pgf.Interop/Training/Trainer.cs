@@ -1,6 +1,5 @@
 using System.Globalization;
 using Pgf.Files;
-using Pgf.Models;
 using Pgf.Native;
 using Pgf.Streaming;
 using Pgf.Training;
@@ -81,7 +80,7 @@ public sealed class Trainer : IDisposable
         var letters = Letters ?? _model.Checkpoint?.Letters;
         AtomicFile.CreateFolder(folder);
         _state.Write(Path.Combine(folder, TrainingState.FileName), Settings);
-        Checkpoint.Save(folder, RoundedWeights(), _model.Config with { Kind = Kind() }, letters);
+        Checkpoint.Save(folder, RoundedWeights(), _model.ConfigToSave, letters);
     }
 
     /// <summary>Goes on from where <see cref="Save"/> left a run in a folder. False if there is none.</summary>
@@ -106,10 +105,4 @@ public sealed class Trainer : IDisposable
         KeyValuePair.Create(pair.Key, _options.Precision == Precision.Float64
             ? TensorData.From(pair.Value.ToArray<double>(), pair.Value.Shape)
             : TensorData.From(pair.Value.ToArray<float>(), pair.Value.Shape))));
-
-    /// <summary>A language model made from weights alone has no config, but transformers needs its kind.</summary>
-    private ModelKind Kind() =>
-        _model.Config.Kind != ModelKind.Unknown || _model.Architecture is not LanguageModel ? _model.Config.Kind
-        : _model.Weights.ContainsKey(LanguageModel.LayerPrefix(0) + "mixer.dt_bias") ? ModelKind.Mamba2
-        : ModelKind.Mamba;
 }

@@ -1,15 +1,11 @@
-using System.Diagnostics;
-using System.Globalization;
 using Pgf.Graphs;
 using Pgf.Tests.Support;
 
 namespace Pgf.Tests.Commands;
 
-/// <summary>The peak resident memory of the command, in a process of its own, as GNU time reports it.</summary>
+/// <summary>The peak resident memory of the command, in a process of its own.</summary>
 public sealed class FlatMemoryTests
 {
-    private const string Time = "/usr/bin/time";
-
     private static IEnumerable<TestCaseData> Calls => ReferenceCase.All
         .Where(reference => reference.Name != "dag" && !reference.Name.EndsWith("-short", StringComparison.Ordinal))
         .DistinctBy(reference => reference.IsModel ? reference.Name.Replace("-stiff", "", StringComparison.Ordinal) : reference.Operator)
@@ -19,16 +15,13 @@ public sealed class FlatMemoryTests
     [TestCaseSource(nameof(Calls))]
     public void A_million_steps_take_at_most_a_tenth_more_than_100000(ReferenceCase reference, string call)
     {
-        if (!OperatingSystem.IsLinux() || !File.Exists(Time))
-            Assert.Ignore($"This needs GNU time at {Time}.");
+        (long shorter, long longer) = (Peak(reference, call, 100_000), Peak(reference, call, 1_000_000));
 
-        (long shorter, long longer) = (PeakKilobytes(reference, call, 100_000), PeakKilobytes(reference, call, 1_000_000));
-
-        TestContext.Out.WriteLine($"{shorter} KB, then {longer} KB");
+        TestContext.Out.WriteLine($"{shorter / 1e6:F1} MB, then {longer / 1e6:F1} MB");
         ((double)longer / shorter).Should().BeLessThanOrEqualTo(1.1);
     }
 
-    private static long PeakKilobytes(ReferenceCase reference, string call, long length)
+    private static long Peak(ReferenceCase reference, string call, long length)
     {
         using var folder = new TemporaryFolder();
         var inputs = reference.Inputs();
@@ -40,12 +33,9 @@ public sealed class FlatMemoryTests
                 pair => perStep.Contains(pair.Key.Split('.')[^1]) ? KeyValuePair.Create(pair.Key, Repeated(pair.Value, length)) : pair));
         });
 
-        using var process = Process.Start(Time, [
-            "-f", "%M", "-o", folder["peak"], "dotnet", PgfCommand.Assembly, call, reference.Operator, folder["in.safetensors"],
-            "--out", folder["out.safetensors"], "--device", "cpu", .. reference.Settings]);
-        process.WaitForExit();
-        process.ExitCode.Should().Be(0);
-        return long.Parse(File.ReadAllText(folder["peak"]), CultureInfo.InvariantCulture);
+        return PgfCommand.PeakBytes([
+            call, reference.Operator, folder["in.safetensors"], "--out", folder["out.safetensors"], "--device", "cpu",
+            .. reference.Settings]);
     }
 
     /// <summary>A per-step tensor's rows over and over, up to a length.</summary>

@@ -1,3 +1,4 @@
+using System.Globalization;
 using Pgf.Cli.Commands;
 
 namespace Pgf.Tests.Support;
@@ -14,6 +15,16 @@ internal sealed record PgfCommand(int Status, string Out, string Error)
         using StringWriter output = new(), error = new();
         int status = App.RunAsync(args, new Terminal(output, error)).GetAwaiter().GetResult();
         return new(status, output.ToString(), error.ToString());
+    }
+
+    /// <summary>Runs the command in a process of its own, and returns its peak resident memory as GNU time has it.</summary>
+    public static long PeakBytes(params string[] args)
+    {
+        const string Time = "/usr/bin/time";
+        if (!OperatingSystem.IsLinux() || !File.Exists(Time))
+            Assert.Ignore($"This needs GNU time at {Time}.");
+        string printed = Shell.Run(Repository.Root, null, [Time, "-f", "%M", "dotnet", Assembly, .. args]);
+        return 1024 * long.Parse(printed.TrimEnd().Split('\n')[^1], CultureInfo.InvariantCulture);
     }
 
     public PgfCommand ShouldSucceed()
