@@ -56,7 +56,7 @@ public sealed class Formula
         RequireInput();
         RequireWidth(a, b.Width, nameof(a));
         RequireState(initial, b.Width);
-        return LinearScanNode.Apply(a, b, initial, _graph.Reset());
+        return LinearScanNode.Apply(Apart(a, b), b, initial, _graph.Reset());
     }
 
     /// <summary>The scan of <see cref="Pgf.SelectiveScan"/>: h = exp(delta·a)·h + gain·b·u, and y = Σₙ c·h.</summary>
@@ -89,7 +89,7 @@ public sealed class Formula
         RequireWidth(delta, u.Width, nameof(delta));
         RequireWidth(c, b.Width, nameof(c));
         RequireState(initial, a.Width);
-        var scan = new DiagonalScan(u.To(Extent.PerStep), delta, a, b, c)
+        var scan = new DiagonalScan(u.To(Extent.PerStep), Apart(delta, u), a, b, c)
         {
             Discretization = discretization,
             Initial = initial,
@@ -123,6 +123,13 @@ public sealed class Formula
             new OuterScan(q, k, v, heads) { LogDecay = logDecay, Initial = initial, Reset = _graph.Reset() }.Apply();
         return (scan.Output, scan.FinalState());
     }
+
+    /// <summary>
+    /// A copy of a signal that is another's columns, shifted. A scan's threads take columns, and two of them would add
+    /// to the same cotangent.
+    /// </summary>
+    private static Signal Apart(Signal x, Signal other) =>
+        x.Root == other.Root && x.Offset != other.Offset && Math.Abs(x.Offset - other.Offset) < x.Width ? x.Copy() : x;
 
     private static Axis[] Axes(ReadOnlySpan<string> names) => [.. names.ToArray().Select(name => (Axis)name)];
 

@@ -21,7 +21,7 @@ public abstract partial class Operator<TInputs>
     public Jvp2Flow StartJvp2(TInputs? x = null, TInputs? v = null, TInputs? w = null, CallOptions? options = null) =>
         new(this, x ?? TensorSet.Empty, v ?? TensorSet.Empty, w ?? TensorSet.Empty, options);
 
-    /// <summary>Streams a sequence that comes in pieces, and yields each piece's outputs in new tensors.</summary>
+    /// <summary>Streams a sequence that comes in pieces, and yields each piece's outputs, with a scan's state after it.</summary>
     /// <param name="source">The per-step inputs.</param>
     /// <param name="x">The inputs that have no time axis.</param>
     /// <param name="options">How it runs.</param>

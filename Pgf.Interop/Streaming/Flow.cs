@@ -56,12 +56,15 @@ public abstract partial class Flow : IDisposable
         var engine = Started(inputs, isWhole);
         long steps = StepsOf(engine, inputs[0]);
         Outputs[] outputs = [.. Enumerable.Range(0, Planes).Select(_ => new Outputs())];
-        foreach (var output in engine.Plan.Graph.Outputs.Where(output => output.Signal.Extent == Extent.PerStep))
+        foreach (var output in engine.Plan.Graph.Outputs)
         {
             long[] shape = [.. output.Shape];
-            shape[TimeAxis(engine)] = steps;
+            bool isPerStep = output.Signal.Extent == Extent.PerStep;
+            if (isPerStep)
+                shape[TimeAxis(engine)] = steps;
+            var type = isPerStep ? engine.Plan.Storage : engine.Plan.Arithmetic;
             foreach (var plane in outputs)
-                plane[output.Name] = TensorData.Allocate(engine.Plan.Storage, shape, cleared: false);
+                plane[output.Name] = TensorData.Allocate(type, shape, cleared: false);
         }
 
         Push(inputs, outputs);

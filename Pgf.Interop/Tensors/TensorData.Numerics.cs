@@ -1,7 +1,6 @@
 using System.Buffers;
 using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
-using System.Runtime.InteropServices;
 using Pgf.Native;
 using Pgf.Tensors;
 
@@ -29,7 +28,7 @@ public sealed partial class TensorData
         where T : unmanaged
     {
         // A slice's own GetPinnableReference and GetPinnedHandle point at the start of the whole array.
-        private ref T First => ref TensorMarshal.GetReference(dense.AsTensorSpan());
+        private ref T First => ref dense.AsTensorSpan().GetPinnableReference();
 
         public override void Read(long offset, Span<byte> destination)
         {

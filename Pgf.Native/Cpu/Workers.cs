@@ -25,6 +25,7 @@ internal sealed unsafe class Workers : IDisposable
     private readonly int[] _claimed;
     private readonly object _wake = new();
     private Job _job;
+    private Exception? _failure;
     private int _crew;
     private int _round;
     private int _sleepers;
@@ -113,6 +114,7 @@ internal sealed unsafe class Workers : IDisposable
     [MethodImpl(Jit.Loop)]
     private void Share()
     {
+        Exception? failure;
         try
         {
             for (int thread = 1; thread <= Threads; thread++)
@@ -129,8 +131,12 @@ internal sealed unsafe class Workers : IDisposable
             Interlocked.And(ref _crew, ~Open);
             for (int round = 0; Volatile.Read(ref _crew) != 0; round++)
                 Pause(round);
+            failure = Interlocked.Exchange(ref _failure, null);
             Volatile.Write(ref _busy, 0);
         }
+
+        if (failure is not null)
+            throw new DeviceException("A worker thread ran out of memory. Use a smaller tile.", failure);
     }
 
     private void Wake()
@@ -170,7 +176,15 @@ internal sealed unsafe class Workers : IDisposable
             {
                 if (Interlocked.CompareExchange(ref _crew, crew + 1, crew) != crew)
                     continue;
-                Work(self);
+                try
+                {
+                    Work(self);
+                }
+                catch (OutOfMemoryException error)
+                {
+                    _failure = error;
+                }
+
                 Interlocked.Decrement(ref _crew);
                 break;
             }

@@ -97,6 +97,8 @@ public sealed class PropertyTests(ReferenceCase reference)
             foreach (var (actual, expected) in planes.Zip([whole.Value, whole.Tangent, whole.Tangent2, whole.Second]))
                 Error(actual.Y, expected.Y.Steps(start, steps)).Should().BeLessThan(1e-10);
             start += steps;
+            foreach (var (name, state) in start == length ? whole.Second.Where(pair => pair.Key != "y") : [])
+                Error(planes[3][name], state).Should().BeLessThan(1e-10);
         }
     });
 

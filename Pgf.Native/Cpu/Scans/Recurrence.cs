@@ -105,7 +105,7 @@ internal unsafe struct Recurrence<TJet, TLanes>
             var drive = step->Input * TJet.Broadcast(lane);
             if (TTransition.HasGain)
             {
-                TJet* slope = &trace->GainSlope;
+                TJet* slope = TTraced.IsOn ? &trace->GainSlope : null;
                 var gain = THeld.IsOn
                     ? Gains<TJet, TLanes>.Held<TTransition, TTraced>(delta, x, decay, inverseRate, slope)
                     : Gains<TJet, TLanes>.Phi1<TTransition, TTraced>(x, exponential, slope);
