@@ -12,9 +12,12 @@ internal static unsafe class Chunks
     /// <summary>
     /// What each step of a chunk adds to a float32 decay's binary exponent: ±⅜ and ±⅛ of the spacing of floats below 1,
     /// which sum to zero. A constant decay would round the same way at every step, by up to 3e-8. Dithered, it rounds
-    /// up and down in the right proportion, which leaves a quarter of that.
+    /// up and down in the right proportion, which leaves a quarter of that. A few steps would not sum to zero, and get none.
     /// </summary>
-    public static float* Dither => (float*)Unsafe.AsPointer(in MemoryMarshal.GetReference(DitherSteps));
+    public static float* Dither(int steps) =>
+        (float*)Unsafe.AsPointer(in MemoryMarshal.GetReference(steps < NoDither.Length ? NoDither : DitherSteps));
+
+    private static ReadOnlySpan<float> NoDither => [0, 0, 0, 0, 0, 0, 0, 0];
 
     private const float Eighth = (float)(1.0 / (1 << 27) / 0.6931471805599453);
 

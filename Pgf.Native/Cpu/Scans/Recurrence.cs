@@ -92,7 +92,7 @@ internal unsafe struct Recurrence<TJet, TLanes>
         var binaryRate = TJet.Value(rate) * TLanes.Splat(Elementary<TLanes>.Log2E);
         var inverseRate = THeld.IsOn ? Functions.Reciprocal.At(TJet.Value(rate)).Of(rate) : default;
         byte* lane = Lane;
-        float* dither = Chunks.Dither;
+        float* dither = Chunks.Dither(Length);
         var trace = Traces;
         for (Step<TJet>* step = Steps, end = step + Length; step < end; step++, lane += sizeof(Coupling<TJet>))
         {
