@@ -14,6 +14,7 @@ internal static unsafe class Chunks
     /// which sum to zero. A constant decay would round the same way at every step, by up to 3e-8. Dithered, it rounds
     /// up and down in the right proportion, which leaves a quarter of that. A few steps would not sum to zero, and get none.
     /// </summary>
+    [MethodImpl(Jit.Inline)]
     public static float* Dither(int steps) =>
         (float*)Unsafe.AsPointer(in MemoryMarshal.GetReference(steps < NoDither.Length ? NoDither : DitherSteps));
 

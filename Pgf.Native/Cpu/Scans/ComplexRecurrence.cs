@@ -54,16 +54,16 @@ internal unsafe struct ComplexRecurrence<TJet, TLanes>
         for (nint t = 0, length = Length; t < length; t++, step++)
         {
             var drive = weights[t] * step->Input;
-            if (TLocal.IsOn)
+            if (typeof(TLocal) == typeof(On))
                 local = decays[t].Fma(local, drive);
-            if (TOutputs.IsOn)
+            if (typeof(TOutputs) == typeof(On))
             {
                 trace[t] = h = decays[t].Fma(h, drive);
                 step->Y = readouts[t].Dot(h, step->Y);
             }
         }
 
-        if (TLocal.IsOn)
+        if (typeof(TLocal) == typeof(On))
             *result = local;
     }
 

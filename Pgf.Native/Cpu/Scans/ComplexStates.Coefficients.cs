@@ -95,21 +95,21 @@ internal readonly unsafe partial struct ComplexStates<TJet, TLanes>
         Complex<TJet, TLanes>* column)
         where TReadout : struct, ISwitch
     {
-        Operand* own = TReadout.IsOn ? &_args->ChannelC : &_args->ChannelB;
+        Operand* own = typeof(TReadout) == typeof(On) ? &_args->ChannelC : &_args->ChannelB;
         if (own->IsPresent)
         {
             long at = strip.SequenceOffset(own, block) + (state * strip.StateBytes);
             Columns<TJet, TLanes>.Read(own, at, strip.StateBytes, strip.Lanes(block), (TJet*)column, 2);
-            if (TReadout.IsOn)
+            if (typeof(TReadout) == typeof(On))
                 *column = column->Conjugate();
             return new(column, varies: false);
         }
 
-        byte* lane = real.Lane + (TReadout.IsOn ? sizeof(TJet) : 0);
+        byte* lane = real.Lane + (typeof(TReadout) == typeof(On) ? sizeof(TJet) : 0);
         for (int t = 0; t < real.Length; t++, lane += sizeof(Coupling<TJet>))
         {
             var number = new Complex<TJet, TLanes>(TJet.Broadcast(lane), TJet.Broadcast(lane + TLanes.ElementSize));
-            column[t] = TReadout.IsOn ? number.Conjugate() : number;
+            column[t] = typeof(TReadout) == typeof(On) ? number.Conjugate() : number;
         }
 
         return new(column, varies: true);

@@ -15,8 +15,8 @@ internal static unsafe class Gains<TJet, TLanes>
         where TTransition : struct, ITransition
         where TTraced : struct, ISwitch
     {
-        var phi1 = TTransition.Gain(TJet.Value(x), decay, TJet.Order + (TTraced.IsOn ? 1 : 0));
-        if (TTraced.IsOn)
+        var phi1 = TTransition.Gain(TJet.Value(x), decay, TJet.Order + (typeof(TTraced) == typeof(On) ? 1 : 0));
+        if (typeof(TTraced) == typeof(On))
             *slope = phi1.SlopeOf(x);
         return phi1.Of(x);
     }
@@ -31,9 +31,9 @@ internal static unsafe class Gains<TJet, TLanes>
         where TTraced : struct, ISwitch
     {
         var size = TLanes.Abs(TJet.Value(x));
-        var near = TTransition.MayBeShort ? delta * Phi1<ShortStep, TTraced>(x, TJet.Value(decay), slope) : default;
-        var far = TTransition.MayBeLong ? (decay - TJet.Constant(TLanes.Splat(1))) * inverseRate : default;
-        if (TTraced.IsOn)
+        var near = typeof(TTransition) != typeof(LongStep) ? delta * Phi1<ShortStep, TTraced>(x, TJet.Value(decay), slope) : default;
+        var far = typeof(TTransition) != typeof(ShortStep) ? (decay - TJet.Constant(TLanes.Splat(1))) * inverseRate : default;
+        if (typeof(TTraced) == typeof(On))
             *slope = Pick<TTransition>(size, delta * delta * *slope, ((delta * decay) - far) * inverseRate);
         return Pick<TTransition>(size, near, far);
     }
@@ -41,5 +41,5 @@ internal static unsafe class Gains<TJet, TLanes>
     [MethodImpl(Jit.Inline)]
     private static TJet Pick<TTransition>(TLanes size, TJet near, TJet far)
         where TTransition : struct, ITransition =>
-        !TTransition.MayBeLong ? near : !TTransition.MayBeShort ? far : TJet.IfLess(size, TLanes.Splat(1), near, far);
+        typeof(TTransition) == typeof(ShortStep) ? near : typeof(TTransition) == typeof(LongStep) ? far : TJet.IfLess(size, TLanes.Splat(1), near, far);
 }

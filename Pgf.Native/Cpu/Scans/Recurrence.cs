@@ -4,22 +4,6 @@ using Pgf.Native.Cpu.Numbers;
 
 namespace Pgf.Native.Cpu.Scans;
 
-/// <summary>A choice that the JIT resolves, so that an inner loop has no branch for it.</summary>
-internal interface ISwitch
-{
-    static abstract bool IsOn { get; }
-}
-
-internal readonly struct On : ISwitch
-{
-    public static bool IsOn => true;
-}
-
-internal readonly struct Off : ISwitch
-{
-    public static bool IsOn => false;
-}
-
 /// <summary>What the states of a block of channels share at one step.</summary>
 internal struct Step<TJet>
     where TJet : unmanaged
@@ -88,38 +72,38 @@ internal unsafe struct Recurrence<TJet, TLanes>
         where TExact : struct, ISwitch
         where TTraced : struct, ISwitch
     {
+        float* dither = Chunks.Dither(Length);
         TJet rate = *Rate, h = *State, local = default;
         var binaryRate = TJet.Value(rate) * TLanes.Splat(Elementary<TLanes>.Log2E);
-        var inverseRate = THeld.IsOn ? Functions.Reciprocal.At(TJet.Value(rate)).Of(rate) : default;
+        var inverseRate = typeof(THeld) == typeof(On) ? Functions.Reciprocal.At(TJet.Value(rate)).Of(rate) : default;
         byte* lane = Lane;
-        float* dither = Chunks.Dither(Length);
         var trace = Traces;
         for (Step<TJet>* step = Steps, end = step + Length; step < end; step++, lane += sizeof(Coupling<TJet>))
         {
             var delta = step->Delta;
             var x = delta * rate;
-            var exponential = Elementary<TLanes>.Exp2((TExact.IsOn || TTraced.IsOn) && TLanes.ElementSize == sizeof(float)
+            var exponential = Elementary<TLanes>.Exp2((typeof(TExact) == typeof(On) || typeof(TTraced) == typeof(On)) && TLanes.ElementSize == sizeof(float)
                 ? TLanes.Fma(TJet.Value(delta), binaryRate, TLanes.Broadcast((byte*)dither++))
                 : TJet.Value(delta) * binaryRate);
             var decay = TJet.Chain(x, exponential, exponential, exponential);
             var drive = step->Input * TJet.Broadcast(lane);
-            if (TTransition.HasGain)
+            if (typeof(TTransition) != typeof(EulerStep))
             {
-                TJet* slope = TTraced.IsOn ? &trace->GainSlope : null;
-                var gain = THeld.IsOn
+                TJet* slope = typeof(TTraced) == typeof(On) ? &trace->GainSlope : null;
+                var gain = typeof(THeld) == typeof(On)
                     ? Gains<TJet, TLanes>.Held<TTransition, TTraced>(delta, x, decay, inverseRate, slope)
                     : Gains<TJet, TLanes>.Phi1<TTransition, TTraced>(x, exponential, slope);
                 drive *= gain;
-                if (TTraced.IsOn)
+                if (typeof(TTraced) == typeof(On))
                     trace->Gain = gain;
             }
 
             h = TJet.Fma(decay, h, drive);
             step->Y = TJet.Fma(TJet.Broadcast(lane + sizeof(TJet)), h, step->Y);
 
-            if (TExact.IsOn)
+            if (typeof(TExact) == typeof(On))
                 local = TJet.Fma(decay, local, drive);
-            if (TTraced.IsOn)
+            if (typeof(TTraced) == typeof(On))
             {
                 trace->State = h;
                 trace->Decay = decay;
@@ -127,9 +111,9 @@ internal unsafe struct Recurrence<TJet, TLanes>
             }
         }
 
-        if (TExact.IsOn)
+        if (typeof(TExact) == typeof(On))
             HandOn(local);
-        else if (!TTraced.IsOn)
+        else if (typeof(TTraced) == typeof(Off))
             Carry<TJet, TLanes>.Plain(h, State, Remainder);
     }
 
@@ -155,22 +139,22 @@ internal unsafe struct Recurrence<TJet, TLanes>
             lane -= sizeof(Coupling<TJet>);
             dCoupling->C = TJet.Fma(dy, trace->State, dCoupling->C);
             dh = TJet.Fma(c, dy, dh);
-            if (TExact.IsOn)
+            if (typeof(TExact) == typeof(On))
                 local = trace->Decay * TJet.Fma(c, dy, local);
 
-            var dDrive = TGain.IsOn ? trace->Gain * dh : dh;
+            var dDrive = typeof(TGain) == typeof(On) ? trace->Gain * dh : dh;
             dCoupling->B = TJet.Fma(step->Input, dDrive, dCoupling->B);
             dStep->Input = TJet.Fma(b, dDrive, dStep->Input);
 
-            var dGain = TGain.IsOn ? step->Input * b * dh : default;
+            var dGain = typeof(TGain) == typeof(On) ? step->Input * b * dh : default;
             dh = trace->Decay * dh;
             var dx = dh * trace[-1].State;
-            if (THeld.IsOn)
+            if (typeof(THeld) == typeof(On))
             {
                 dStep->Delta = TJet.Fma(dGain, trace->Decay, dStep->Delta);
                 dRateHere = TJet.Fma(dGain, trace->GainSlope, dRateHere);
             }
-            else if (TGain.IsOn)
+            else if (typeof(TGain) == typeof(On))
             {
                 dx = TJet.Fma(dGain, trace->GainSlope, dx);
             }
@@ -180,7 +164,7 @@ internal unsafe struct Recurrence<TJet, TLanes>
         }
 
         *dRate += dRateHere;
-        if (TExact.IsOn)
+        if (typeof(TExact) == typeof(On))
             HandOn(local);
         else
             Carry<TJet, TLanes>.Plain(dh, State, Remainder);

@@ -65,7 +65,11 @@ internal unsafe struct Strip<TJet, TLanes>
     /// <summary>Bytes from one state to the next in a per-sequence operand.</summary>
     public readonly long StateBytes => (long)Args->Channels * TLanes.ElementSize;
 
-    private readonly long Row => ((long)_sequence * Args->Steps) + Start;
+    private readonly long Row
+    {
+        [MethodImpl(Jit.Inline)]
+        get => ((long)_sequence * Args->Steps) + Start;
+    }
 
     public static long Size(DiagonalScanArgs* args, in StripLayout layout) =>
         (3L * layout.Blocks * args->States) + 2 + (Chunks.Length * (4 + (2L * layout.StateVectors)))

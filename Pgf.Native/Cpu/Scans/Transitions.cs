@@ -7,14 +7,6 @@ namespace Pgf.Native.Cpu.Scans;
 /// <summary>What one step does to a state, as a function of x = ΔA: it decays by eˣ, and its input gains φ₁(x) or 1.</summary>
 internal interface ITransition
 {
-    static abstract bool HasGain { get; }
-
-    /// <summary>Whether some lane may have |x| below 1.</summary>
-    static abstract bool MayBeShort { get; }
-
-    /// <summary>Whether some lane may have |x| above 1.</summary>
-    static abstract bool MayBeLong { get; }
-
     /// <summary>φ₁ and as many of its derivatives as <paramref name="order"/> asks, given x and eˣ.</summary>
     static abstract Expansion<TLanes> Gain<TLanes>(TLanes x, TLanes decay, int order)
         where TLanes : unmanaged, ILanes<TLanes>;
@@ -23,12 +15,6 @@ internal interface ITransition
 /// <summary>The gain is 1.</summary>
 internal readonly struct EulerStep : ITransition
 {
-    public static bool HasGain => false;
-
-    public static bool MayBeShort => true;
-
-    public static bool MayBeLong => true;
-
     [MethodImpl(Jit.Inline)]
     public static Expansion<TLanes> Gain<TLanes>(TLanes x, TLanes decay, int order)
         where TLanes : unmanaged, ILanes<TLanes> => new(TLanes.Splat(1), default, default);
@@ -37,12 +23,6 @@ internal readonly struct EulerStep : ITransition
 /// <summary>φ₁ where |x| ≥ 1, upwards from the exponential: x·φ₁⁽ᵏ⁾ = eˣ − k·φ₁⁽ᵏ⁻¹⁾.</summary>
 internal readonly struct LongStep : ITransition
 {
-    public static bool HasGain => true;
-
-    public static bool MayBeShort => false;
-
-    public static bool MayBeLong => true;
-
     [MethodImpl(Jit.Inline)]
     public static Expansion<TLanes> Gain<TLanes>(TLanes x, TLanes decay, int order)
         where TLanes : unmanaged, ILanes<TLanes>
@@ -57,12 +37,6 @@ internal readonly struct LongStep : ITransition
 /// <summary>φ₁ where |x| ≤ 1. Upwards the same rule would cancel, so it runs down from a series for the top derivative.</summary>
 internal readonly struct ShortStep : ITransition
 {
-    public static bool HasGain => true;
-
-    public static bool MayBeShort => true;
-
-    public static bool MayBeLong => false;
-
     [MethodImpl(Jit.Inline)]
     public static Expansion<TLanes> Gain<TLanes>(TLanes x, TLanes decay, int order)
         where TLanes : unmanaged, ILanes<TLanes>
@@ -78,12 +52,6 @@ internal readonly struct ShortStep : ITransition
 /// <summary>φ₁ anywhere: each lane takes the form that suits it.</summary>
 internal readonly struct AnyStep : ITransition
 {
-    public static bool HasGain => true;
-
-    public static bool MayBeShort => true;
-
-    public static bool MayBeLong => true;
-
     [MethodImpl(Jit.Inline)]
     public static Expansion<TLanes> Gain<TLanes>(TLanes x, TLanes decay, int order)
         where TLanes : unmanaged, ILanes<TLanes>

@@ -82,7 +82,7 @@ internal readonly unsafe struct Block<TJet, TLanes>(TJet* data, int vectors)
             TLanes* own = (TLanes*)Data + plane;
             if (operand->Planes[plane] == 0)
             {
-                for (int index = TWrites.IsOn ? 0 : rows * Vectors; index > 0; index--, own += planes)
+                for (int index = typeof(TWrites) == typeof(On) ? 0 : rows * Vectors; index > 0; index--, own += planes)
                     *own = default;
                 continue;
             }
@@ -93,7 +93,7 @@ internal readonly unsafe struct Block<TJet, TLanes>(TJet* data, int vectors)
                 byte* other = start;
                 for (int left = columns; left > 0; left -= TLanes.Count, other += sizeof(TLanes), own += planes)
                 {
-                    if (TWrites.IsOn)
+                    if (typeof(TWrites) == typeof(On))
                         TLanes.Store(other, *own, left);
                     else
                         *own = TLanes.Load(other, left);

@@ -88,9 +88,9 @@ internal unsafe struct BlockProduct<TJet, TLanes>(
         where TCausal : struct, ISwitch
     {
         nint leftRow = left.Vectors * sizeof(TJet), rightRow = right.Vectors * sizeof(TJet);
-        nint step = TTransposed.IsOn ? leftRow : TLanes.ElementSize;
-        nint at1 = TTransposed.IsOn ? Block<TJet, TLanes>.Offset(1) : leftRow;
-        nint at2 = TTransposed.IsOn ? Block<TJet, TLanes>.Offset(2) : 2 * leftRow, at3 = at1 + at2;
+        nint step = typeof(TTransposed) == typeof(On) ? leftRow : TLanes.ElementSize;
+        nint at1 = typeof(TTransposed) == typeof(On) ? Block<TJet, TLanes>.Offset(1) : leftRow;
+        nint at2 = typeof(TTransposed) == typeof(On) ? Block<TJet, TLanes>.Offset(2) : 2 * leftRow, at3 = at1 + at2;
         byte* sum = (byte*)sums;
         for (int row = 0; row < rows; row += TileRows, sum += TileRows * rightRow)
         {
@@ -103,12 +103,12 @@ internal unsafe struct BlockProduct<TJet, TLanes>(
                 r3.Load(sum + (3 * rightRow));
             }
 
-            byte* first = factors + (TTransposed.IsOn ? Block<TJet, TLanes>.Offset(row) : row * leftRow);
+            byte* first = factors + (typeof(TTransposed) == typeof(On) ? Block<TJet, TLanes>.Offset(row) : row * leftRow);
             byte* term = (byte*)terms, factor;
             nint at = 0;
-            for (nint end = step * (TCausal.IsOn ? row + 1 : depth); at < end; at += step, term += rightRow)
+            for (nint end = step * (typeof(TCausal) == typeof(On) ? row + 1 : depth); at < end; at += step, term += rightRow)
             {
-                factor = first + (TTransposed.IsOn ? at : Along(at));
+                factor = first + (typeof(TTransposed) == typeof(On) ? at : Along(at));
                 next.Load(term);
                 r0.Add(factor, next);
                 r1.Add(factor + at1, next);
@@ -116,7 +116,7 @@ internal unsafe struct BlockProduct<TJet, TLanes>(
                 r3.Add(factor + at3, next);
             }
 
-            if (TCausal.IsOn)
+            if (typeof(TCausal) == typeof(On))
             {
                 next.Load(term);
                 r1.Add((factor = first + Along(at)) + at1, next);

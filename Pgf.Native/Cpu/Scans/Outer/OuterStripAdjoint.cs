@@ -151,10 +151,10 @@ internal unsafe struct OuterStripAdjoint<TJet, TLanes>
             int reader = t + chunk.Lag;
             TJet* faded = _trail[t + 1], query = chunk.Queries[reader], decay = chunk.Decays[t];
             TJet* dQuery = _shares[reader], dLog = _shares[t] + (2 * vectors), dReads = _dFadedQueries[reader];
-            var dRead = TIsState.IsOn ? default : _dWeights.Element(reader, step);
+            var dRead = typeof(TIsState) == typeof(On) ? default : _dWeights.Element(reader, step);
             for (nint vector = 0; vector < vectors; vector++, decay += decayStep, dLog += decayStep)
             {
-                if (TIsState.IsOn)
+                if (typeof(TIsState) == typeof(On))
                     dRead = dReads[vector];
                 var sum = TJet.Fma(dRead, query[vector], dFaded[vector]);
                 dQuery[vector] = TJet.Fma(dRead, faded[vector], dQuery[vector]);
@@ -163,7 +163,7 @@ internal unsafe struct OuterStripAdjoint<TJet, TLanes>
             }
         }
 
-        if (TIsState.IsOn)
+        if (typeof(TIsState) == typeof(On))
             return;
         var dFirst = _dWeights.Element(step + chunk.Lag, step);
         TJet* firstQuery = chunk.Queries[step + chunk.Lag], dFirstQuery = _shares[step + chunk.Lag];
