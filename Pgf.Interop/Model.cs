@@ -16,7 +16,11 @@ public sealed partial class Model : Operator<ModelInputs>, IDisposable
     /// <param name="config">What their shapes do not say.</param>
     /// <param name="device">Where the model runs.</param>
     /// <param name="files">What the weights are mapped from. The model disposes of it.</param>
-    internal Model(IReadOnlyDictionary<string, TensorData> weights, CheckpointConfig config, Device device, IDisposable? files = null)
+    internal Model(
+        IReadOnlyDictionary<string, TensorData> weights,
+        CheckpointConfig config,
+        Device device,
+        IDisposable? files = null)
         : base(device, weights)
     {
         Config = config;
@@ -24,7 +28,8 @@ public sealed partial class Model : Operator<ModelInputs>, IDisposable
         _files = files;
 
         // A graph for no steps checks every weight now, rather than at the first call.
-        InputWidth = weights.GetValueOrDefault(Architecture.InputWeight) is { Shape: [.., var width and <= int.MaxValue] } ? (int)width : 1;
+        InputWidth = weights.GetValueOrDefault(
+            Architecture.InputWeight) is { Shape: [.., var width and <= int.MaxValue] } ? (int)width : 1;
         var probe = new TensorSet { [Architecture.InputName] = TensorData.Zeros(ElementType.Float32, 0, InputWidth) };
         OutputWidth = Build(new GraphSource(probe, weights)).Outputs[0].Signal.Width;
         OpeningSteps = Architecture.OpeningSteps(weights);
@@ -38,11 +43,16 @@ public sealed partial class Model : Operator<ModelInputs>, IDisposable
 
     internal CheckpointConfig Config { get; }
 
-    /// <summary>A language model made from weights alone has no kind in its config, but transformers needs one.</summary>
-    internal CheckpointConfig ConfigToSave => Config.Kind != ModelKind.Unknown || Architecture is not LanguageModel ? Config : Config with
-    {
-        Kind = Weights.ContainsKey(LanguageModel.LayerPrefix(0) + "mixer.dt_bias") ? ModelKind.Mamba2 : ModelKind.Mamba,
-    };
+    /// <summary>
+    /// A language model made from weights alone has no kind in its config, but transformers needs one.
+    /// </summary>
+    internal CheckpointConfig ConfigToSave =>
+        Config.Kind != ModelKind.Unknown || Architecture is not LanguageModel ? Config : Config with
+        {
+            Kind = Weights.ContainsKey(LanguageModel.LayerPrefix(0) + "mixer.dt_bias")
+                ? ModelKind.Mamba2
+                : ModelKind.Mamba,
+        };
 
     internal Architecture Architecture { get; }
 
@@ -53,7 +63,9 @@ public sealed partial class Model : Operator<ModelInputs>, IDisposable
 
     internal override int OpeningSteps { get; }
 
-    /// <summary>Opens a checkpoint. Its weights are mapped, not read, so its files must stay until the model is disposed.</summary>
+    /// <summary>
+    /// Opens a checkpoint. Its weights are mapped, not read, so its files must stay until the model is disposed.
+    /// </summary>
     /// <param name="path">A folder as Hugging Face or state-spaces publishes it, or one file of weights.</param>
     /// <param name="device">Where the model runs.</param>
     /// <exception cref="InputException">The checkpoint is damaged, or has a feature that Pgf lacks.</exception>
@@ -73,12 +85,15 @@ public sealed partial class Model : Operator<ModelInputs>, IDisposable
         }
     }
 
-    /// <summary>A model over weights in memory, whose kind follows from their names. They must not change while it lasts.</summary>
+    /// <summary>
+    /// A model over weights in memory, whose kind follows from their names. They must not change while it lasts.
+    /// </summary>
     public static Model FromWeights(IReadOnlyDictionary<string, TensorData> weights, Device device) =>
         new(TensorSet.Of(weights), new CheckpointConfig(), device);
 
     /// <summary>The same kind of model, on the same device, over other weights.</summary>
-    public Model WithWeights(IReadOnlyDictionary<string, TensorData> weights) => new(TensorSet.Of(weights), Config, Device);
+    public Model WithWeights(IReadOnlyDictionary<string, TensorData> weights) =>
+        new(TensorSet.Of(weights), Config, Device);
 
     /// <summary>Writes the model to a folder in the Hugging Face layout.</summary>
     public void Save(string folder) => Checkpoint.Save(folder, Weights, ConfigToSave, Checkpoint?.Letters);
@@ -93,7 +108,9 @@ public sealed partial class Model : Operator<ModelInputs>, IDisposable
     internal override void Define(Graph graph) => Architecture.Define(graph);
 
     internal override (string Name, int Width) SpanInput(bool ids) =>
-        !ids ? (Architecture.InputName, InputWidth) : Architecture is LanguageModel ? (LanguageModel.Ids, 1) : base.SpanInput(ids);
+        !ids ? (Architecture.InputName, InputWidth)
+            : Architecture is LanguageModel ? (LanguageModel.Ids, 1)
+            : base.SpanInput(ids);
 }
 
 /// <summary>

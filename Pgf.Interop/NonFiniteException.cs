@@ -6,7 +6,9 @@ public sealed class NonFiniteException : InputException
     private NonFiniteException(string message, long? step)
         : base(message) => Step = step;
 
-    /// <summary>The step at which it was first found, counting from 0; or null for a result with no time axis.</summary>
+    /// <summary>
+    /// The step at which it was first found, counting from 0; or null for a result with no time axis.
+    /// </summary>
     public long? Step { get; }
 
     internal static NonFiniteException Describe(string result, long? step, ElementType type, string? likelyCause)

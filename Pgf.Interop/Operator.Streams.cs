@@ -17,21 +17,33 @@ public abstract partial class Operator<TInputs>
     public JvpFlow StartJvp(TInputs? x = null, TInputs? v = null, CallOptions? options = null) =>
         new(this, x ?? TensorSet.Empty, v ?? TensorSet.Empty, options);
 
-    /// <summary>Starts a flow of second derivatives for live data. It is as <see cref="StartJvp"/>, with a second direction.</summary>
+    /// <summary>
+    /// Starts a flow of second derivatives for live data. It is as <see cref="StartJvp"/>, with a second direction.
+    /// </summary>
     public Jvp2Flow StartJvp2(TInputs? x = null, TInputs? v = null, TInputs? w = null, CallOptions? options = null) =>
         new(this, x ?? TensorSet.Empty, v ?? TensorSet.Empty, w ?? TensorSet.Empty, options);
 
-    /// <summary>Streams a sequence that comes in pieces, and yields each piece's outputs, with a scan's state after it.</summary>
+    /// <summary>
+    /// Streams a sequence that comes in pieces, and yields each piece's outputs, with a scan's state after it.
+    /// </summary>
     /// <param name="source">The per-step inputs.</param>
     /// <param name="x">The inputs that have no time axis.</param>
     /// <param name="options">How it runs.</param>
     /// <param name="cancellation">Stops the stream within a tile.</param>
     public IAsyncEnumerable<Outputs> RunAsync(
-        IAsyncEnumerable<TInputs> source, TInputs? x = null, CallOptions? options = null, CancellationToken cancellation = default) =>
-        AsyncPieces.Through(this, linked => StartRun(x, linked), source.Select(piece => new TensorSet[] { piece }), options, cancellation)
+        IAsyncEnumerable<TInputs> source, TInputs? x = null, CallOptions? options = null,
+        CancellationToken cancellation = default) =>
+        AsyncPieces.Through(
+            this,
+            linked => StartRun(x, linked),
+            source.Select(piece => new TensorSet[] { piece }),
+            options,
+            cancellation)
             .Select(planes => planes[0]);
 
-    /// <summary>As <see cref="RunAsync"/>, with a direction: in the pieces, and as <paramref name="v"/> for the rest.</summary>
+    /// <summary>
+    /// As <see cref="RunAsync"/>, with a direction: in the pieces, and as <paramref name="v"/> for the rest.
+    /// </summary>
     public IAsyncEnumerable<(Outputs Value, Outputs Tangent)> JvpAsync(
         IAsyncEnumerable<(TInputs Value, TInputs Tangent)> source,
         TInputs? x = null,

@@ -12,7 +12,8 @@ namespace Pgf;
 [System.Diagnostics.CodeAnalysis.SuppressMessage("Naming", "CA1716", Justification = "It is the field's own word.")]
 public abstract class Operator
 {
-    private protected Operator(Device device, IReadOnlyDictionary<string, TensorData>? weights = null, ResidentWeights? resident = null)
+    private protected Operator(
+        Device device, IReadOnlyDictionary<string, TensorData>? weights = null, ResidentWeights? resident = null)
     {
         ArgumentNullException.ThrowIfNull(device);
         Device = device;
@@ -35,7 +36,8 @@ public abstract class Operator
     internal virtual int OpeningSteps => 0;
 
     /// <summary>Makes a call on tensors named as in a file, and returns all its results in memory.</summary>
-    public TensorSet Evaluate(Derivative derivative, IReadOnlyDictionary<string, TensorData> tensors, CallOptions? options = null) =>
+    public TensorSet Evaluate(
+        Derivative derivative, IReadOnlyDictionary<string, TensorData> tensors, CallOptions? options = null) =>
         TensorSet.Of(new Evaluation(this, Request.Parse(derivative, tensors), options).RunToMemory()
             .Select(pair => KeyValuePair.Create(pair.Key.FullName, pair.Value)));
 
@@ -46,13 +48,16 @@ public abstract class Operator
         IReadOnlyDictionary<string, TensorData> results,
         CallOptions? options = null) => EvaluateInto(Request.Parse(derivative, tensors), results, options);
 
-    /// <summary>Makes a call, and streams all its results to a file. An existing file is replaced only on success.</summary>
+    /// <summary>
+    /// Makes a call, and streams all its results to a file. An existing file is replaced only on success.
+    /// </summary>
     /// <param name="derivative">The call.</param>
     /// <param name="tensors">Its tensors, such as those of a <see cref="TensorFile"/>.</param>
     /// <param name="path">A <c>.safetensors</c> or <c>.npz</c> file.</param>
     /// <param name="options">How it runs.</param>
     public void EvaluateToFile(
-        Derivative derivative, IReadOnlyDictionary<string, TensorData> tensors, string path, CallOptions? options = null)
+        Derivative derivative, IReadOnlyDictionary<string, TensorData> tensors, string path,
+        CallOptions? options = null)
     {
         var evaluation = new Evaluation(this, Request.Parse(derivative, tensors), options);
         using var writer = evaluation.CreateFile(path);
@@ -63,7 +68,9 @@ public abstract class Operator
     /// <summary>Declares the inputs, composes the formula and names the outputs.</summary>
     internal abstract void Define(Graph graph);
 
-    /// <summary>The name and row width of the one per-step input that a span of numbers, or of ids, stands for.</summary>
+    /// <summary>
+    /// The name and row width of the one per-step input that a span of numbers, or of ids, stands for.
+    /// </summary>
     internal virtual (string Name, int Width) SpanInput(bool ids) =>
         throw new InputException($"{GetType().Name} has no single input of this kind. Push its tensors by name.");
 
@@ -80,7 +87,8 @@ public abstract class Operator
 
     internal void EvaluateInto(Request request, IReadOnlyDictionary<string, TensorData> results, CallOptions? options)
     {
-        bool Wants(string name) => results.ContainsKey(Prefixes.Grad + name) || results.ContainsKey(Prefixes.Hvp + name);
+        bool Wants(string name) =>
+            results.ContainsKey(Prefixes.Grad + name) || results.ContainsKey(Prefixes.Hvp + name);
         var evaluation = new Evaluation(this, request with { WantsGradient = Wants }, options);
         var known = evaluation.Results.Select(result => result.FullName).ToHashSet();
         foreach (string name in results.Keys.Where(name => !known.Contains(name)))

@@ -13,7 +13,9 @@ public enum Precision
     /// <summary>Per-step tensors and weight matrices are stored as float16. Arithmetic and state are float32.</summary>
     Float16,
 
-    /// <summary>Per-step tensors and weight matrices are stored as bfloat16. Arithmetic and state are float32.</summary>
+    /// <summary>
+    /// Per-step tensors and weight matrices are stored as bfloat16. Arithmetic and state are float32.
+    /// </summary>
     BFloat16,
 }
 

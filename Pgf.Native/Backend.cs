@@ -1,6 +1,8 @@
 namespace Pgf.Native;
 
-/// <summary>A device: its memory, and queues that run the kernel set on it. Any thread may call it at any time.</summary>
+/// <summary>
+/// A device: its memory, and queues that run the kernel set on it. Any thread may call it at any time.
+/// </summary>
 internal abstract class Backend : IDisposable
 {
     public abstract string Name { get; }
@@ -8,7 +10,9 @@ internal abstract class Backend : IDisposable
     /// <summary>Whether device addresses are host addresses, so that kernels can work in a caller's memory.</summary>
     public abstract bool SharesHostMemory { get; }
 
-    /// <summary>The bytes of activations that one tile should keep alive: a cache's worth, or enough to fill a GPU.</summary>
+    /// <summary>
+    /// The bytes of activations that one tile should keep alive: a cache's worth, or enough to fill a GPU.
+    /// </summary>
     public abstract long TileBytes { get; }
 
     /// <summary>How many small flows it takes, each on a thread of its own, to keep the device busy.</summary>

@@ -36,7 +36,9 @@ internal abstract partial class KernelQueue(ElementType precision) : IDisposable
     /// <summary>Waits for what is queued, and frees the queue's own memory. It never throws.</summary>
     public abstract void Dispose();
 
-    /// <summary>Drops what was kept of operands marked <see cref="MatMulArgs.RightIsConstant"/>, so that they may change.</summary>
+    /// <summary>
+    /// Drops what was kept of operands marked <see cref="MatMulArgs.RightIsConstant"/>, so that they may change.
+    /// </summary>
     public virtual void ForgetConstants()
     {
     }
@@ -85,7 +87,9 @@ internal abstract partial class KernelQueue(ElementType precision) : IDisposable
 
     public abstract void ConvolveAdjoint(JetKind jet, in ConvolveArgs args, in ConvolveArgs cotangents);
 
-    /// <summary>The size of <see cref="DiagonalScanArgs.Checkpoints"/>. It reads sizes alone, and grows with the steps.</summary>
+    /// <summary>
+    /// The size of <see cref="DiagonalScanArgs.Checkpoints"/>. It reads sizes alone, and grows with the steps.
+    /// </summary>
     public abstract long DiagonalScanCheckpointBytes(JetKind jet, in DiagonalScanArgs args);
 
     public abstract void DiagonalScan(JetKind jet, in DiagonalScanArgs args);

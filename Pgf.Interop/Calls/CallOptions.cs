@@ -10,7 +10,9 @@ public sealed record CallOptions
     public int? TileSteps
     {
         get;
-        init => field = value is null or > 0 ? value : throw new InputException($"A tile needs at least 1 step, not {value}.");
+        init => field = value is null or > 0
+            ? value
+            : throw new InputException($"A tile needs at least 1 step, not {value}.");
     }
 
     /// <summary>
@@ -32,7 +34,9 @@ public sealed record CallOptions
     public long? MemoryBudget
     {
         get;
-        init => field = value is null or >= 0 ? value : throw new InputException($"A memory budget cannot be {value} bytes.");
+        init => field = value is null or >= 0
+            ? value
+            : throw new InputException($"A memory budget cannot be {value} bytes.");
     }
 
     /// <summary>
@@ -52,6 +56,8 @@ public sealed record CallOptions
 }
 
 /// <summary>How far a call has come.</summary>
-/// <param name="Done">Steps computed so far. A gradient passes over each step at least twice, and each pass counts.</param>
+/// <param name="Done">
+/// Steps computed so far. A gradient passes over each step at least twice, and each pass counts.
+/// </param>
 /// <param name="Total">What <paramref name="Done"/> will reach, or null for a stream.</param>
 public readonly record struct StepProgress(long Done, long? Total);

@@ -9,7 +9,10 @@ public enum Derivative
     /// <summary>Also DF(x)·v. It reads <c>tangent.NAME</c>, and writes <c>tangent.y</c>.</summary>
     Jvp,
 
-    /// <summary>Also DF(x)·w and D²F(x)[v, w]. It reads <c>tangent2.NAME</c> too, and writes <c>tangent2.y</c> and <c>second.y</c>.</summary>
+    /// <summary>
+    /// Also DF(x)·w and D²F(x)[v, w]. It reads <c>tangent2.NAME</c> too, and writes <c>tangent2.y</c> and
+    /// <c>second.y</c>.
+    /// </summary>
     Jvp2,
 
     /// <summary>∇⟨g, F(x)⟩. It reads <c>grad.y</c>, and writes <c>grad.NAME</c>.</summary>

@@ -52,8 +52,11 @@ internal sealed class Evaluation
     /// <summary>Every plane of every output, then of every gradient.</summary>
     public IReadOnlyList<Result> Results { get; }
 
-    /// <summary>The results that the call's definition promises: a Hessian-vector product leaves out the tangents.</summary>
-    public IEnumerable<Result> DefinedResults => Results.Where(result => !_plan.IsReverse || result.IsCotangent || result.Plane == 0);
+    /// <summary>
+    /// The results that the call's definition promises: a Hessian-vector product leaves out the tangents.
+    /// </summary>
+    public IEnumerable<Result> DefinedResults =>
+        Results.Where(result => !_plan.IsReverse || result.IsCotangent || result.Plane == 0);
 
     /// <summary>Computes the defined results, or those of them that are wanted, into new tensors in memory.</summary>
     public Dictionary<Result, TensorData> RunToMemory(Func<Result, bool>? wanted = null)
@@ -73,8 +76,11 @@ internal sealed class Evaluation
     /// <param name="sweep">Takes the place of the forward sweep over all steps, for a share of the call.</param>
     public void Run(Func<Result, TensorData?> destination, Action<Engine>? sweep = null)
     {
-        var targets = Results.Select(result => (Result: result, Tensor: destination(result))).Where(target => target.Tensor is not null).ToList();
-        targets.ForEach(target => Request.RequireShape($"The tensor for {target.Result.FullName}", target.Tensor!, "that result", target.Result.Shape));
+        var targets = Results.Select(result => (Result: result, Tensor: destination(result)))
+            .Where(target => target.Tensor is not null).ToList();
+        targets.ForEach(
+            target => Request.RequireShape(
+                $"The tensor for {target.Result.FullName}", target.Tensor!, "that result", target.Result.Shape));
         targets.ForEach(target => target.Tensor!.RequireReceives(target.Result.FullName));
         targets = [.. targets.Select(target => target with { Tensor = Revisable(target.Result, target.Tensor!) })];
         _options.Cancellation.ThrowIfCancellationRequested();
@@ -87,7 +93,8 @@ internal sealed class Evaluation
             port.Attach(engine.Backend, Source(port), _graph.Length);
         foreach (var port in engine.Ports.Outputs)
         {
-            var target = targets.Find(target => (target.Result.Signal, target.Result.Plane) == (port.Signal, port.Plane));
+            var target = targets.Find(
+                target => (target.Result.Signal, target.Result.Plane) == (port.Signal, port.Plane));
             port.Attach(engine.Backend, target.Tensor, _graph.Length);
         }
 
@@ -135,23 +142,38 @@ internal sealed class Evaluation
         return port.Plane == 0 ? input.Tensor : _request.Direction(_graph, input, port.Plane);
     }
 
-    /// <summary>The gradient of opening steps is added to at the end, so until then it must lie where it can be read.</summary>
+    /// <summary>
+    /// The gradient of opening steps is added to at the end, so until then it must lie where it can be read.
+    /// </summary>
     private TensorData Revisable(Result result, TensorData target)
     {
-        if (!target.Store.IsWriteOnly || _graph.Inputs.FirstOrDefault(input => input.OpeningOf?.Signal == result.Signal) is not { } opening)
+        if (!target.Store.IsWriteOnly
+            || _graph.Inputs.FirstOrDefault(input => input.OpeningOf?.Signal == result.Signal) is not { } opening)
+        {
             return target;
+        }
+
         int openingBytes = checked(opening.Signal.Width * target.ElementType.Size());
-        return new(new HeldOpening(target.Store, _graph.Batch, target.ByteCount / _graph.Batch, openingBytes), target.ElementType, target.Shape);
+        return new(
+            new HeldOpening(target.Store, _graph.Batch, target.ByteCount / _graph.Batch, openingBytes),
+            target.ElementType,
+            target.Shape);
     }
 
-    /// <summary>Hands over what the tiles have not: a result with no time axis, or a gradient's share from the opening.</summary>
+    /// <summary>
+    /// Hands over what the tiles have not: a result with no time axis, or a gradient's share from the opening.
+    /// </summary>
     private void Deliver(Engine engine, Result result, TensorData target)
     {
         var bank = result.IsCotangent ? engine.Frame.Cotangents : engine.Frame.Values;
         if (result.Signal.Extent != Extent.PerStep)
             engine.Fixed.Deliver(bank[result.Signal].Planes[result.Plane], target, result.FullName);
         foreach (var opening in _graph.Inputs.Where(input => input.OpeningOf?.Signal == result.Signal))
-            engine.Fixed.AddToOpening(bank[opening.Signal].Planes[result.Plane], opening.Signal.Width, target, result.FullName);
+        {
+            engine.Fixed.AddToOpening(
+                bank[opening.Signal].Planes[result.Plane], opening.Signal.Width, target, result.FullName);
+        }
+
         (target.Store as HeldOpening)?.Release();
     }
 }

@@ -23,7 +23,8 @@ internal sealed record Request(JetKind Jet, TensorSet Inputs, params TensorSet[]
         TensorSet Under(string prefix) => TensorSet.Of(tensors
             .Where(pair => pair.Key.StartsWith(prefix, StringComparison.Ordinal))
             .Select(pair => KeyValuePair.Create(pair.Key[prefix.Length..], pair.Value)));
-        var inputs = TensorSet.Of(tensors.Where(pair => !Prefixes.All.Any(prefix => pair.Key.StartsWith(prefix, StringComparison.Ordinal))));
+        var inputs = TensorSet.Of(
+            tensors.Where(pair => !Prefixes.All.Any(prefix => pair.Key.StartsWith(prefix, StringComparison.Ordinal))));
         return call switch
         {
             Derivative.Run => new(JetKind.Real, inputs),
@@ -35,11 +36,17 @@ internal sealed record Request(JetKind Jet, TensorSet Inputs, params TensorSet[]
         };
     }
 
-    /// <summary>Refuses a tensor whose shape is not that of the one it goes with. A lone batch axis may be left out.</summary>
+    /// <summary>
+    /// Refuses a tensor whose shape is not that of the one it goes with. A lone batch axis may be left out.
+    /// </summary>
     public static void RequireShape(string name, TensorData tensor, string counterpart, ReadOnlySpan<long> shape)
     {
         if (!tensor.Shape.TrimStart(1L).SequenceEqual(shape.TrimStart(1L)))
-            throw new InputException($"{name} has shape {Shapes.Format(tensor.Shape)}. Expected {Shapes.Format(shape)}, the shape of {counterpart}.");
+        {
+            throw new InputException(
+                $"{name} has shape {Shapes.Format(tensor.Shape)}. Expected {Shapes.Format(shape)}, the shape of "
+                + $"{counterpart}.");
+        }
     }
 
     public TensorData? Direction(Graph graph, GraphInput input, int plane) =>
@@ -62,7 +69,9 @@ internal sealed record Request(JetKind Jet, TensorSet Inputs, params TensorSet[]
             foreach (string name in Directions[plane - 1].Keys)
             {
                 var input = inputs.GetValueOrDefault(name) ?? throw (graph.Accepts(name)
-                    ? new InputException($"{prefix}{name} is a direction for {name}, which is not given. Give it too, as zeros if need be.")
+                    ? new InputException(
+                        $"{prefix}{name} is a direction for {name}, which is not given. Give it too, as zeros if need "
+                        + "be.")
                     : Graph.Unknown(prefix, name, inputs.Keys));
                 if (input.Range is not null)
                     throw new InputException($"{prefix}{name} is a direction for integers, which have no derivative.");
@@ -71,7 +80,11 @@ internal sealed record Request(JetKind Jet, TensorSet Inputs, params TensorSet[]
         }
 
         if (Cotangents is { Count: 0 })
-            throw new InputException($"The tensor '{Prefixes.Grad}y' is missing. A gradient needs a cotangent on an output.");
+        {
+            throw new InputException(
+                $"The tensor '{Prefixes.Grad}y' is missing. A gradient needs a cotangent on an output.");
+        }
+
         foreach (string name in Cotangents?.Keys ?? [])
         {
             var output = graph.Outputs.FirstOrDefault(candidate => candidate.Name == name)

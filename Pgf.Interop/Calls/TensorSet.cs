@@ -25,7 +25,8 @@ public class TensorSet : IReadOnlyDictionary<string, TensorData>
     /// <summary>The tensor of a name, such as a weight's.</summary>
     public TensorData this[string key]
     {
-        get => Find(key) ?? throw new KeyNotFoundException($"There is no tensor '{key}' here, only: {string.Join(", ", Keys)}.");
+        get => Find(key) ?? throw new KeyNotFoundException(
+            $"There is no tensor '{key}' here, only: {string.Join(", ", Keys)}.");
         set => Put(key, value);
     }
 
@@ -33,7 +34,8 @@ public class TensorSet : IReadOnlyDictionary<string, TensorData>
     public bool ContainsKey(string key) => _tensors.ContainsKey(key);
 
     /// <inheritdoc/>
-    public bool TryGetValue(string key, [MaybeNullWhen(false)] out TensorData value) => _tensors.TryGetValue(key, out value);
+    public bool TryGetValue(string key, [MaybeNullWhen(false)] out TensorData value) =>
+        _tensors.TryGetValue(key, out value);
 
     /// <inheritdoc/>
     public IEnumerator<KeyValuePair<string, TensorData>> GetEnumerator() => _tensors.GetEnumerator();

@@ -44,8 +44,11 @@ internal static class BinomialSchedule
                     yield return (SweepAction.Save, saved.Count - 1);
                 }
 
-                for (long stop = position + Stride(end - position, slots - saved.Count + 1); position < stop; position++)
+                for (long stop = position + Stride(end - position, slots - saved.Count + 1); position < stop;
+                    position++)
+                {
                     yield return (SweepAction.Advance, position);
+                }
             }
 
             yield return (SweepAction.Retreat, position);

@@ -88,7 +88,8 @@ internal sealed class BoundaryStates : IDisposable
     private FileStream OpenFile()
     {
         string path = Path.Combine(_folder, $"pgf-{Guid.NewGuid():N}.states");
-        var file = new FileStream(path, FileMode.CreateNew, FileAccess.ReadWrite, FileShare.None, 0, FileOptions.DeleteOnClose);
+        var file = new FileStream(
+            path, FileMode.CreateNew, FileAccess.ReadWrite, FileShare.None, 0, FileOptions.DeleteOnClose);
 
         // Without a name, the file also goes when the process is killed.
         if (!OperatingSystem.IsWindows())

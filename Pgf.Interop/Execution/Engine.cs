@@ -62,7 +62,9 @@ internal sealed class Engine : IDisposable
     /// <summary>While the engine is a lane of a wavefront: its place in the order of the tiles.</summary>
     public Relay.Turn? Turn { get; set; }
 
-    /// <summary>Several tiles at once with this engine in the lead, or null where sharing out each kernel is better.</summary>
+    /// <summary>
+    /// Several tiles at once with this engine in the lead, or null where sharing out each kernel is better.
+    /// </summary>
     public Wavefront? Wavefront => _lanes > 1 ? _wavefront ??= new Wavefront(this, _lanes) : null;
 
     /// <summary>Where the state lies from which the latest tile started.</summary>
@@ -74,7 +76,9 @@ internal sealed class Engine : IDisposable
     /// <inheritdoc cref="Workspace.Sums"/>
     public (nint Parts, nint Totals, long Count) Sums => _workspace.Sums;
 
-    /// <summary>Binds the tensors that have no time axis, and computes what follows from them, the first state too.</summary>
+    /// <summary>
+    /// Binds the tensors that have no time axis, and computes what follows from them, the first state too.
+    /// </summary>
     public void Start(Func<GraphInput, int, TensorData?> planeOf)
     {
         DropWavefront();
@@ -83,7 +87,9 @@ internal sealed class Engine : IDisposable
         Forward(Phase.Setup);
     }
 
-    /// <summary>Computes again what follows from weights alone, once they have changed in place. The state stays.</summary>
+    /// <summary>
+    /// Computes again what follows from weights alone, once they have changed in place. The state stays.
+    /// </summary>
     public void Refresh()
     {
         DropWavefront();
@@ -95,7 +101,9 @@ internal sealed class Engine : IDisposable
         }
     }
 
-    /// <summary>An engine for the same tiles, with its own states and activations, that reads this one's weights.</summary>
+    /// <summary>
+    /// An engine for the same tiles, with its own states and activations, that reads this one's weights.
+    /// </summary>
     public Engine Follower()
     {
         // It loads no weights, so it needs no hold on a model that may have been disposed by now.
@@ -125,7 +133,9 @@ internal sealed class Engine : IDisposable
         Backward(Phase.Finish);
     }
 
-    /// <summary>Runs a tile from the current state, and takes the state's cotangent from its end to its start.</summary>
+    /// <summary>
+    /// Runs a tile from the current state, and takes the state's cotangent from its end to its start.
+    /// </summary>
     public void Retreat(long start, int steps, bool isLast)
     {
         Enter(start, steps, Pass.Reverse);
@@ -145,7 +155,9 @@ internal sealed class Engine : IDisposable
             Queue.Accumulate(leader._workspace.Sums.Totals, sums.Parts, sums.Count);
     }
 
-    /// <summary>Once the first tile has been retreated over, completes the gradients of what has no time axis.</summary>
+    /// <summary>
+    /// Once the first tile has been retreated over, completes the gradients of what has no time axis.
+    /// </summary>
     public void StartBackwards()
     {
         if (_workspace.Sums is { Count: > 0 } sums)
@@ -227,6 +239,8 @@ internal sealed class Engine : IDisposable
         }
     }
 
-    /// <summary>A node, with the cotangents that its adjoint is the first to touch, and which must start as zero.</summary>
+    /// <summary>
+    /// A node, with the cotangents that its adjoint is the first to touch, and which must start as zero.
+    /// </summary>
     private readonly record struct Stage(Node Node, JetKind Jet, nint Checkpoints, Signal[] FreshCotangents);
 }

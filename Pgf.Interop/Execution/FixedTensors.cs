@@ -7,7 +7,9 @@ using Pgf.Native;
 
 namespace Pgf.Execution;
 
-/// <summary>Moves the tensors that have no time axis: weights and initial states in, final states and gradients out.</summary>
+/// <summary>
+/// Moves the tensors that have no time axis: weights and initial states in, final states and gradients out.
+/// </summary>
 internal sealed class FixedTensors : IDisposable
 {
     private readonly Backend _backend;
@@ -32,8 +34,12 @@ internal sealed class FixedTensors : IDisposable
                 var tensor = plane == 0 ? input.Tensor : planeOf(input.OpeningOf ?? input, plane);
                 if (tensor is not null && input.OpeningOf is not null)
                     tensor = ReadOpening(tensor, input.Signal.Width, _plan.Storage);
-                var type = input.Range is not null ? ElementType.Int32 : plane == 0 ? _plan.StoredType(input.Signal) : _plan.Arithmetic;
-                nint address = tensor is null ? 0 : plane == 0 && input.IsWeight ? _weights.Address(tensor, type) : Place(tensor, type);
+                var type = input.Range is not null ? ElementType.Int32
+                    : plane == 0 ? _plan.StoredType(input.Signal)
+                    : _plan.Arithmetic;
+                nint address = tensor is null ? 0
+                    : plane == 0 && input.IsWeight ? _weights.Address(tensor, type)
+                    : Place(tensor, type);
                 Bind(frame.Values, input.Signal, plane, address);
             }
         }
@@ -77,7 +83,9 @@ internal sealed class FixedTensors : IDisposable
             target.Write(start, piece, _plan.Arithmetic);
         });
 
-    /// <summary>Adds the gradient that reached an input through its opening steps to the gradient of those steps.</summary>
+    /// <summary>
+    /// Adds the gradient that reached an input through its opening steps to the gradient of those steps.
+    /// </summary>
     public void AddToOpening(nint address, int width, TensorData gradient, string name)
     {
         int batch = _plan.Graph.Batch;
@@ -86,7 +94,12 @@ internal sealed class FixedTensors : IDisposable
         var sums = ReadOpening(gradient, width, ElementType.Float64).AsSpan<double>();
         TensorPrimitives.Add<double>(sums, extra.AsSpan<double>(), sums);
         for (int sequence = 0; sequence < batch; sequence++)
-            gradient.Write(sequence * (gradient.Count / batch), MemoryMarshal.AsBytes(sums.Slice(sequence * width, width)), ElementType.Float64);
+        {
+            gradient.Write(
+                sequence * (gradient.Count / batch),
+                MemoryMarshal.AsBytes(sums.Slice(sequence * width, width)),
+                ElementType.Float64);
+        }
     }
 
     public void Dispose()

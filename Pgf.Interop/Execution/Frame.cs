@@ -5,7 +5,9 @@ using Pgf.Native.Kernels;
 
 namespace Pgf.Execution;
 
-/// <summary>All that a node needs in order to run: the queue, the jet, the tile's size and where the signals lie.</summary>
+/// <summary>
+/// All that a node needs in order to run: the queue, the jet, the tile's size and where the signals lie.
+/// </summary>
 internal sealed class Frame(KernelQueue queue, Plan plan)
 {
     private Frame? _inner;
@@ -53,8 +55,13 @@ internal sealed class Frame(KernelQueue queue, Plan plan)
         if (!Cotangents[to].IsPresent)
             return;
         if (from.Extent == to.Extent)
+        {
             Regrouping.Copy(to.Width).Run(this, Rows(from), Cotangents[from], Cotangents[to], accumulate: true);
+        }
         else
-            Queue.SumRows(Jet, new SumRowsArgs { Rows = Rows(from), Width = to.Width, X = Cotangents[from], Y = Cotangents[to] });
+        {
+            Queue.SumRows(
+                Jet, new SumRowsArgs { Rows = Rows(from), Width = to.Width, X = Cotangents[from], Y = Cotangents[to] });
+        }
     }
 }

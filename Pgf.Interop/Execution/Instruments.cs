@@ -3,12 +3,16 @@ using Pgf.Native;
 
 namespace Pgf.Execution;
 
-/// <summary>What the library reports through <c>System.Diagnostics.Metrics</c>. The names are part of its public API.</summary>
+/// <summary>
+/// What the library reports through <c>System.Diagnostics.Metrics</c>. The names are part of its public API.
+/// </summary>
 internal static class Instruments
 {
     private static readonly Meter Meter = new("Pgf");
-    private static readonly Counter<long> Steps = Meter.CreateCounter<long>("pgf.steps", "{step}", "Steps computed, over all sequences.");
-    private static readonly Histogram<double> Duration = Meter.CreateHistogram<double>("pgf.duration", "s", "The time that a call or a push spent on its tiles.");
+    private static readonly Counter<long> Steps =
+        Meter.CreateCounter<long>("pgf.steps", "{step}", "Steps computed, over all sequences.");
+    private static readonly Histogram<double> Duration =
+        Meter.CreateHistogram<double>("pgf.duration", "s", "The time that a call or a push spent on its tiles.");
 
     public static void Record(Engine engine, long steps, TimeSpan duration)
     {

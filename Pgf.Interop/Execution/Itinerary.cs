@@ -33,7 +33,12 @@ internal struct Itinerary
 
     /// <summary>Last to first, each tile computed again from the state at its start.</summary>
     public Itinerary(long length, int tile, CallOptions options, BoundaryStates states)
-        : this(length, tile, options, 0, options.Progress is null ? 0 : Reverse(length, tile, states.Slots).Sum(visit => (long)visit.Steps))
+        : this(
+            length,
+            tile,
+            options,
+            0,
+            options.Progress is null ? 0 : Reverse(length, tile, states.Slots).Sum(visit => (long)visit.Steps))
     {
         _reverse = Reverse(length, tile, states.Slots).GetEnumerator();
         States = states;
@@ -75,7 +80,8 @@ internal struct Itinerary
             if (action is SweepAction.Save or SweepAction.Restore)
                 continue;
             long start = index * tile;
-            yield return new Visit(start, (int)Math.Min(tile, length - start), action == SweepAction.Advance ? Pass.Replay : Pass.Reverse)
+            yield return new Visit(
+                start, (int)Math.Min(tile, length - start), action == SweepAction.Advance ? Pass.Replay : Pass.Reverse)
             {
                 Restore = restore,
                 Save = save,

@@ -19,7 +19,12 @@ internal sealed class Plan
     /// <param name="precision">How tiles are stored and computed.</param>
     /// <param name="hasDirection">Whether an input has a direction.</param>
     /// <param name="wantsGradient">Whether an input's gradient is asked for; null if no sweep goes backwards.</param>
-    public Plan(Graph graph, JetKind jet, Precision precision, Func<GraphInput, bool> hasDirection, Func<GraphInput, bool>? wantsGradient)
+    public Plan(
+        Graph graph,
+        JetKind jet,
+        Precision precision,
+        Func<GraphInput, bool> hasDirection,
+        Func<GraphInput, bool>? wantsGradient)
     {
         Graph = graph;
         Jet = jet;
@@ -29,13 +34,19 @@ internal sealed class Plan
         _hasTangents = new bool[graph.Signals.Count];
         _hasCotangent = new bool[graph.Signals.Count];
         _storedTypes = [.. graph.Signals.Select(_ => Arithmetic)];
-        var inFull = graph.Nodes.SelectMany(entry => FullPrecisionInputs(entry.Node)).Select(signal => signal.Index).ToHashSet();
+        var inFull = graph.Nodes.SelectMany(entry => FullPrecisionInputs(entry.Node)).Select(signal => signal.Index)
+            .ToHashSet();
         foreach (var input in graph.Inputs.Where(input => input.Range is null && input.SourceName is not null))
         {
             _hasTangents[input.Signal.Index] = jet != JetKind.Real && hasDirection(input);
             _hasCotangent[input.Signal.Index] = wantsGradient?.Invoke(input) ?? false;
-            if (input.Signal.Extent == Extent.Shared && Arithmetic == ElementType.Float32 && !inFull.Contains(input.Signal.Index))
-                _storedTypes[input.Signal.Index] = input.Tensor.ElementType.IsHalf() ? input.Tensor.ElementType : Storage;
+            if (input.Signal.Extent == Extent.Shared && Arithmetic == ElementType.Float32
+                && !inFull.Contains(input.Signal.Index))
+            {
+                _storedTypes[input.Signal.Index] = input.Tensor.ElementType.IsHalf()
+                    ? input.Tensor.ElementType
+                    : Storage;
+            }
         }
 
         // An output is written in every plane, even where all its derivatives are zero.
@@ -70,7 +81,8 @@ internal sealed class Plan
     public ElementType StoredType(Signal weight) => _storedTypes[weight.Index];
 
     private static IEnumerable<Signal> FullPrecisionInputs(Node node) =>
-        node is IMatrixReader { Matrix: var matrix } && matrix == matrix.Root && node.Inputs.Count(input => input == matrix) == 1
+        node is IMatrixReader { Matrix: var matrix } && matrix == matrix.Root
+            && node.Inputs.Count(input => input == matrix) == 1
             ? node.Inputs.Where(input => input != matrix)
             : node.Inputs;
 
@@ -85,7 +97,8 @@ internal sealed class Plan
         // A node's adjoint must run in the jet of its forward call, which laid out its checkpoints.
         int output = node.Output.Index;
         _hasCotangent[output] = node.Inputs.Any(HasCotangent);
-        _hasTangents[output] |= Jet != JetKind.Real && (_hasCotangent[output] || node.Inputs.Any(input => _hasTangents[input.Index]));
+        _hasTangents[output] |= Jet != JetKind.Real
+            && (_hasCotangent[output] || node.Inputs.Any(input => _hasTangents[input.Index]));
         if (node.State is { } state)
         {
             _hasTangents[state.Out.Index] = _hasTangents[output];

@@ -4,7 +4,9 @@ using Pgf.Native;
 
 namespace Pgf.Execution;
 
-/// <summary>One plane of a per-step signal, or of its cotangent, and the caller's tensor that it comes from or goes to.</summary>
+/// <summary>
+/// One plane of a per-step signal, or of its cotangent, and the caller's tensor that it comes from or goes to.
+/// </summary>
 internal sealed unsafe class Port(string name, Signal signal, int plane, bool isCotangent, ElementType type)
 {
     private MemoryHandle _pin;
@@ -40,7 +42,9 @@ internal sealed unsafe class Port(string name, Signal signal, int plane, bool is
     /// <summary>The tensor's device address, if tiles need not pass through the host's buffers.</summary>
     public nint Address { get; private set; }
 
-    /// <summary>Whether a result replaces an input, which kernels may still read after they have begun to write.</summary>
+    /// <summary>
+    /// Whether a result replaces an input, which kernels may still read after they have begun to write.
+    /// </summary>
     public bool ReplacesInput { get; set; }
 
     public bool CrossesHost => Tensor is not null && Address == 0;
@@ -71,7 +75,9 @@ internal sealed unsafe class Port(string name, Signal signal, int plane, bool is
     {
         // A span of bytes ends at 2 GB.
         const int MostElements = 1 << 26;
-        (int runs, long run) = steps == Length ? (1, (long)batch * steps * signal.Width) : (batch, (long)steps * signal.Width);
+        (int runs, long run) = steps == Length
+            ? (1, (long)batch * steps * signal.Width)
+            : (batch, (long)steps * signal.Width);
         for (long sequence = 0; sequence < runs; sequence++)
         {
             for (long done = 0; done < run; done += MostElements)
@@ -91,10 +97,15 @@ internal sealed unsafe class Port(string name, Signal signal, int plane, bool is
     public void CheckRange(nint buffer, int batch, long firstStep, int steps)
     {
         var ids = new ReadOnlySpan<int>((void*)buffer, batch * steps);
-        if (Range is not var (least, greatest) || (TensorPrimitives.Min(ids) >= least && TensorPrimitives.Max(ids) <= greatest))
+        if (Range is not var (least, greatest)
+            || (TensorPrimitives.Min(ids) >= least && TensorPrimitives.Max(ids) <= greatest))
+        {
             return;
+        }
+
         int row = ids.IndexOfAnyExceptInRange(least, greatest);
         throw new InputException(
-            $"{name} is {ids[row]} at step {firstStep + (row % steps)} of sequence {row / steps}. Expected {least} to {greatest}.");
+            $"{name} is {ids[row]} at step {firstStep + (row % steps)} of sequence {row / steps}. Expected {least} to "
+            + $"{greatest}.");
     }
 }

@@ -30,8 +30,14 @@ internal sealed class Relay : IDisposable
         _gates = new long[(2 + (2 * states.Count)) * GateSpacing];
     }
 
-    /// <summary>The first ticket whose visit failed. Earlier visits go on, so that the earliest error is the one reported.</summary>
-    public long FailedTicket { get => Volatile.Read(ref _failedTicket); set => Volatile.Write(ref _failedTicket, value); }
+    /// <summary>
+    /// The first ticket whose visit failed. Earlier visits go on, so that the earliest error is the one reported.
+    /// </summary>
+    public long FailedTicket
+    {
+        get => Volatile.Read(ref _failedTicket);
+        set => Volatile.Write(ref _failedTicket, value);
+    }
 
     /// <summary>Takes the leader's state and its cotangent, and opens every gate to ticket 0.</summary>
     public void Begin(Engine leader)
@@ -86,7 +92,8 @@ internal sealed class Relay : IDisposable
         nint baton = _batons.Address + (nint)(_places[state].Offset + (backwards ? _stateBytes : 0));
         long planeBytes = engine.StatePlaneBytes;
         engine.Queue.Copy(
-            toBaton ? baton : own.Planes[0], planeBytes, toBaton ? own.Planes[0] : baton, planeBytes, own.Stride * engine.Frame.Batch, engine.Plan.Jet.Planes());
+            toBaton ? baton : own.Planes[0], planeBytes, toBaton ? own.Planes[0] : baton, planeBytes,
+            own.Stride * engine.Frame.Batch, engine.Plan.Jet.Planes());
     }
 
     /// <summary>A lane's place in the order.</summary>

@@ -2,7 +2,9 @@ using Pgf.Native;
 
 namespace Pgf.Execution;
 
-/// <summary>A model's weights on its device. Each goes there at first use, and all calls and flows then share it.</summary>
+/// <summary>
+/// A model's weights on its device. Each goes there at first use, and all calls and flows then share it.
+/// </summary>
 internal sealed class ResidentWeights(Backend backend) : IDisposable
 {
     private readonly Dictionary<(TensorData, ElementType), DeviceArray> _arrays = [];

@@ -40,7 +40,9 @@ internal sealed class TileLayout
 
     public IReadOnlyDictionary<Signal, long> Offsets => _offsets;
 
-    /// <summary>For each node, the per-step signals that no later node touches. Going backwards, it is their first.</summary>
+    /// <summary>
+    /// For each node, the per-step signals that no later node touches. Going backwards, it is their first.
+    /// </summary>
     public static ILookup<Node, Signal> LastUses(Node[] nodes)
     {
         var last = new Dictionary<Signal, Node>();

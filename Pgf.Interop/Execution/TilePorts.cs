@@ -47,7 +47,12 @@ internal sealed unsafe class TilePorts : IDisposable
         Port[] halves = [.. Inputs.Concat(Outputs).Where(port => port.Type.IsHalf())];
         _wide = halves.Length == 0 ? null : backend.Allocate(2 * halves.Sum(Bytes));
         for (int index = 0; index < halves.Length; index++)
-            halves[index].Wide = index == 0 ? _wide!.Address : halves[index - 1].Wide + (nint)(2 * Bytes(halves[index - 1]));
+        {
+            halves[index].Wide = index == 0
+                ? _wide!.Address
+                : halves[index - 1].Wide + (nint)(2 * Bytes(halves[index - 1]));
+        }
+
         try
         {
             _staging = frame.Queue.CreateStaging(Math.Max(64, Inputs.Sum(Bytes)), _flagBytes + Outputs.Sum(Bytes));
@@ -68,7 +73,9 @@ internal sealed unsafe class TilePorts : IDisposable
     /// <summary>The steps that came before the attached tensors, for messages.</summary>
     public long Origin { get; set; }
 
-    /// <summary>Checks the attached results. One may replace an input row for row; no other overlap is allowed.</summary>
+    /// <summary>
+    /// Checks the attached results. One may replace an input row for row; no other overlap is allowed.
+    /// </summary>
     public void CheckResults()
     {
         foreach (var result in Outputs)
@@ -127,7 +134,15 @@ internal sealed unsafe class TilePorts : IDisposable
             if (!Takes(port, tile.Pass))
                 continue;
             if (port.Wide != 0)
-                queue.Convert(target, port.Type, port.Wide, ElementType.Float32, (long)_frame.Batch * tile.Steps * port.Signal.Width);
+            {
+                queue.Convert(
+                    target,
+                    port.Type,
+                    port.Wide,
+                    ElementType.Float32,
+                    (long)_frame.Batch * tile.Steps * port.Signal.Width);
+            }
+
             queue.Screen(new ScreenArgs
             {
                 Batch = _frame.Batch,
@@ -138,9 +153,19 @@ internal sealed unsafe class TilePorts : IDisposable
                 Flag = flags + (index * sizeof(int)),
             });
             if (IsDownloaded(port, tile))
+            {
                 crossing += Bytes(port, tile.Steps);
+            }
             else if (tile.Pass != Pass.Replay && port.Address != 0 && !IsInPlace(port, tile))
-                queue.Copy(InTensor(port, tile), port.Length * port.RowBytes, target, tile.Steps * port.RowBytes, tile.Steps * port.RowBytes, _frame.Batch);
+            {
+                queue.Copy(
+                    InTensor(port, tile),
+                    port.Length * port.RowBytes,
+                    target,
+                    tile.Steps * port.RowBytes,
+                    tile.Steps * port.RowBytes,
+                    _frame.Batch);
+            }
         }
 
         _staging.Download(_slot, crossing);
@@ -185,7 +210,8 @@ internal sealed unsafe class TilePorts : IDisposable
     {
         var inputs = plan.Graph.Inputs.Select(input => (Name: input.Name!, input.Signal, input.Range));
         var outputs = plan.Graph.Outputs.Select(output => (output.Name, output.Signal, Range: ((int, int)?)null));
-        foreach (var (name, signal, range) in (incoming ? inputs : outputs).Where(end => end.Signal.Extent == Extent.PerStep))
+        foreach (var (name, signal, range) in (incoming ? inputs : outputs)
+            .Where(end => end.Signal.Extent == Extent.PerStep))
         {
             var type = range is not null ? ElementType.Int32
                 : plan.Graph.Unrounded.Contains(name) ? plan.Arithmetic
@@ -195,7 +221,8 @@ internal sealed unsafe class TilePorts : IDisposable
         }
 
         // A cotangent goes the other way. The one that comes in is a constant, so it has no tangent.
-        foreach (var (name, signal, _) in (incoming ? outputs : inputs).Where(end => end.Signal.Extent == Extent.PerStep))
+        foreach (var (name, signal, _) in (incoming ? outputs : inputs)
+            .Where(end => end.Signal.Extent == Extent.PerStep))
         {
             for (int plane = 0; plane < (incoming ? 1 : plan.Jet.Planes()) && plan.HasCotangent(signal); plane++)
                 yield return new Port(name, signal, plane, true, plan.Storage);
@@ -209,7 +236,8 @@ internal sealed unsafe class TilePorts : IDisposable
 
     private static bool Takes(Port port, Pass pass) => pass == Pass.Reverse || !port.IsCotangent;
 
-    private static bool IsDownloaded(Port port, in Tile tile) => port.CrossesHost && tile.Pass != Pass.Replay && Takes(port, tile.Pass);
+    private static bool IsDownloaded(Port port, in Tile tile) =>
+        port.CrossesHost && tile.Pass != Pass.Replay && Takes(port, tile.Pass);
 
     private static nint InTensor(Port port, in Tile tile) => port.Address + (nint)(tile.Start * port.RowBytes);
 
@@ -234,12 +262,20 @@ internal sealed unsafe class TilePorts : IDisposable
             nint address = 0;
             if (port.Tensor is not null && Takes(port, tile.Pass))
             {
-                address = port.CrossesHost ? Take(ref uploaded, port, tile) : IsInPlace(port, tile) ? InTensor(port, tile) : Take(ref spare, port, tile);
+                address = port.CrossesHost ? Take(ref uploaded, port, tile)
+                    : IsInPlace(port, tile) ? InTensor(port, tile) : Take(ref spare, port, tile);
                 long run = tile.Steps * port.RowBytes;
                 if (!port.CrossesHost && !IsInPlace(port, tile))
-                    _frame.Queue.Copy(address, run, InTensor(port, tile), port.Length * port.RowBytes, run, _frame.Batch);
+                {
+                    _frame.Queue.Copy(
+                        address, run, InTensor(port, tile), port.Length * port.RowBytes, run, _frame.Batch);
+                }
+
                 if (port.Wide != 0)
-                    _frame.Queue.Convert(port.Wide, ElementType.Float32, address, port.Type, _frame.Batch * run / port.Type.Size());
+                {
+                    _frame.Queue.Convert(
+                        port.Wide, ElementType.Float32, address, port.Type, _frame.Batch * run / port.Type.Size());
+                }
             }
 
             Bind(port, address);
@@ -260,11 +296,16 @@ internal sealed unsafe class TilePorts : IDisposable
                 : Take(ref spare, port, tile);
             Bind(port, target);
             if (port.IsCotangent && tile.Pass == Pass.Reverse)
-                _frame.Queue.Clear(port.Wide == 0 ? target : port.Wide, (long)_frame.Batch * tile.Steps * port.Signal.Width * _plan.Arithmetic.Size());
+            {
+                _frame.Queue.Clear(
+                    port.Wide == 0 ? target : port.Wide,
+                    (long)_frame.Batch * tile.Steps * port.Signal.Width * _plan.Arithmetic.Size());
+            }
         }
     }
 
-    private nint Take(ref nint next, Port port, in Tile tile) => (next += (nint)Bytes(port, tile.Steps)) - (nint)Bytes(port, tile.Steps);
+    private nint Take(ref nint next, Port port, in Tile tile) =>
+        (next += (nint)Bytes(port, tile.Steps)) - (nint)Bytes(port, tile.Steps);
 
     private void Deliver(int slot)
     {
@@ -278,7 +319,8 @@ internal sealed unsafe class TilePorts : IDisposable
         {
             int worst = System.Numerics.Tensors.TensorPrimitives.IndexOfMax(flags);
             long step = Origin + tile.Start + tile.Steps - flags[worst];
-            throw NonFiniteException.Describe(Outputs[worst].FullName, step, Outputs[worst].Type, _plan.Graph.NonFiniteCause);
+            throw NonFiniteException.Describe(
+                Outputs[worst].FullName, step, Outputs[worst].Type, _plan.Graph.NonFiniteCause);
         }
 
         nint buffer = _staging.HostOutput(slot) + (nint)_flagBytes;

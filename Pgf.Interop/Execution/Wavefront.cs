@@ -17,7 +17,9 @@ internal sealed class Wavefront : IDisposable
     /// <summary>Two layers of a convolution and a scan. With fewer, lanes would mostly wait for the one scan.</summary>
     private const int LeastStates = 4;
 
-    /// <summary>Each lane reads all the weights and has its own gradients. A larger model's kernels share out well.</summary>
+    /// <summary>
+    /// Each lane reads all the weights and has its own gradients. A larger model's kernels share out well.
+    /// </summary>
     private const long MostWeightBytes = 8 << 20;
 
     private readonly List<Engine> _lanes;
@@ -26,7 +28,9 @@ internal sealed class Wavefront : IDisposable
     private readonly Action<int> _work;
     private readonly Lock _entrance = new();
 
-    /// <summary>Held around all that touches the caller's tensors and callbacks, which so see one thread at a time.</summary>
+    /// <summary>
+    /// Held around all that touches the caller's tensors and callbacks, which so see one thread at a time.
+    /// </summary>
     private readonly Lock _outside = new();
     private Itinerary _itinerary;
     private long _tickets;
@@ -59,7 +63,8 @@ internal sealed class Wavefront : IDisposable
             return 1;
 
         // The cotangent of a final state enters at the last tile, which only the leader could take.
-        bool fits = graph.Inputs.Where(input => input.Signal.Extent == Extent.Shared).Sum(input => input.Tensor.ByteCount) <= MostWeightBytes
+        bool fits = graph.Inputs.Where(input => input.Signal.Extent == Extent.Shared)
+            .Sum(input => input.Tensor.ByteCount) <= MostWeightBytes
             && graph.Nodes.Count(entry => entry.Node.State is not null) == graph.States.Count
             && !(plan.IsReverse && graph.Nodes.Any(entry => entry.Phase == Phase.Finish));
         return fits ? Math.Min(backend.Lanes, graph.States.Count) : 1;

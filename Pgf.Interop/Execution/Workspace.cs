@@ -26,20 +26,28 @@ internal sealed class Workspace : IDisposable
         var outputs = graph.Outputs.Select(output => output.Signal).ToHashSet();
         var views = steps.Where(node => node.OutputIsView).Select(node => node.Output).ToHashSet();
         long Stride(Signal signal) => outputs.Contains(signal) ? 0 : TileLayout.Stride(signal, plan.Arithmetic);
-        var values = new TileLayout(steps, signal => views.Contains(signal) ? 0 : plan.JetOf(signal).Planes() * Stride(signal), !plan.IsReverse);
-        var cotangents = new TileLayout(steps, signal => plan.HasCotangent(signal) ? Planes * Stride(signal) : 0, reuse: true);
+        var values = new TileLayout(
+            steps,
+            signal => views.Contains(signal) ? 0 : plan.JetOf(signal).Planes() * Stride(signal),
+            !plan.IsReverse);
+        var cotangents = new TileLayout(
+            steps, signal => plan.HasCotangent(signal) ? Planes * Stride(signal) : 0, reuse: true);
         TileSteps = ChooseTile(backend, values.BytesPerRow + cotangents.BytesPerRow, longestTile, tileSteps);
 
         PlaceStates(frame.Values);
         if (plan.IsReverse)
             PlaceCotangents(steps, outputs);
         _zeroedBytes = _bytes;
-        foreach (var node in graph.Nodes.Select(entry => entry.Node).Where(node => node.Output.Extent != Extent.PerStep))
+        foreach (var node in graph.Nodes.Select(entry => entry.Node)
+            .Where(node => node.Output.Extent != Extent.PerStep))
         {
             if (plan.HostsResults && outputs.Contains(node.Output))
                 continue;
-            if (!node.OutputIsView && node.Output == node.Output.Root && !graph.States.Any(state => state.Out == node.Output))
+            if (!node.OutputIsView && node.Output == node.Output.Root
+                && !graph.States.Any(state => state.Out == node.Output))
+            {
                 Place(frame.Values, node.Output, plan.JetOf(node.Output).Planes());
+            }
         }
 
         Place(frame.Values, values, signal => plan.JetOf(signal).Planes());
@@ -88,14 +96,18 @@ internal sealed class Workspace : IDisposable
     {
         var graph = _plan.Graph;
         long crossing = graph.Inputs.Select(input => input.Signal).Concat(graph.Outputs.Select(output => output.Signal))
-            .Where(signal => signal.Extent == Extent.PerStep).Sum(signal => (long)signal.Width * Planes * _plan.Arithmetic.Size());
-        long weights = graph.Inputs.Where(input => input.Signal.Extent == Extent.Shared).Sum(input => input.Tensor.ByteCount);
+            .Where(signal => signal.Extent == Extent.PerStep)
+            .Sum(signal => (long)signal.Width * Planes * _plan.Arithmetic.Size());
+        long weights = graph.Inputs.Where(input => input.Signal.Extent == Extent.Shared)
+            .Sum(input => input.Tensor.ByteCount);
 
         // Weights that outgrow the cache are read once a tile, and going backwards their gradients are too.
         long budget = Math.Max(backend.TileBytes * (_plan.IsReverse ? 2 : 1), Math.Min(weights / 4, 96L << 20));
         long rows = Math.Clamp(budget / Math.Max(1, computedBytesPerRow + crossing), StepQuantum, MostRows);
         long steps = rows / _frame.Batch;
-        steps = steps >= StepQuantum ? steps - (steps % StepQuantum) : Math.Max(ChunkSteps, steps - (steps % ChunkSteps));
+        steps = steps >= StepQuantum
+            ? steps - (steps % StepQuantum)
+            : Math.Max(ChunkSteps, steps - (steps % ChunkSteps));
         return (int)Math.Max(1, Math.Min(Math.Min(asked ?? steps, longestTile), int.MaxValue / 2 / _frame.Batch));
     }
 
@@ -110,9 +122,11 @@ internal sealed class Workspace : IDisposable
     }
 
     private void Place(Bank bank, Signal signal, int planes) => Reserve(planes * PlaneBytes(signal), address =>
-        bank.Root(signal) = Planar(address, planes, PlaneBytes(signal), signal.Extent == Extent.Shared ? 0 : Dense(signal)));
+        bank.Root(signal) =
+            Planar(address, planes, PlaneBytes(signal), signal.Extent == Extent.Shared ? 0 : Dense(signal)));
 
-    private void Place(Bank bank, TileLayout layout, Func<Signal, int> planes) => Reserve(layout.BytesPerRow * TileRows, address =>
+    private void Place(Bank bank, TileLayout layout, Func<Signal, int> planes) =>
+        Reserve(layout.BytesPerRow * TileRows, address =>
     {
         foreach (var (signal, offset) in layout.Offsets)
         {
@@ -145,7 +159,8 @@ internal sealed class Workspace : IDisposable
         var states = _plan.Graph.States.SelectMany(state => new[] { state.In, state.Out }).ToHashSet();
         var summed = steps.SelectMany(node => node.Inputs).Select(signal => signal.Root).ToHashSet();
         var lasting = _plan.Graph.Signals.Where(signal =>
-            signal.Extent != Extent.PerStep && _plan.HasCotangent(signal) && !states.Contains(signal) && !outputs.Contains(signal))
+            signal.Extent != Extent.PerStep && _plan.HasCotangent(signal) && !states.Contains(signal)
+                && !outputs.Contains(signal))
             .ToLookup(summed.Contains);
 
         long start = _bytes;

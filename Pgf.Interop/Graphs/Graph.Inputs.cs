@@ -6,7 +6,8 @@ namespace Pgf.Graphs;
 /// <summary>What a graph is built for.</summary>
 /// <param name="Tensors">The caller's tensors.</param>
 /// <param name="Weights">The model's own.</param>
-internal sealed record GraphSource(IReadOnlyDictionary<string, TensorData> Tensors, IReadOnlyDictionary<string, TensorData> Weights)
+internal sealed record GraphSource(
+    IReadOnlyDictionary<string, TensorData> Tensors, IReadOnlyDictionary<string, TensorData> Weights)
 {
     /// <summary>Whether the tensors are only the first piece of a stream.</summary>
     public bool MoreMayFollow { get; init; }
@@ -35,10 +36,13 @@ internal sealed partial class Graph(GraphSource source)
     public TensorData Peek(string name) =>
         source.Weights.GetValueOrDefault(name) ?? source.Tensors.GetValueOrDefault(name) ?? throw Missing(name);
 
-    /// <summary>A tensor of shape <c>[batch, steps, axes…]</c>. The first one declared sets the batch and the length.</summary>
+    /// <summary>
+    /// A tensor of shape <c>[batch, steps, axes…]</c>. The first one declared sets the batch and the length.
+    /// </summary>
     public Signal PerStep(string name, params ReadOnlySpan<Axis> axes) => Declare(name, Extent.PerStep, axes);
 
-    public Signal? OptionalPerStep(string name, params ReadOnlySpan<Axis> axes) => Offered(name) ? PerStep(name, axes) : null;
+    public Signal? OptionalPerStep(string name, params ReadOnlySpan<Axis> axes) =>
+        Offered(name) ? PerStep(name, axes) : null;
 
     /// <summary>A tensor of shape <c>[batch, axes…]</c>. Declare it after a per-step one.</summary>
     public Signal PerSequence(string name, params ReadOnlySpan<Axis> axes) => Declare(name, Extent.PerSequence, axes);
@@ -48,7 +52,8 @@ internal sealed partial class Graph(GraphSource source)
 
     public Signal Shared(string name, params ReadOnlySpan<Axis> axes) => Declare(name, Extent.Shared, axes);
 
-    public Signal? OptionalShared(string name, params ReadOnlySpan<Axis> axes) => Offered(name) ? Shared(name, axes) : null;
+    public Signal? OptionalShared(string name, params ReadOnlySpan<Axis> axes) =>
+        Offered(name) ? Shared(name, axes) : null;
 
     /// <summary>An integer for each step, within a range.</summary>
     public Signal Indices(string name, int least, int greatest) => Declare(name, Extent.PerStep, [], (least, greatest));
@@ -72,7 +77,8 @@ internal sealed partial class Graph(GraphSource source)
         if (Length < steps)
         {
             throw new InputException(
-                $"The initial state comes from the first {steps} steps of {whole.Name}, but the first piece has {Length}. "
+                $"The initial state comes from the first {steps} steps of {whole.Name}, but the first piece has "
+                + $"{Length}. "
                 + $"Push at least {steps} steps the first time.");
         }
 
@@ -100,15 +106,21 @@ internal sealed partial class Graph(GraphSource source)
         var tensor = Arrange(Peek(name), extent, axes.Length);
         bool isWeight = source.Weights.ContainsKey(name);
         if (isWeight && source.Tensors.ContainsKey(name))
-            throw new InputException($"{name} is a weight of the model, so it cannot be an input too. A direction for it is 'tangent.{name}'.");
-        if (range is (>= -1, _) && tensor.ElementType.IsFloatingPoint())
+        {
+            throw new InputException(
+                $"{name} is a weight of the model, so it cannot be an input too. A direction for it is "
+                + $"'tangent.{name}'.");
+        }
+
+        if (range?.Item1 >= -1 && tensor.ElementType.IsFloatingPoint())
             throw new InputException($"{name} holds {tensor.ElementType.Name()} numbers. Expected integers.");
         var signal = NewSignal(extent, Match(name, tensor.Shape, extent, axes));
         _inputs.Add(new GraphInput(name, signal, tensor) { Range = range, IsWeight = isWeight, RowRank = axes.Length });
         return _asked[name] = signal;
     }
 
-    private IEnumerable<string> Unclaimed() => source.Tensors.Keys.Concat(source.Weights.Keys).Where(name => !_asked.ContainsKey(name));
+    private IEnumerable<string> Unclaimed() =>
+        source.Tensors.Keys.Concat(source.Weights.Keys).Where(name => !_asked.ContainsKey(name));
 
     private InputException Missing(string name) => new(
         $"The tensor '{name}' is missing."
@@ -117,6 +129,11 @@ internal sealed partial class Graph(GraphSource source)
     private void RequireAllClaimed()
     {
         foreach (string name in Unclaimed())
-            throw Unknown("", name, Execution.Prefixes.All.Prepend("").SelectMany(prefix => _asked.Keys.Select(known => prefix + known)));
+        {
+            throw Unknown(
+                "",
+                name,
+                Execution.Prefixes.All.Prepend("").SelectMany(prefix => _asked.Keys.Select(known => prefix + known)));
+        }
     }
 }

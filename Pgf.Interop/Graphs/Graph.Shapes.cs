@@ -39,9 +39,11 @@ internal sealed partial class Graph
             .SwapLastAxes().Reshape(TimeMajor(shape, leading));
     }
 
-    private static long[] TimeMajor(ReadOnlySpan<long> shape, int leading) => [.. shape[..leading], shape[^1], .. shape[leading..^1]];
+    private static long[] TimeMajor(ReadOnlySpan<long> shape, int leading) =>
+        [.. shape[..leading], shape[^1], .. shape[leading..^1]];
 
-    private long[] Sizes(ReadOnlySpan<Axis> axes) => [.. axes.ToArray().Select(axis => Known(axis) ?? throw new InputException(
+    private long[] Sizes(ReadOnlySpan<Axis> axes) =>
+        [.. axes.ToArray().Select(axis => Known(axis) ?? throw new InputException(
         $"No input sets the number of {axis.Name}."))];
 
     private long[] LeadingShape(Extent extent) => Sizes(LeadingAxes(extent, HasBatchAxis));
@@ -54,7 +56,8 @@ internal sealed partial class Graph
         _ => [],
     };
 
-    private long? Known(Axis axis) => axis.Name is null ? axis.Size : _axes.TryGetValue(axis.Name, out var set) ? set.Size : null;
+    private long? Known(Axis axis) =>
+        axis.Name is null ? axis.Size : _axes.TryGetValue(axis.Name, out var set) ? set.Size : null;
 
     /// <summary>Checks a shape against its axes, sets those that are new, and returns the width of a row.</summary>
     private long Match(string name, ReadOnlySpan<long> shape, Extent extent, ReadOnlySpan<Axis> rowAxes)
@@ -75,8 +78,11 @@ internal sealed partial class Graph
             string expected = string.Join(", ", axes.Select(axis => (object?)Known(axis) ?? axis.Name));
             bool timeLast = extent == Extent.PerStep && rowAxes.Length > 0 && shape.Length == axes.Length
                 && Conflict(TimeMajor(shape, batched ? 1 : 0), axes) is null;
-            throw new InputException($"{name} has shape {Shapes.Format(shape)}{conflict}. Expected [{expected}]." + (timeLast && !source.TimeLast
-                ? " It looks laid out [batch, channels, length], as Mamba's own kernel takes it. Pass --time-last (CallOptions.TimeLast) to read that."
+            throw new InputException(
+                $"{name} has shape {Shapes.Format(shape)}{conflict}. Expected [{expected}]."
+                + (timeLast && !source.TimeLast
+                ? " It looks laid out [batch, channels, length], as Mamba's own kernel takes it. Pass --time-last "
+                    + "(CallOptions.TimeLast) to read that."
                 : ""));
         }
 
@@ -84,7 +90,11 @@ internal sealed partial class Graph
         {
             long least = _mayBeEmpty.Contains(axes[index].Name) ? 0 : 1;
             if (axes[index].Name != TimeAxis && (shape[index] < least || shape[index] > int.MaxValue))
-                throw new InputException($"{name} has shape {Shapes.Format(shape)}, but only its length may be zero or above 2³¹ − 1.");
+            {
+                throw new InputException(
+                    $"{name} has shape {Shapes.Format(shape)}, but only its length may be zero or above 2³¹ − 1.");
+            }
+
             if (axes[index].Name is { } axis)
                 _axes.TryAdd(axis, (shape[index], $"{name} {Shapes.Format(shape)}"));
         }

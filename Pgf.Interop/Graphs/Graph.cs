@@ -24,7 +24,9 @@ internal sealed partial class Graph
 
     public IReadOnlyList<GraphOutput> Outputs => _outputs;
 
-    /// <summary>What usually makes this operator's results overflow, as a sentence for the error that reports it.</summary>
+    /// <summary>
+    /// What usually makes this operator's results overflow, as a sentence for the error that reports it.
+    /// </summary>
     public string? NonFiniteCause { get; set; }
 
     /// <summary>Per-step inputs and outputs that lie within a model, and so keep the arithmetic's type.</summary>
@@ -33,7 +35,11 @@ internal sealed partial class Graph
     public Signal NewSignal(Extent extent, long width)
     {
         if (width > int.MaxValue)
-            throw new InputException($"A row or a weight of {width:N0} elements is more than the limit of {int.MaxValue:N0}.");
+        {
+            throw new InputException(
+                $"A row or a weight of {width:N0} elements is more than the limit of {int.MaxValue:N0}.");
+        }
+
         var signal = new Signal(this, _signals.Count, extent, (int)width);
         _signals.Add(signal);
         _phases.Add(extent == Extent.PerStep ? Phase.Step : Phase.Setup);
@@ -44,7 +50,11 @@ internal sealed partial class Graph
     public Signal Add(Node node)
     {
         if (node.Inputs.Any(input => input.Graph != this))
-            throw new InvalidOperationException("A signal belongs to the call for which it was made, and cannot serve another.");
+        {
+            throw new InvalidOperationException(
+                "A signal belongs to the call for which it was made, and cannot serve another.");
+        }
+
         var phase = node.Output.Extent == Extent.PerStep ? Phase.Step
             : node.Inputs.Any(input => _phases[input.Index] == Phase.Finish) ? Phase.Finish
             : Phase.Setup;
@@ -106,11 +116,17 @@ internal sealed partial class Graph
     {
         long[] shape = [.. LeadingShape(signal.Extent), .. Sizes(axes)];
         if (Shapes.Count(Sizes(axes)) != signal.Width)
-            throw new InputException($"The output {name} has {signal.Width} columns, which is not {Shapes.Format(Sizes(axes))}.");
+        {
+            throw new InputException(
+                $"The output {name} has {signal.Width} columns, which is not {Shapes.Format(Sizes(axes))}.");
+        }
+
         _outputs.Add(new GraphOutput(name, signal, shape, axes.Length));
     }
 
-    /// <summary>Withdraws the outputs named so far, for a graph that goes on from one of them, as a loss does.</summary>
+    /// <summary>
+    /// Withdraws the outputs named so far, for a graph that goes on from one of them, as a loss does.
+    /// </summary>
     public Signal ContinueFrom(string output)
     {
         var signal = _outputs.Single(candidate => candidate.Name == output).Signal;
@@ -127,7 +143,8 @@ internal sealed partial class Graph
         RequireAllClaimed();
         var own = _nodes.Where(entry => !entry.Node.OutputIsView).Select(entry => entry.Node.Output).ToHashSet();
         own.ExceptWith(_nodes.SelectMany(entry => entry.Node.Inputs).Select(input => input.Root));
-        own.ExceptWith(_outputs.Where(output => output.Signal != output.Signal.Root).Select(output => output.Signal.Root));
+        own.ExceptWith(
+            _outputs.Where(output => output.Signal != output.Signal.Root).Select(output => output.Signal.Root));
         own.ExceptWith(_states.Select(slot => slot.Out));
         foreach (var shared in _outputs.GroupBy(output => output.Signal).Where(group => group.Count() > 1))
             own.Remove(shared.Key);

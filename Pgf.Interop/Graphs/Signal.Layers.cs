@@ -19,7 +19,7 @@ public sealed partial class Signal
     }
 
     /// <summary>The RMS norm of each of so many groups of columns, times a weight if there is one.</summary>
-    public Signal Normalize(double epsilon, Signal? weight = null, int groups = 1)
+    public Signal RmsNorm(double epsilon, Signal? weight = null, int groups = 1)
     {
         if (weight is not null && weight.Width != Width)
             throw new InputException($"A norm of {Width} columns needs a weight of as many, not of {weight.Width}.");
@@ -38,7 +38,7 @@ public sealed partial class Signal
         Count(times) == 1 ? this : Regroup(new(false, Width, times, 1, 0), new(true, Width, times, times, 1));
 
     /// <summary>The whole row so many times over: a, b, a, b.</summary>
-    public Signal Tile(int times) =>
+    public Signal RepeatRow(int times) =>
         Count(times) == 1 ? this : Regroup(new(false, times, Width, 0, 1), new(true, Width, times, 1, Width));
 
     /// <summary>Reads each row as a matrix of so many rows, and transposes that.</summary>

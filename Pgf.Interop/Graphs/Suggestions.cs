@@ -6,7 +6,8 @@ internal static class Suggestions
     /// <summary>Names come from files, and the distance costs the product of two lengths.</summary>
     private const int LongestCompared = 100;
 
-    public static string? Nearest(string name, IEnumerable<string> known) => known.MinBy(other => Distance(name, other));
+    public static string? Nearest(string name, IEnumerable<string> known) =>
+        known.MinBy(other => Distance(name, other));
 
     /// <summary>The nearest name, if it is near enough to be a slip of the fingers.</summary>
     public static string? Lookalike(string name, IEnumerable<string> known) =>
@@ -24,7 +25,8 @@ internal static class Suggestions
             row[0] += 2;
             for (int j = 1; j <= b.Length; j++)
             {
-                int change = letter == b[j - 1] ? 0 : char.ToUpperInvariant(letter) == char.ToUpperInvariant(b[j - 1]) ? 1 : 2;
+                int change = letter == b[j - 1] ? 0
+                    : char.ToUpperInvariant(letter) == char.ToUpperInvariant(b[j - 1]) ? 1 : 2;
                 (diagonal, row[j]) = (row[j], Math.Min(diagonal + change, Math.Min(row[j], row[j - 1]) + 2));
             }
         }

@@ -2,7 +2,9 @@ using Pgf.Files;
 
 namespace Pgf.Models;
 
-/// <summary>Weights for a new model, drawn as the reference implementations draw them. A seed always gives the same.</summary>
+/// <summary>
+/// Weights for a new model, drawn as the reference implementations draw them. A seed always gives the same.
+/// </summary>
 internal sealed class InitialWeights(int seed)
 {
     private const int Taps = 4;
@@ -24,7 +26,9 @@ internal sealed class InitialWeights(int seed)
         return _weights;
     }
 
-    /// <summary>One Mamba block. Its output is scaled so that so many residual layers add up to the variance of one.</summary>
+    /// <summary>
+    /// One Mamba block. Its output is scaled so that so many residual layers add up to the variance of one.
+    /// </summary>
     public TensorSet MambaBlock(int width, int states = 16, string prefix = "", int layers = 1)
     {
         int channels = 2 * width, rank = (width + 15) / 16;
@@ -35,7 +39,10 @@ internal sealed class InitialWeights(int seed)
         Uniform(prefix + "dt_proj.weight", rank, channels, rank);
 
         // Softplus of this bias is log-uniform from 0.001 to 0.1.
-        Fill(prefix + "dt_proj.bias", _ => Math.Log(Math.Exp(0.001 * Math.Pow(100, _random.NextDouble())) - 1), channels);
+        Fill(
+            prefix + "dt_proj.bias",
+            _ => Math.Log(Math.Exp(0.001 * Math.Pow(100, _random.NextDouble())) - 1),
+            channels);
         Fill(prefix + "A_log", index => Math.Log(1 + (index % states)), channels, states);
         Fill(prefix + "D", _ => 1, channels);
         Uniform(prefix + "out_proj.weight", channels * layers, width, channels);
@@ -72,5 +79,6 @@ internal sealed class InitialWeights(int seed)
     }
 
     // Box and Muller's transform.
-    private double Normal() => Math.Sqrt(-2 * Math.Log(1 - _random.NextDouble())) * Math.Cos(Math.Tau * _random.NextDouble());
+    private double Normal() =>
+        Math.Sqrt(-2 * Math.Log(1 - _random.NextDouble())) * Math.Cos(Math.Tau * _random.NextDouble());
 }

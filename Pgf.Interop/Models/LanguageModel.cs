@@ -9,7 +9,8 @@ internal sealed class LanguageModel(CheckpointConfig config, Mixer mixer) : Arch
     public const string Ids = "input_ids";
     public const string Embeds = "inputs_embeds";
 
-    public override string Signature => FormattableString.Invariant($"{mixer.Signature} language model {config.NormEpsilon}");
+    public override string Signature =>
+        FormattableString.Invariant($"{mixer.Signature} language model {config.NormEpsilon}");
 
     public override string InputName => Embeds;
 
@@ -57,13 +58,15 @@ internal sealed class LanguageModel(CheckpointConfig config, Mixer mixer) : Arch
     public Signal Layer(int layer, Signal x)
     {
         var weight = x.Graph.Shared(LayerPrefix(layer) + "norm.weight", "features");
-        return mixer.Apply(LayerPrefix(layer) + "mixer.", x.Normalize(config.NormEpsilon, weight), residual: x);
+        return mixer.Apply(LayerPrefix(layer) + "mixer.", x.RmsNorm(config.NormEpsilon, weight), residual: x);
     }
 
     public Signal Head(Signal x)
     {
         var graph = x.Graph;
-        var normed = x.Normalize(config.NormEpsilon, graph.Shared(WeightNames.Backbone + "norm_f.weight", "features"));
-        return config.TiedHead == false || graph.Has(WeightNames.Head) ? Architecture.Linear(normed, "lm_head", "tokens") : normed.Project(Embeddings(graph));
+        var normed = x.RmsNorm(config.NormEpsilon, graph.Shared(WeightNames.Backbone + "norm_f.weight", "features"));
+        return config.TiedHead == false || graph.Has(WeightNames.Head)
+            ? Architecture.Linear(normed, "lm_head", "tokens")
+            : normed.Project(Embeddings(graph));
     }
 }

@@ -38,7 +38,7 @@ internal sealed class Mamba2Mixer(CheckpointConfig config) : Mixer
         var y = (scan with { Skip = graph.Shared(prefix + "D", "heads") }).Apply().Output;
         var gated = projected.Slice(0, channels).Map(MapFunction.Silu, MapCombine.Multiply, y);
         return Architecture.Linear(
-            gated.Normalize(config.NormEpsilon, normWeight, _groups), prefix + "out_proj", input.Width, residual);
+            gated.RmsNorm(config.NormEpsilon, normWeight, _groups), prefix + "out_proj", input.Width, residual);
     }
 
     private void RequireWholeParts(string prefix, int heads, int channels, int convolved)

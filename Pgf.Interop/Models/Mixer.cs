@@ -9,7 +9,8 @@ internal abstract class Mixer
     public abstract string Signature { get; }
 
     /// <summary>Tells the kind of the block whose weights go by a prefix.</summary>
-    public static Mixer Recognize(IReadOnlyDictionary<string, TensorData> weights, string prefix, CheckpointConfig config) =>
+    public static Mixer Recognize(
+        IReadOnlyDictionary<string, TensorData> weights, string prefix, CheckpointConfig config) =>
         config.Kind switch
         {
             ModelKind.FalconMamba => new MambaMixer(config.MixerNormEpsilon),

@@ -22,7 +22,8 @@ internal sealed class PgfLayer : Architecture
         var rates = -graph.Shared("A_log", "states").Exp();
         var u = graph.PerStep("u", "channels");
         var scan = new DiagonalScan(
-            u, Linear(u, "dt_proj", "channels"), rates.Tile(u.Width), Linear(u, "B_proj", "states"), Linear(u, "C_proj", "states"))
+            u, Linear(u, "dt_proj", "channels"), rates.RepeatRow(u.Width), Linear(u, "B_proj", "states"),
+            Linear(u, "C_proj", "states"))
         {
             Discretization = Discretization.Phi1,
             Softplus = true,
@@ -32,11 +33,15 @@ internal sealed class PgfLayer : Architecture
         }.Apply();
 
         // Saved from PyTorch, the scalar has the shape [] or [1].
-        var scale = graph.Peek("redshift_scale").Shape.Length == 0 ? graph.Shared("redshift_scale") : graph.Shared("redshift_scale", 1);
+        var scale = graph.Peek("redshift_scale").Shape.Length == 0
+            ? graph.Shared("redshift_scale")
+            : graph.Shared("redshift_scale", 1);
         graph.Output("y", scan.Output.Map(MapFunction.Softplus, MapCombine.Multiply, scale.Max(0.5)), "channels");
     }
 
-    /// <summary>The initial state, estimated from the opening steps; null if the sequence is shorter than they are.</summary>
+    /// <summary>
+    /// The initial state, estimated from the opening steps; null if the sequence is shorter than they are.
+    /// </summary>
     private static Signal? DualProjection(Signal u, long states)
     {
         var graph = u.Graph;
@@ -44,7 +49,12 @@ internal sealed class PgfLayer : Architecture
         var bias = graph.OptionalShared(Estimator + ".bias", u.Width * states);
         (int window, int rest) = Math.DivRem(graph.Size("window inputs"), u.Width);
         if (rest != 0)
-            throw new InputException($"{Estimator}.weight has {graph.Size("window inputs")} columns. Expected a multiple of the {u.Width} channels.");
+        {
+            throw new InputException(
+                $"{Estimator}.weight has {graph.Size("window inputs")} columns. Expected a multiple of the {u.Width} "
+                + "channels.");
+        }
+
         return graph.Opening(u, window)?.Project(weight, bias);
     }
 }

@@ -38,7 +38,7 @@ internal sealed class UntiedScanNode : Node
     {
         var (scan, graph) = (tied.Operands, tied.Output.Graph);
         int width = scan.A.Width, channels = scan.U.Width, states = width / channels;
-        Signal Untie(Signal perChannel) => DetachNode.Of(perChannel).Tile(states);
+        Signal Untie(Signal perChannel) => DetachNode.Of(perChannel).RepeatRow(states);
         Signal Room(Extent extent, int columns = 1) => ScratchNode.In(graph, extent, (long)width * columns);
         Signal Trace(Signal weight, int columns, Func<int, int, int, int> row)
         {

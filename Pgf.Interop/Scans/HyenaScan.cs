@@ -15,7 +15,7 @@ public sealed class HyenaScan(Device device) : Operator<HyenaInputs>(device)
         var poles = graph.Shared("log_poles", "channels", "states", 2);
         var q = graph.PerStep("q", "channels");
         var x = graph.PerStep("k", "channels") * graph.PerStep("v", "channels");
-        var ones = graph.Constant([1, 0]).Tile(poles.Width / 2);
+        var ones = graph.Constant([1, 0]).RepeatRow(poles.Width / 2);
         var residues = graph.Shared("residues", "channels", "states", 2);
         var scan = new DiagonalScan(x, graph.Constant(1, x.Width), poles, ones, residues)
         {

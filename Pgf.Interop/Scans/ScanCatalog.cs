@@ -42,7 +42,8 @@ internal static class ScanCatalog
         if (!Path.Exists(nameOrPath))
         {
             throw new InputException($"{Wording.Quote(nameOrPath)} is neither a scan nor the path of a checkpoint. "
-                + (Suggestions.Lookalike(nameOrPath, Names) is { } scan ? $"Did you mean '{scan}'?" : $"The scans are: {string.Join(", ", Names)}."));
+                + (Suggestions.Lookalike(nameOrPath, Names) is { } scan ? $"Did you mean '{scan}'?"
+                    : $"The scans are: {string.Join(", ", Names)}."));
         }
 
         reader.RequireAllRead("A model");
@@ -75,7 +76,11 @@ internal sealed class ScanOptions(IReadOnlyDictionary<string, string> options)
     public void RequireAllRead(string owner)
     {
         foreach (string name in options.Keys.Except(_read))
-            throw new InputException($"{owner} has no option {Wording.Quote(name)}. " + (_read.Count == 0 ? "It has none." : $"It has: {string.Join(", ", _read)}."));
+        {
+            throw new InputException(
+                $"{owner} has no option {Wording.Quote(name)}. "
+                + (_read.Count == 0 ? "It has none." : $"It has: {string.Join(", ", _read)}."));
+        }
     }
 
     private string? Read(string name)

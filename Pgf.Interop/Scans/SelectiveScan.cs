@@ -34,7 +34,8 @@ public sealed class SelectiveScan(Device device) : Operator<SelectiveInputs>(dev
         }.Apply();
         graph.Output("y", scan.Output, "channels");
         graph.Output("h", scan.FinalState(), "channels", "states");
-        graph.NonFiniteCause = "An input may hold a NaN, or the state grows without bound because Δ·A is positive: A is negative, not its logarithm.";
+        graph.NonFiniteCause = "An input may hold a NaN, or the state grows without bound because Δ·A is positive: A "
+            + "is negative, not its logarithm.";
     }
 }
 

@@ -7,7 +7,9 @@ namespace Pgf.Streaming;
 /// <summary>Drives a flow from an asynchronous source.</summary>
 internal static class AsyncPieces
 {
-    /// <summary>Yields the outputs of each piece, by plane. A piece is read only when the one before has been taken.</summary>
+    /// <summary>
+    /// Yields the outputs of each piece, by plane. A piece is read only when the one before has been taken.
+    /// </summary>
     public static async IAsyncEnumerable<Outputs[]> Through(
         Operator @operator,
         Func<CallOptions, Flow> start,
@@ -41,7 +43,9 @@ internal static class AsyncPieces
 
     /// <summary>The length of a piece whose input is <c>[batch, length, width]</c> or <c>[length, width]</c>.</summary>
     private static long Steps(TensorSet piece) =>
-        piece.Values.MaxBy(tensor => tensor.Shape.Length) is { Shape.Length: >= 2 } input ? input.Shape[^2] : long.MaxValue;
+        piece.Values.MaxBy(tensor => tensor.Shape.Length) is { Shape.Length: >= 2 } input
+            ? input.Shape[^2]
+            : long.MaxValue;
 
     /// <summary>A copy of the next piece behind the earlier ones, since the source may reuse its buffers.</summary>
     private static TensorSet[] Append(TensorSet[]? earlier, TensorSet[] next)
@@ -51,11 +55,13 @@ internal static class AsyncPieces
         int timeAxis = next[0].Values.Max(tensor => tensor.Shape.Length) - 2;
         long before = earlier is null ? 0 : Steps(earlier[0]), added = Steps(next[0]);
         return [.. next.Select((set, plane) => TensorSet.Of(set.Keys.Union(earlier?[plane].Keys ?? []).Select(
-            name => KeyValuePair.Create(name, Join(earlier?[plane].Find(name), before, set.Find(name), added, timeAxis)))))];
+            name => KeyValuePair.Create(
+                name, Join(earlier?[plane].Find(name), before, set.Find(name), added, timeAxis)))))];
     }
 
     /// <summary>Two stretches of time as one. Either may be absent, and is then zero.</summary>
-    private static TensorData Join(TensorData? first, long firstSteps, TensorData? second, long secondSteps, int timeAxis)
+    private static TensorData Join(
+        TensorData? first, long firstSteps, TensorData? second, long secondSteps, int timeAxis)
     {
         var like = second ?? first!;
         long[] shape = [.. like.Shape];
@@ -65,7 +71,11 @@ internal static class AsyncPieces
         foreach (var (part, start, steps) in new[] { (first, 0, firstSteps), (second, firstSteps, secondSteps) })
         {
             if (part is not null && part.Count != batch * steps * width)
-                throw new InputException($"A piece's tensor of shape {Shapes.Format(part.Shape)} does not go with the pieces around it.");
+            {
+                throw new InputException(
+                    $"A piece's tensor of shape {Shapes.Format(part.Shape)} does not go with the pieces around it.");
+            }
+
             var row = new byte[part is null ? 0 : steps * width * like.ElementType.Size()];
             for (long sequence = 0; sequence < batch && part is not null; sequence++)
             {

@@ -12,29 +12,46 @@ public abstract unsafe partial class Flow
     /// <summary>The numbers per step that a span of inputs has.</summary>
     internal int InputWidth => _operator.SpanInput(ids: false).Width;
 
-    /// <summary>Takes a piece of pinned spans, one for each plane. An empty one is a zero direction or an unwanted result.</summary>
+    /// <summary>
+    /// Takes a piece of pinned spans, one for each plane. An empty one is a zero direction or an unwanted result.
+    /// </summary>
     private protected void Push(bool ids, ReadOnlySpan<Pinned> inputs, ReadOnlySpan<Pinned> outputs)
     {
         RequireUsable();
         var (name, width) = _operator.SpanInput(ids);
         (int steps, int rest) = Math.DivRem(inputs[0].Length, width);
         if (rest != 0)
-            throw new InputException($"{name} has {inputs[0].Length} numbers, which is not a whole number of steps of {width}.");
+        {
+            throw new InputException(
+                $"{name} has {inputs[0].Length} numbers, which is not a whole number of steps of {width}.");
+        }
+
         if (steps == 0)
             return;
         var engine = _engine ?? StartFromSpans(name, ids ? [steps] : [steps, width], inputs);
         Port[] incoming = engine.Ports.Inputs, outgoing = engine.Ports.Outputs;
         if (engine.Frame.Batch != 1 || incoming[0].Name != name || incoming[^1].Name != name)
-            throw new InputException($"This flow's first piece was not one sequence of {name} alone, so spans cannot continue it.");
-        _spans ??= [.. incoming.Concat(outgoing).Select(port => View(port.Range is null ? ElementType.Float32 : ElementType.Int32, []))];
+        {
+            throw new InputException(
+                $"This flow's first piece was not one sequence of {name} alone, so spans cannot continue it.");
+        }
+
+        _spans ??= [.. incoming.Concat(outgoing)
+            .Select(port => View(port.Range is null ? ElementType.Float32 : ElementType.Int32, []))];
         try
         {
             for (int index = 0; index < _spans.Length; index++)
             {
                 var port = index < incoming.Length ? incoming[index] : outgoing[index - incoming.Length];
-                var span = (index < incoming.Length ? inputs : outputs) is var planes && port.Plane < planes.Length ? planes[port.Plane] : default;
+                var span = (index < incoming.Length ? inputs : outputs) is var planes && port.Plane < planes.Length
+                    ? planes[port.Plane]
+                    : default;
                 if (span.Length != 0 && span.Length != (long)steps * port.Signal.Width)
-                    throw new InputException($"{port.FullName} has {span.Length} numbers. Expected {steps} steps of {port.Signal.Width}.");
+                {
+                    throw new InputException(
+                        $"{port.FullName} has {span.Length} numbers. Expected {steps} steps of {port.Signal.Width}.");
+                }
+
                 ((AddressStore)_spans[index].Store).Address = span.Address;
                 port.Attach(engine.Backend, span.Length == 0 ? null : _spans[index], steps);
             }
@@ -57,9 +74,17 @@ public abstract unsafe partial class Flow
         {
             piece[plane] = new TensorSet();
             if (inputs[plane].Length != 0 && inputs[plane].Length != inputs[0].Length)
-                throw new InputException($"{Prefixes.Of(plane, false)}{name} has {inputs[plane].Length} numbers. Expected {inputs[0].Length}.");
+            {
+                throw new InputException(
+                    $"{Prefixes.Of(plane, false)}{name} has {inputs[plane].Length} numbers. Expected "
+                    + $"{inputs[0].Length}.");
+            }
+
             if (inputs[plane].Length != 0)
-                piece[plane][name] = View(shape.Length == 1 ? ElementType.Int32 : ElementType.Float32, shape, inputs[plane].Address);
+            {
+                piece[plane][name] =
+                    View(shape.Length == 1 ? ElementType.Int32 : ElementType.Float32, shape, inputs[plane].Address);
+            }
         }
 
         return Started(piece, isWhole: false);

@@ -16,11 +16,14 @@ public abstract partial class Flow
     {
         RequireUsable();
         var state = _saved ?? SavedState.Capture(
-            _engine ?? throw new InvalidOperationException("This flow has taken no piece yet, so it has no state to save."), Steps);
+            _engine ?? throw new InvalidOperationException(
+                "This flow has taken no piece yet, so it has no state to save."), Steps);
         state.Write(path, SavedState.Fingerprint(_operator, _fixed));
     }
 
-    /// <summary>Goes on from a saved state. The flow must be of the same kind, with the same weights and directions.</summary>
+    /// <summary>
+    /// Goes on from a saved state. The flow must be of the same kind, with the same weights and directions.
+    /// </summary>
     /// <exception cref="InputException">The file is not such a state.</exception>
     public void Resume(string path)
     {
@@ -37,15 +40,22 @@ public abstract partial class Flow
     /// Planes that the other lacks start as zero, so a flow of values can fork a tangent.
     /// </summary>
     /// <param name="other">A flow that has taken a piece.</param>
-    /// <param name="template">Per-step tensors of this flow's shapes, if it has not started and they are not the other's.</param>
+    /// <param name="template">
+    /// Per-step tensors of this flow's shapes, if it has not started and they are not the other's.
+    /// </param>
     internal void ForkFrom(Flow other, TensorSet? template = null)
     {
         other.RequireUsable();
         ObjectDisposedException.ThrowIf(_disposed, this);
-        var source = other._engine ?? throw new InvalidOperationException("A flow that has taken no piece cannot be forked.");
+        var source = other._engine ?? throw new InvalidOperationException(
+            "A flow that has taken no piece cannot be forked.");
         var target = _engine ?? Start([template ?? other._template], isWhole: false, resumes: true);
         if (source.StatePlaneBytes != target.StatePlaneBytes || source.Backend != target.Backend)
-            throw new InvalidOperationException("Flows with different states or devices cannot be forked from one another.");
+        {
+            throw new InvalidOperationException(
+                "Flows with different states or devices cannot be forked from one another.");
+        }
+
         long shared = Math.Min(source.StateBytes, target.StateBytes);
         target.Queue.Copy(target.StateAddress, shared, source.StateAddress, shared, shared, 1);
         if (shared < target.StateBytes)
@@ -54,7 +64,9 @@ public abstract partial class Flow
         (Steps, _broken, _isTentative, _saved) = (other.Steps, false, false, null);
     }
 
-    /// <summary>One plane of all the states together, in the flow's arithmetic type. It is valid until the next call.</summary>
+    /// <summary>
+    /// One plane of all the states together, in the flow's arithmetic type. It is valid until the next call.
+    /// </summary>
     internal ReadOnlySpan<byte> ReadState(int plane)
     {
         RequireUsable();
@@ -69,7 +81,8 @@ public abstract partial class Flow
     internal double StateMagnitude(int plane) => ReadState(plane) switch
     {
         [] => 0,
-        var bytes when _options.Precision == Precision.Float64 => Math.Abs(TensorPrimitives.MaxMagnitude(MemoryMarshal.Cast<byte, double>(bytes))),
+        var bytes when _options.Precision == Precision.Float64 =>
+            Math.Abs(TensorPrimitives.MaxMagnitude(MemoryMarshal.Cast<byte, double>(bytes))),
         var bytes => Math.Abs(TensorPrimitives.MaxMagnitude(MemoryMarshal.Cast<byte, float>(bytes))),
     };
 }

@@ -17,10 +17,14 @@ public abstract partial class Flow : IDisposable
     private readonly CallOptions _options;
     private Engine? _engine;
 
-    /// <summary>The per-step tensors' types and shapes, with no steps: what another flow needs to start like this one.</summary>
+    /// <summary>
+    /// The per-step tensors' types and shapes, with no steps: what another flow needs to start like this one.
+    /// </summary>
     private TensorSet _template = TensorSet.Empty;
 
-    /// <summary>Whether the engine was built for a piece that may yet be refused, and must then leave no trace.</summary>
+    /// <summary>
+    /// Whether the engine was built for a piece that may yet be refused, and must then leave no trace.
+    /// </summary>
     private bool _isTentative;
     private bool _broken;
     private bool _disposed;
@@ -50,7 +54,9 @@ public abstract partial class Flow : IDisposable
         GC.SuppressFinalize(this);
     }
 
-    /// <summary>Takes a piece, given as one set per plane, and returns new tensors for each plane of its outputs.</summary>
+    /// <summary>
+    /// Takes a piece, given as one set per plane, and returns new tensors for each plane of its outputs.
+    /// </summary>
     internal Outputs[] Push(TensorSet[] inputs, bool isWhole = false)
     {
         var engine = Started(inputs, isWhole);
@@ -71,7 +77,9 @@ public abstract partial class Flow : IDisposable
         return outputs;
     }
 
-    /// <summary>Takes a piece, and writes the outputs that the sets have tensors for. A missing plane is empty.</summary>
+    /// <summary>
+    /// Takes a piece, and writes the outputs that the sets have tensors for. A missing plane is empty.
+    /// </summary>
     internal void Push(ReadOnlySpan<TensorSet> inputs, ReadOnlySpan<TensorSet> outputs)
     {
         var engine = Started(inputs, isWhole: false);
@@ -95,7 +103,8 @@ public abstract partial class Flow : IDisposable
     internal static long StepsOf(Engine engine, TensorSet inputs)
     {
         var port = engine.Ports.Inputs[0];
-        var first = inputs.Find(port.Name) ?? throw new InputException($"The tensor '{port.Name}' is missing from this piece.");
+        var first = inputs.Find(port.Name)
+            ?? throw new InputException($"The tensor '{port.Name}' is missing from this piece.");
         return first.Count / ((long)engine.Frame.Batch * port.Signal.Width);
     }
 
@@ -108,7 +117,12 @@ public abstract partial class Flow : IDisposable
             for (int plane = 0; plane < outputs.Length; plane++)
             {
                 if (outputs[plane].Find(output.Name) is { } target)
-                    engine.Fixed.Deliver(engine.Frame.Values[output.Signal].Planes[plane], target, Prefixes.Of(plane, false) + output.Name);
+                {
+                    engine.Fixed.Deliver(
+                        engine.Frame.Values[output.Signal].Planes[plane],
+                        target,
+                        Prefixes.Of(plane, false) + output.Name);
+                }
             }
         }
     }
@@ -122,7 +136,8 @@ public abstract partial class Flow : IDisposable
             string[] known = [.. ports.Where(port => port.Plane == plane).Select(port => port.Name)];
             foreach (var (name, tensor) in sets[plane].Where(pair => !known.Contains(pair.Key)))
             {
-                var final = engine.Plan.Graph.Outputs.FirstOrDefault(output => output.Name == name && ports == engine.Ports.Outputs)
+                var final = engine.Plan.Graph.Outputs.FirstOrDefault(
+                    output => output.Name == name && ports == engine.Ports.Outputs)
                     ?? throw new InputException(
                         $"This flow takes no '{prefix}{name}' with a piece, only: {string.Join(", ", known)}. "
                         + "Its first piece settles the per-step tensors, and all others are given when it starts.");
@@ -146,7 +161,8 @@ public abstract partial class Flow : IDisposable
             if (tensor is not null && !Fits(tensor, engine.Frame.Batch, steps, port.Signal.Width))
             {
                 throw new InputException(
-                    $"{port.FullName} has shape {Shapes.Format(tensor.Shape)}. Expected {engine.Frame.Batch} sequence(s) of "
+                    $"{port.FullName} has shape {Shapes.Format(tensor.Shape)}. Expected {engine.Frame.Batch} "
+                    + "sequence(s) of "
                     + $"{steps} steps with {port.Signal.Width} numbers each, in that order.");
             }
 
@@ -159,7 +175,8 @@ public abstract partial class Flow : IDisposable
         return others;
     }
 
-    private static bool Fits(TensorData tensor, int batch, long steps, int width) => tensor.Count == batch * steps * width
+    private static bool Fits(TensorData tensor, int batch, long steps, int width) =>
+        tensor.Count == batch * steps * width
         && (tensor.Shape.StartsWith([batch, steps]) || (batch == 1 && tensor.Shape.StartsWith(steps)));
 
     private void Advance(Engine engine, long steps)
@@ -186,7 +203,11 @@ public abstract partial class Flow : IDisposable
     {
         ObjectDisposedException.ThrowIf(_disposed, this);
         if (_broken)
-            throw new InvalidOperationException("A push failed part of the way through, so this flow's state is lost. Resume a saved state, or start another flow.");
+        {
+            throw new InvalidOperationException(
+                "A push failed part of the way through, so this flow's state is lost. Resume a saved state, or start "
+                + "another flow.");
+        }
     }
 
     private Engine Started(ReadOnlySpan<TensorSet> piece, bool isWhole)
@@ -198,20 +219,28 @@ public abstract partial class Flow : IDisposable
     /// <summary>Builds the engine for the shapes of a piece.</summary>
     private Engine Start(TensorSet[] piece, bool isWhole, bool resumes)
     {
-        TensorSet With(TensorSet set, int plane) => TensorSet.Of(set.Concat(piece.ElementAtOrDefault(plane) ?? TensorSet.Empty));
-        var request = new Request(_fixed.Jet, With(_fixed.Inputs, 0), [.. _fixed.Directions.Select((set, index) => With(set, index + 1))]);
-        var graph = _operator.Build(new GraphSource(request.Inputs, _operator.Weights) { MoreMayFollow = !isWhole, Resumes = resumes });
+        TensorSet With(TensorSet set, int plane) =>
+            TensorSet.Of(set.Concat(piece.ElementAtOrDefault(plane) ?? TensorSet.Empty));
+        var request = new Request(
+            _fixed.Jet, With(_fixed.Inputs, 0), [.. _fixed.Directions.Select((set, index) => With(set, index + 1))]);
+        var graph = _operator.Build(
+            new GraphSource(request.Inputs, _operator.Weights) { MoreMayFollow = !isWhole, Resumes = resumes });
         request.Validate(graph);
         GraphInput[] perStep = [.. graph.Inputs.Where(input => input.Signal.Extent == Extent.PerStep)];
         if (perStep.Length == 0)
             throw new InputException($"{_operator.GetType().Name} has no time axis, so it cannot stream.");
-        foreach (var input in perStep.Where(input => _fixed.Directions.Append(_fixed.Inputs).Any(set => set.ContainsKey(input.Name!))))
-            throw new InputException($"{input.Name} has a time axis, so it and its direction come with each piece, not at the start.");
+        foreach (var input in perStep.Where(
+            input => _fixed.Directions.Append(_fixed.Inputs).Any(set => set.ContainsKey(input.Name!))))
+        {
+            throw new InputException(
+                $"{input.Name} has a time axis, so it and its direction come with each piece, not at the start.");
+        }
 
         // Any later piece may bring a direction for any per-step input.
         bool HasDirection(GraphInput input) =>
             input.Signal.Extent == Extent.PerStep || request.Directions.Any(set => set.ContainsKey(input.SourceName!));
-        var engine = _operator.CreateEngine(new Plan(graph, request.Jet, _options.Precision, HasDirection, null), long.MaxValue, _options);
+        var engine = _operator.CreateEngine(
+            new Plan(graph, request.Jet, _options.Precision, HasDirection, null), long.MaxValue, _options);
         try
         {
             engine.Start((input, plane) => request.Direction(graph, input, plane));
@@ -224,7 +253,8 @@ public abstract partial class Flow : IDisposable
             throw;
         }
 
-        _template = TensorSet.Of(perStep.Select(input => KeyValuePair.Create(input.Name!, WithoutSteps(input.Tensor, graph))));
+        _template = TensorSet.Of(
+            perStep.Select(input => KeyValuePair.Create(input.Name!, WithoutSteps(input.Tensor, graph))));
         _isTentative = true;
         return _engine = engine;
     }

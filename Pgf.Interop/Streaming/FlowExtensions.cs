@@ -19,7 +19,8 @@ public static class FlowExtensions
     }
 
     /// <inheritdoc cref="JvpFlow.Push(ReadOnlySpan{float}, ReadOnlySpan{float}, Span{float}, Span{float})"/>
-    public static void Push(this JvpFlow flow, ReadOnlySpan2D<float> u, ReadOnlySpan2D<float> du, Span2D<float> y, Span2D<float> dy)
+    public static void Push(
+        this JvpFlow flow, ReadOnlySpan2D<float> u, ReadOnlySpan2D<float> du, Span2D<float> y, Span2D<float> dy)
     {
         ArgumentNullException.ThrowIfNull(flow);
         using Dense input = new(u, "u", u.Height, flow.InputWidth), direction = new(du, "du", u.Height);
@@ -37,10 +38,16 @@ public static class FlowExtensions
         public Dense(ReadOnlySpan2D<float> matrix, string name, int steps, int? width = null)
         {
             if (!matrix.IsEmpty && (matrix.Height != steps || matrix.Width != (width ?? matrix.Width)))
-                throw new InputException($"{name} has {matrix.Height} rows of {matrix.Width}. Expected a row for each of {steps} steps{(width is null ? "" : $", of {width}")}.");
+            {
+                throw new InputException(
+                    $"{name} has {matrix.Height} rows of {matrix.Width}. Expected a row for each of {steps} "
+                    + $"steps{(width is null ? "" : $", of {width}")}.");
+            }
+
             if (matrix.TryGetSpan(out var whole))
             {
-                Span = System.Runtime.InteropServices.MemoryMarshal.CreateSpan(ref whole.DangerousGetReference(), whole.Length);
+                Span = System.Runtime.InteropServices.MemoryMarshal.CreateSpan(
+                    ref whole.DangerousGetReference(), whole.Length);
                 return;
             }
 

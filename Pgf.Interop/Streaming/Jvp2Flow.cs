@@ -11,8 +11,11 @@ public sealed unsafe class Jvp2Flow : Flow
     {
     }
 
-    /// <summary>Takes a piece's per-step tensors and their directions, and writes the outputs that the sets have tensors for.</summary>
-    public void Push(TensorSet x, TensorSet v, TensorSet w, Outputs value, Outputs tangent, Outputs tangent2, Outputs second) =>
+    /// <summary>
+    /// Takes a piece's per-step tensors and their directions, and writes the outputs that the sets have tensors for.
+    /// </summary>
+    public void Push(
+        TensorSet x, TensorSet v, TensorSet w, Outputs value, Outputs tangent, Outputs tangent2, Outputs second) =>
         Push([x, v, w], [value, tangent, tangent2, second]);
 
     /// <summary>
@@ -20,7 +23,8 @@ public sealed unsafe class Jvp2Flow : Flow
     /// zero, and an empty output is not written.
     /// </summary>
     public void Push(
-        ReadOnlySpan<float> u, ReadOnlySpan<float> v, ReadOnlySpan<float> w, Span<float> y, Span<float> tangent, Span<float> tangent2, Span<float> second)
+        ReadOnlySpan<float> u, ReadOnlySpan<float> v, ReadOnlySpan<float> w, Span<float> y, Span<float> tangent,
+        Span<float> tangent2, Span<float> second)
     {
         fixed (float* x = u, xv = v, xw = w, value = y, yv = tangent, yw = tangent2, yvw = second)
         {

@@ -11,7 +11,9 @@ public sealed unsafe class JvpFlow : Flow
     {
     }
 
-    /// <summary>Takes a piece's per-step tensors and their direction, and writes the outputs that the sets have tensors for.</summary>
+    /// <summary>
+    /// Takes a piece's per-step tensors and their direction, and writes the outputs that the sets have tensors for.
+    /// </summary>
     public void Push(TensorSet x, TensorSet v, Outputs value, Outputs tangent) => Push([x, v], [value, tangent]);
 
     /// <summary>
@@ -21,10 +23,17 @@ public sealed unsafe class JvpFlow : Flow
     public void Push(ReadOnlySpan<float> u, ReadOnlySpan<float> du, Span<float> y, Span<float> dy)
     {
         fixed (float* input = u, direction = du, value = y, tangent = dy)
-            Push(ids: false, [new(input, u.Length), new(direction, du.Length)], [new(value, y.Length), new(tangent, dy.Length)]);
+        {
+            Push(
+                ids: false,
+                [new(input, u.Length), new(direction, du.Length)],
+                [new(value, y.Length), new(tangent, dy.Length)]);
+        }
     }
 
-    /// <summary>Takes some tokens of one sequence of a language model. The direction is the one in its weights.</summary>
+    /// <summary>
+    /// Takes some tokens of one sequence of a language model. The direction is the one in its weights.
+    /// </summary>
     public void Push(ReadOnlySpan<int> ids, Span<float> y, Span<float> dy)
     {
         fixed (void* input = ids, value = y, tangent = dy)

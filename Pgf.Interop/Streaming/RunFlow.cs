@@ -11,7 +11,9 @@ public sealed unsafe class RunFlow : Flow
     {
     }
 
-    /// <summary>Takes a piece's per-step tensors, and writes those outputs that <paramref name="value"/> has a tensor for.</summary>
+    /// <summary>
+    /// Takes a piece's per-step tensors, and writes those outputs that <paramref name="value"/> has a tensor for.
+    /// </summary>
     public void Push(TensorSet x, Outputs value) => Push([x], [value]);
 
     /// <summary>Takes some steps of one sequence of a model's input, time-major, and writes their outputs.</summary>

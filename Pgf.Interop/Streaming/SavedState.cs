@@ -35,21 +35,42 @@ internal sealed record SavedState(long Steps, JetKind Jet, TensorData[] Tensors)
     {
         using var file = TensorFile.Open(path);
         string? Field(string key) => file.Metadata.GetValueOrDefault(key);
-        if (Field(VersionKey) is not { } version || !long.TryParse(Field("steps"), NumberStyles.None, CultureInfo.InvariantCulture, out long steps))
+        if (Field(VersionKey) is not { } version
+            || !long.TryParse(Field("steps"), NumberStyles.None, CultureInfo.InvariantCulture, out long steps))
+        {
             throw new InputException($"{path} is not the saved state of a flow.");
+        }
+
         if (version != Version)
-            throw new InputException($"{path} is a saved state of version {Wording.Quote(version)}, and this Pgf reads version {Version}. Update Pgf.");
+        {
+            throw new InputException(
+                $"{path} is a saved state of version {Wording.Quote(version)}, and this Pgf reads version {Version}. "
+                + "Update Pgf.");
+        }
+
         if (Field("jet") != jet.ToString())
-            throw new InputException($"{path} was saved by another kind of flow. Start it as it was started then: for values, a JVP or a second derivative.");
+        {
+            throw new InputException(
+                $"{path} was saved by another kind of flow. Start it as it was started then: for values, a JVP or a "
+                + "second derivative.");
+        }
+
         if (Field("fingerprint") != fingerprint)
-            throw new InputException($"{path} was saved with other weights, options or directions than this flow's, so its state does not apply.");
+        {
+            throw new InputException(
+                $"{path} was saved with other weights, options or directions than this flow's, so its state does not "
+                + "apply.");
+        }
+
         return new SavedState(steps, jet, [.. Enumerable.Range(0, file.Count).Select(index =>
             file.GetValueOrDefault($"state.{index}") is { } tensor
                 ? TensorData.From(tensor.ToArray<double>(), tensor.Shape)
                 : throw new InputException($"{path} lacks the tensor 'state.{index}'."))]);
     }
 
-    /// <summary>A hash of all that a state depends on, but for its past inputs. It ignores how the numbers were stored.</summary>
+    /// <summary>
+    /// A hash of all that a state depends on, but for its past inputs. It ignores how the numbers were stored.
+    /// </summary>
     public static string Fingerprint(Operator @operator, Request @fixed)
     {
         using var hash = IncrementalHash.CreateHash(HashAlgorithmName.SHA256);
@@ -80,18 +101,23 @@ internal sealed record SavedState(long Steps, JetKind Jet, TensorData[] Tensors)
             ["steps"] = Steps.ToString(CultureInfo.InvariantCulture),
             ["fingerprint"] = fingerprint,
         };
-        using var file = TensorFileWriter.Stage(path, [.. Tensors.Select((tensor, index) => KeyValuePair.Create($"state.{index}", tensor))], metadata);
+        using var file = TensorFileWriter.Stage(
+            path, [.. Tensors.Select((tensor, index) => KeyValuePair.Create($"state.{index}", tensor))], metadata);
         file.Commit(durable: true);
     }
 
     public void Restore(Engine engine)
     {
-        long[][] expected = [.. engine.Plan.Graph.States.Select(slot => new long[] { Jet.Planes(), engine.Frame.Batch, slot.Out.Width })];
-        if (Tensors.Length != expected.Length || Tensors.Where((tensor, index) => !tensor.Shape.SequenceEqual(expected[index])).Any())
+        long[][] expected = [.. engine.Plan.Graph.States.Select(
+            slot => new long[] { Jet.Planes(), engine.Frame.Batch, slot.Out.Width })];
+        if (Tensors.Length != expected.Length
+            || Tensors.Where((tensor, index) => !tensor.Shape.SequenceEqual(expected[index])).Any())
         {
             throw new InputException(
-                $"The saved state has shapes {string.Join(", ", Tensors.Select(tensor => Shapes.Format(tensor.Shape)).Take(4))} "
-                + $"(planes, sequences, width), but this flow needs {string.Join(", ", expected.Select(shape => Shapes.Format(shape)).Take(4))}.");
+                $"The saved state has shapes "
+                + $"{string.Join(", ", Tensors.Select(tensor => Shapes.Format(tensor.Shape)).Take(4))} "
+                + $"(planes, sequences, width), but this flow needs "
+                + $"{string.Join(", ", expected.Select(shape => Shapes.Format(shape)).Take(4))}.");
         }
 
         engine.Queue.Finish();
@@ -111,7 +137,11 @@ internal sealed record SavedState(long Steps, JetKind Jet, TensorData[] Tensors)
             for (int plane = 0; plane < Jet.Planes(); plane++)
             {
                 nint address = engine.Frame.Values[slot.Out].Planes[plane];
-                DeviceArray.InPieces(count, type, (start, piece) => move(tensor, (plane * count) + start, address + (nint)(start * type.Size()), piece));
+                DeviceArray.InPieces(
+                    count,
+                    type,
+                    (start, piece) =>
+                        move(tensor, (plane * count) + start, address + (nint)(start * type.Size()), piece));
             }
         }
     }

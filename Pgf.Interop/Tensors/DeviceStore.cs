@@ -9,7 +9,9 @@ internal sealed class DeviceStore(Backend backend, nint address) : TensorStore
 
     public nint Address => address;
 
-    public override void Read(long offset, Span<byte> destination) => backend.Download(destination, address + (nint)offset);
+    public override void Read(long offset, Span<byte> destination) =>
+        backend.Download(destination, address + (nint)offset);
 
-    public override void Write(long offset, ReadOnlySpan<byte> source) => backend.Upload(address + (nint)offset, source);
+    public override void Write(long offset, ReadOnlySpan<byte> source) =>
+        backend.Upload(address + (nint)offset, source);
 }

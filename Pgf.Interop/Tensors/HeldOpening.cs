@@ -1,6 +1,8 @@
 namespace Pgf.Tensors;
 
-/// <summary>Passes writes on to another store, but holds back the first bytes of each sequence, which can be read.</summary>
+/// <summary>
+/// Passes writes on to another store, but holds back the first bytes of each sequence, which can be read.
+/// </summary>
 internal sealed class HeldOpening(TensorStore whole, int batch, long sequenceBytes, int openingBytes) : TensorStore
 {
     private readonly byte[] _held = new byte[checked(batch * openingBytes)];

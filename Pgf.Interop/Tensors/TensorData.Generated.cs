@@ -16,7 +16,9 @@ public sealed partial class TensorData
         where T : unmanaged => new(new GeneratedStore<T>(fill), Elements.Of<T>(), shape);
 
     /// <summary>A write-only tensor that shows each stretch of a result to a callback, and stores nothing.</summary>
-    /// <param name="receive">Takes the row-major index of the stretch's first element. Gradients arrive last to first.</param>
+    /// <param name="receive">
+    /// Takes the row-major index of the stretch's first element. Gradients arrive last to first.
+    /// </param>
     /// <param name="shape">The result's shape.</param>
     public static TensorData Observe<T>(Action<long, ReadOnlySpan<T>> receive, params ReadOnlySpan<long> shape)
         where T : unmanaged => new(new ObservedStore<T>(receive), Elements.Of<T>(), shape);

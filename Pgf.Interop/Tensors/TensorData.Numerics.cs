@@ -10,7 +10,8 @@ namespace Pgf;
 public sealed partial class TensorData
 {
     /// <summary>
-    /// Wraps a dense tensor without copying it. One with gaps or permuted axes is copied, and can then be an input only.
+    /// Wraps a dense tensor without copying it. One with gaps or permuted axes is copied, and can then be an input
+    /// only.
     /// </summary>
     public static TensorData FromTensor<T>(Tensor<T> tensor)
         where T : unmanaged
@@ -20,7 +21,9 @@ public sealed partial class TensorData
         return new(new NumericsStore<T>(tensor.ToDenseTensor(), isCopy: !tensor.IsDense), Elements.Of<T>(), shape);
     }
 
-    /// <summary>Copies the elements into a new tensor of the same shape, converting them. A scalar gets the shape [1].</summary>
+    /// <summary>
+    /// Copies the elements into a new tensor of the same shape, converting them. A scalar gets the shape [1].
+    /// </summary>
     public Tensor<T> ToTensor<T>()
         where T : unmanaged => Tensor.Create(ToArray<T>(), _shape is [] ? [1] : [.. _shape.Select(size => (nint)size)]);
 
@@ -39,7 +42,11 @@ public sealed partial class TensorData
         public override void Write(long offset, ReadOnlySpan<byte> source)
         {
             if (isCopy)
-                throw new InputException("A tensor that receives a result must be dense, with no gaps and no permuted axes.");
+            {
+                throw new InputException(
+                    "A tensor that receives a result must be dense, with no gaps and no permuted axes.");
+            }
+
             fixed (T* start = &First)
                 source.CopyTo(new Span<byte>((byte*)start + offset, source.Length));
         }

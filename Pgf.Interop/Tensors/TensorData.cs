@@ -37,12 +37,16 @@ public sealed partial class TensorData
     internal long ByteCount => Count * ElementType.Size();
 
     /// <summary>Wraps an array without copying it.</summary>
-    /// <typeparam name="T"><see cref="float"/>, <see cref="double"/>, <see cref="Half"/>, an integer or bool.</typeparam>
+    /// <typeparam name="T">
+    /// <see cref="float"/>, <see cref="double"/>, <see cref="Half"/>, an integer or bool.
+    /// </typeparam>
     public static TensorData From<T>(T[] elements, params ReadOnlySpan<long> shape)
         where T : unmanaged => From<T>(elements.AsMemory(), shape);
 
     /// <summary>Wraps memory without copying it.</summary>
-    /// <typeparam name="T"><see cref="float"/>, <see cref="double"/>, <see cref="Half"/>, an integer or bool.</typeparam>
+    /// <typeparam name="T">
+    /// <see cref="float"/>, <see cref="double"/>, <see cref="Half"/>, an integer or bool.
+    /// </typeparam>
     public static TensorData From<T>(Memory<T> elements, params ReadOnlySpan<long> shape)
         where T : unmanaged
     {
@@ -78,7 +82,9 @@ public sealed partial class TensorData
         return elements;
     }
 
-    /// <summary>Fills the destination with the elements from index <paramref name="start"/> on, converting them.</summary>
+    /// <summary>
+    /// Fills the destination with the elements from index <paramref name="start"/> on, converting them.
+    /// </summary>
     /// <typeparam name="T">The tensor's own type, a floating-point type, int, long or bool.</typeparam>
     public void CopyTo<T>(long start, Span<T> destination)
         where T : unmanaged
@@ -100,7 +106,8 @@ public sealed partial class TensorData
         where T : unmanaged => Store switch
         {
             MemoryStore<T> store when Elements.Of<T>() == ElementType => store.Memory.Span,
-            MemoryStore<byte> store when Elements.Of<T>() == ElementType => MemoryMarshal.Cast<byte, T>(store.Memory.Span),
+            MemoryStore<byte> store when Elements.Of<T>() == ElementType =>
+                MemoryMarshal.Cast<byte, T>(store.Memory.Span),
             _ => throw new InvalidOperationException(
                 $"This {this} tensor is not an array of {typeof(T).Name} in memory. ToArray and CopyTo convert it."),
         };
@@ -133,7 +140,9 @@ public sealed partial class TensorData
             throw new InputException($"The tensor for {result} is {this}. Expected floating-point numbers.");
     }
 
-    /// <summary>Fills the destination with elements of the given type, from element <paramref name="start"/> on.</summary>
+    /// <summary>
+    /// Fills the destination with elements of the given type, from element <paramref name="start"/> on.
+    /// </summary>
     internal void Read(long start, Span<byte> destination, ElementType type)
     {
         int size = ElementType.Size();
@@ -181,7 +190,8 @@ public sealed partial class TensorData
         return new(elements);
     }
 
-    private static int ArrayLength(ReadOnlySpan<long> shape) => Shapes.Count(shape) is var count && count <= Array.MaxLength
+    private static int ArrayLength(ReadOnlySpan<long> shape) =>
+        Shapes.Count(shape) is var count && count <= Array.MaxLength
         ? (int)count
         : throw new InputException(
             $"A tensor of shape {Shapes.Format(shape)} is too large for one array. Stream it, or write it to a file.");
@@ -189,6 +199,9 @@ public sealed partial class TensorData
     private static void RequireCount(ReadOnlySpan<long> shape, double count)
     {
         if (Shapes.Count(shape) != count)
-            throw new InputException($"The shape {Shapes.Format(shape)} has {Shapes.Count(shape)} elements, but the data has {count}.");
+        {
+            throw new InputException(
+                $"The shape {Shapes.Format(shape)} has {Shapes.Count(shape)} elements, but the data has {count}.");
+        }
     }
 }

@@ -14,7 +14,11 @@ internal sealed unsafe class CpuBackend : Backend
         ArgumentOutOfRangeException.ThrowIfLessThan(threads, 1);
         VectorBits = vectorBits == 0 ? WidestVectorBits : vectorBits;
         if (VectorBits is not (128 or 256 or 512) || VectorBits > WidestVectorBits)
-            throw new DeviceException($"This processor has no vectors of {vectorBits} bits. Its widest have {WidestVectorBits}.");
+        {
+            throw new DeviceException(
+                $"This processor has no vectors of {vectorBits} bits. Its widest have {WidestVectorBits}.");
+        }
+
         Workers = new Workers(threads);
     }
 
@@ -26,7 +30,8 @@ internal sealed unsafe class CpuBackend : Backend
 
     public Workers Workers { get; }
 
-    public override string Name => $"CPU, {Workers.Threads} {(Workers.Threads == 1 ? "thread" : "threads")}, {VectorBits}-bit vectors";
+    public override string Name =>
+        $"CPU, {Workers.Threads} {(Workers.Threads == 1 ? "thread" : "threads")}, {VectorBits}-bit vectors";
 
     public override bool SharesHostMemory => true;
 

@@ -30,7 +30,10 @@ internal sealed unsafe partial class CpuQueue<T, TLanes>(Workers workers) : Kern
     public override void Copy(nint target, long targetStride, nint source, long sourceStride, long rowBytes, long rows)
     {
         for (long row = 0; row < rows; row++)
-            NativeMemory.Copy((byte*)source + (row * sourceStride), (byte*)target + (row * targetStride), (nuint)rowBytes);
+        {
+            NativeMemory.Copy(
+                (byte*)source + (row * sourceStride), (byte*)target + (row * targetStride), (nuint)rowBytes);
+        }
     }
 
     public override void Convert(nint target, ElementType to, nint source, ElementType from, long count) =>
@@ -62,7 +65,8 @@ internal sealed unsafe partial class CpuQueue<T, TLanes>(Workers workers) : Kern
     public override void NormAdjoint(JetKind jet, in NormArgs args, in NormArgs cotangents) =>
         Adjoint<Norm, NormArgs>(jet, args, cotangents);
 
-    public override void LogSoftmax(JetKind jet, in LogSoftmaxArgs args) => Forward<LogSoftmax, LogSoftmaxArgs>(jet, args);
+    public override void LogSoftmax(JetKind jet, in LogSoftmaxArgs args) =>
+        Forward<LogSoftmax, LogSoftmaxArgs>(jet, args);
 
     public override void LogSoftmaxAdjoint(JetKind jet, in LogSoftmaxArgs args, in LogSoftmaxArgs cotangents) =>
         Adjoint<LogSoftmax, LogSoftmaxArgs>(jet, args, cotangents);

@@ -27,7 +27,8 @@ internal sealed unsafe class HostBuffer(long bytes) : DeviceBuffer(Allocate(byte
         }
         catch (OutOfMemoryException error)
         {
-            throw new DeviceException($"Out of memory: {bytes / 1e6:N0} MB could not be allocated. Use a smaller tile.", error);
+            throw new DeviceException(
+                $"Out of memory: {bytes / 1e6:N0} MB could not be allocated. Use a smaller tile.", error);
         }
     }
 }

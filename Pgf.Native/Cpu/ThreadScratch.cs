@@ -7,7 +7,9 @@ internal static unsafe class ThreadScratch
 {
     private const int Alignment = 64;
 
-    /// <summary>Enough for the usual shapes, so that a thread that takes over a warm flow allocates once at most.</summary>
+    /// <summary>
+    /// Enough for the usual shapes, so that a thread that takes over a warm flow allocates once at most.
+    /// </summary>
     private const int LeastBytes = 256 * 1024;
 
     [ThreadStatic]

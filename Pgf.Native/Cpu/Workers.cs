@@ -16,7 +16,9 @@ internal sealed unsafe class Workers : IDisposable
     /// <summary>Rounds of spinning, some 200 µs in all, before a worker sleeps.</summary>
     private const int SpinRounds = 1_000;
 
-    /// <summary>Ints from one thread's counter to the next: two cache lines, since the prefetcher fetches pairs.</summary>
+    /// <summary>
+    /// Ints from one thread's counter to the next: two cache lines, since the prefetcher fetches pairs.
+    /// </summary>
     private const int CounterSpacing = 32;
 
     /// <summary>The bit of <see cref="_crew"/> that lets workers join. The rest counts those who have.</summary>
@@ -55,13 +57,15 @@ internal sealed unsafe class Workers : IDisposable
     public void For<TState>(int items, long costPerItem, TState* state, delegate*<TState*, int, int, void> body)
         where TState : unmanaged
     {
-        if (Threads == 1 || items < 2 || items * costPerItem < LeastSharedCost || Interlocked.Exchange(ref _busy, 1) != 0)
+        if (Threads == 1 || items < 2 || items * costPerItem < LeastSharedCost
+            || Interlocked.Exchange(ref _busy, 1) != 0)
         {
             body(state, 0, items);
             return;
         }
 
-        int pieces = (int)Math.Min(Math.Min(items, Threads * PiecesPerThread), items * costPerItem * 2 / LeastSharedCost);
+        int pieces = (int)Math.Min(
+            Math.Min(items, Threads * PiecesPerThread), items * costPerItem * 2 / LeastSharedCost);
         _job = new Job { Body = (delegate*<void*, int, int, void>)body, State = state, Items = items, Pieces = pieces };
         Share();
     }
@@ -80,7 +84,9 @@ internal sealed unsafe class Workers : IDisposable
         }
     }
 
-    /// <summary>Keeps the workers idle during an action, so that each kernel runs on the thread that calls it.</summary>
+    /// <summary>
+    /// Keeps the workers idle during an action, so that each kernel runs on the thread that calls it.
+    /// </summary>
     public void Withhold(Action action)
     {
         bool isHeld = Interlocked.Exchange(ref _busy, 1) == 0;
@@ -158,7 +164,8 @@ internal sealed unsafe class Workers : IDisposable
             int first = job.Pieces * owner / Threads;
             int count = (job.Pieces * (owner + 1) / Threads) - first;
             ref int claimed = ref _claimed[(owner + 1) * CounterSpacing];
-            while (Volatile.Read(ref claimed) < count && Interlocked.Increment(ref claimed) is var taken && taken <= count)
+            while (Volatile.Read(ref claimed) < count && Interlocked.Increment(ref claimed) is var taken
+                && taken <= count)
             {
                 long piece = first + taken - 1;
                 job.Body(job.State, (int)(job.Items * piece / job.Pieces), (int)(job.Items * (piece + 1) / job.Pieces));

@@ -1,6 +1,8 @@
 namespace Pgf.Native.Kernels;
 
-/// <summary>A causal depthwise convolution, then silu: Y[t] = silu(Bias + Σₖ Weight[k]·X[t − (Taps − 1) + k]).</summary>
+/// <summary>
+/// A causal depthwise convolution, then silu: Y[t] = silu(Bias + Σₖ Weight[k]·X[t − (Taps − 1) + k]).
+/// </summary>
 internal struct ConvolveArgs
 {
     public int Batch;
@@ -20,7 +22,9 @@ internal struct ConvolveArgs
     /// <summary>Optional.</summary>
     public nint Reset;
 
-    /// <summary>Per sequence, <c>[Taps − 1, Channels]</c>: the latest inputs, oldest first, zero before a reset.</summary>
+    /// <summary>
+    /// Per sequence, <c>[Taps − 1, Channels]</c>: the latest inputs, oldest first, zero before a reset.
+    /// </summary>
     public Operand StateIn;
     public Operand StateOut;
     public Operand Y;

@@ -63,9 +63,13 @@ internal struct DiagonalScanArgs
     /// <summary>Per step, <c>[Channels]</c>.</summary>
     public Operand Y;
 
-    /// <summary>Where the forward call keeps what its adjoint starts from, in the device's own layout; or zero.</summary>
+    /// <summary>
+    /// Where the forward call keeps what its adjoint starts from, in the device's own layout; or zero.
+    /// </summary>
     public nint Checkpoints;
 
-    /// <summary>Whether kernels take the gain's factor Δ with U, once for all states, rather than with each state.</summary>
+    /// <summary>
+    /// Whether kernels take the gain's factor Δ with U, once for all states, rather than with each state.
+    /// </summary>
     public readonly bool InputHasDelta => Discretization == Discretization.Euler;
 }

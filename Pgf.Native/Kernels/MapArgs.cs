@@ -33,7 +33,9 @@ internal enum MapCombine
     Min,
 }
 
-/// <summary>Y = Combine(Function(X), Other), element by element, so that a gate such as silu(z)·y is one pass.</summary>
+/// <summary>
+/// Y = Combine(Function(X), Other), element by element, so that a gate such as silu(z)·y is one pass.
+/// </summary>
 internal struct MapArgs
 {
     public int Rows;

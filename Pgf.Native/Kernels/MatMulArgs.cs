@@ -10,13 +10,19 @@ internal struct MatMulArgs
     public int Columns;
     public int Depth;
 
-    /// <summary>Whether Left is stored <c>[Depth, Rows]</c> rather than <c>[Rows, Depth]</c>. Never with Right's flag.</summary>
+    /// <summary>
+    /// Whether Left is stored <c>[Depth, Rows]</c> rather than <c>[Rows, Depth]</c>. Never with Right's flag.
+    /// </summary>
     public bool LeftTransposed;
 
-    /// <summary>Whether Right is stored <c>[Columns, Depth]</c>, as a layer's weight is, not <c>[Depth, Columns]</c>.</summary>
+    /// <summary>
+    /// Whether Right is stored <c>[Columns, Depth]</c>, as a layer's weight is, not <c>[Depth, Columns]</c>.
+    /// </summary>
     public bool RightTransposed;
 
-    /// <summary>Whether Right stays as it is until the queue forgets its constants, so a repacked copy can serve.</summary>
+    /// <summary>
+    /// Whether Right stays as it is until the queue forgets its constants, so a repacked copy can serve.
+    /// </summary>
     public bool RightIsConstant;
 
     /// <summary>

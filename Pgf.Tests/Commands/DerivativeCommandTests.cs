@@ -54,7 +54,8 @@ public sealed class DerivativeCommandTests
     public void A_non_finite_result_is_reported_with_its_first_step([Values("jvp", "hvp")] string call)
     {
         _x["grad.y"] = _x.U;
-        _x["tangent.u"] = Fill(index => index == ((67 + 41) * 5) + 2 || index == 50 * 5 ? double.PositiveInfinity : 0, 2, 67, 5);
+        _x["tangent.u"] =
+            Fill(index => index == ((67 + 41) * 5) + 2 || index == 50 * 5 ? double.PositiveInfinity : 0, 2, 67, 5);
         ShouldRefuse(call, "tangent.y is not finite at step 41", "--tile", "16");
     }
 
@@ -67,10 +68,12 @@ public sealed class DerivativeCommandTests
     [TestCase("--precision", "f8", "f8")]
     [TestCase("--device", "tpu", "tpu")]
     [TestCase("--tiles", "4", "--tiles")]
-    public void A_bad_option_is_refused(string option, string value, string message) => ShouldRefuse("run", message, option, value);
+    public void A_bad_option_is_refused(string option, string value, string message) =>
+        ShouldRefuse("run", message, option, value);
 
     [Test]
-    public void A_misspelt_scan_is_refused() => PgfCommand.Run("run", "selectiv", ReferenceCase.Named("mamba").InputPath, "--out", Output).ShouldRefuse("'selective'");
+    public void A_misspelt_scan_is_refused() => PgfCommand.Run(
+        "run", "selectiv", ReferenceCase.Named("mamba").InputPath, "--out", Output).ShouldRefuse("'selective'");
 
     [Test]
     public void A_damaged_file_is_refused([Values("empty", "truncated", "header", "pointer")] string damage)
@@ -94,14 +97,17 @@ public sealed class DerivativeCommandTests
     {
         TensorFile.Save(Input, new ModelInputs { InputIds = TensorData.From<long>([1, 2, 7, 3], 4) });
 
-        PgfCommand.Run("run", ReferenceCase.Named("mamba").Operator, Input, "--out", Output).ShouldRefuse("input_ids is 7 at step 2", "0 to 6");
+        PgfCommand.Run("run", ReferenceCase.Named("mamba").Operator, Input, "--out", Output)
+            .ShouldRefuse("input_ids is 7 at step 2", "0 to 6");
         ShouldLeaveTheEarlierOutput();
     }
 
     [Test]
     public void Time_last_reads_the_layout_of_Mambas_own_kernel()
     {
-        TensorFile.Save(Input, _x.Select(pair => pair.Key == "A" ? pair : KeyValuePair.Create(pair.Key, pair.Value.SwapLastAxes())));
+        TensorFile.Save(
+            Input,
+            _x.Select(pair => pair.Key == "A" ? pair : KeyValuePair.Create(pair.Key, pair.Value.SwapLastAxes())));
 
         PgfCommand.Run("run", "selective", Input, "--out", Output, "--time-last", "--device", "cpu").ShouldSucceed();
 
@@ -113,12 +119,21 @@ public sealed class DerivativeCommandTests
     {
         var x = new Random(2).Selective(1, 40, 5, 3);
         foreach (var (name, tensor) in x)
-            TensorFile.Save(_folder[$"{name}.npy"], new TensorSet { [name] = name == "A" ? tensor : tensor.Reshape(tensor.Shape[1..]) });
+        {
+            TensorFile.Save(
+                _folder[$"{name}.npy"], new TensorSet
+                {
+                    [name] = name == "A" ? tensor : tensor.Reshape(tensor.Shape[1..]),
+                });
+        }
 
-        PgfCommand.Run(["run", "selective", .. x.Keys.Select(name => $"{name}={_folder[$"{name}.npy"]}"), "--out", _folder["y.npz"], "--device", "cpu"]).ShouldSucceed();
+        PgfCommand.Run(
+            ["run", "selective", .. x.Keys.Select(name => $"{name}={_folder[$"{name}.npy"]}"), "--out",
+                _folder["y.npz"], "--device", "cpu"]).ShouldSucceed();
 
         var expected = new SelectiveScan(TestDevice.Cpu).Run(x);
-        ReferenceCase.Load(_folder["y.npz"]).ShouldMatch(new Outputs { Y = expected.Y.Reshape(40, 5), H = expected.H.Reshape(5, 3) }, 0);
+        ReferenceCase.Load(_folder["y.npz"]).ShouldMatch(
+            new Outputs { Y = expected.Y.Reshape(40, 5), H = expected.H.Reshape(5, 3) }, 0);
     }
 
     [Test]

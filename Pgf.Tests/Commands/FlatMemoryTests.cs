@@ -8,8 +8,11 @@ public sealed class FlatMemoryTests
 {
     private static IEnumerable<TestCaseData> Calls => ReferenceCase.All
         .Where(reference => reference.Name != "dag" && !reference.Name.EndsWith("-short", StringComparison.Ordinal))
-        .DistinctBy(reference => reference.IsModel ? reference.Name.Replace("-stiff", "", StringComparison.Ordinal) : reference.Operator)
-        .SelectMany(reference => (reference.Name is "pgf-layer" or "mamba" ? ["jvp", "jvp2", "grad", "hvp"] : new[] { "jvp" })
+        .DistinctBy(
+            reference =>
+                reference.IsModel ? reference.Name.Replace("-stiff", "", StringComparison.Ordinal) : reference.Operator)
+        .SelectMany(
+            reference => (reference.Name is "pgf-layer" or "mamba" ? ["jvp", "jvp2", "grad", "hvp"] : new[] { "jvp" })
             .Select(call => new TestCaseData(reference, call)));
 
     [TestCaseSource(nameof(Calls))]
@@ -28,9 +31,12 @@ public sealed class FlatMemoryTests
         reference.With(TestDevice.Cpu, @operator =>
         {
             var graph = @operator.Build(new(Pgf.Calls.Request.Parse(Derivative.Run, inputs).Inputs, @operator.Weights));
-            string[] perStep = ["y", .. graph.Inputs.Where(input => input.Signal.Extent == Extent.PerStep).Select(input => input.Name!)];
+            string[] perStep = ["y",
+                .. graph.Inputs.Where(input => input.Signal.Extent == Extent.PerStep).Select(input => input.Name!)];
             TensorFile.Save(folder["in.safetensors"], inputs.Select(
-                pair => perStep.Contains(pair.Key.Split('.')[^1]) ? KeyValuePair.Create(pair.Key, Repeated(pair.Value, length)) : pair));
+                pair => perStep.Contains(pair.Key.Split('.')[^1])
+                    ? KeyValuePair.Create(pair.Key, Repeated(pair.Value, length))
+                    : pair));
         });
 
         return PgfCommand.PeakBytes([
@@ -42,7 +48,9 @@ public sealed class FlatMemoryTests
     private static TensorData Repeated(TensorData tensor, long length)
     {
         long[] shape = [tensor.Shape[0], length, .. tensor.Shape[2..]];
-        return tensor.ElementType == ElementType.Float32 ? Repeated(tensor.ToArray<float>(), shape) : Repeated(tensor.ToArray<int>(), shape);
+        return tensor.ElementType == ElementType.Float32
+            ? Repeated(tensor.ToArray<float>(), shape)
+            : Repeated(tensor.ToArray<int>(), shape);
     }
 
     private static TensorData Repeated<T>(T[] elements, long[] shape)

@@ -58,7 +58,7 @@ public class HessianDiagonalTests
         (Loss, TensorData?)[] mixing =
         [
             (Loss.CrossEntropy, TensorData.From(new int[4], 4)),
-            (Loss.Custom(y => y.Normalize(1e-5).Square()), null),
+            (Loss.Custom(y => y.RmsNorm(1e-5).Square()), null),
             (Loss.Custom(y => y * y.Slice(0, 1)), null),
         ];
         foreach (var (loss, targets) in mixing)

@@ -5,7 +5,8 @@ namespace Pgf.Tests.Execution;
 public sealed class BinomialScheduleTests
 {
     [Test]
-    public void Every_tile_is_retreated_over_once_from_its_own_state_with_the_least_work([Values(1, 2, 3, 4, 9)] int slots)
+    public void Every_tile_is_retreated_over_once_from_its_own_state_with_the_least_work(
+        [Values(1, 2, 3, 4, 9)] int slots)
     {
         for (int tiles = 0; tiles <= 60; tiles++)
         {
@@ -36,7 +37,11 @@ public sealed class BinomialScheduleTests
         for (int s = 1; s <= slots; s++)
         {
             for (int n = 2; n <= tiles; n++)
-                least[s, n] = s == 1 ? n * (n - 1) / 2 : Enumerable.Range(1, n - 1).Min(m => m + least[s, m] + least[s - 1, n - m]);
+            {
+                least[s, n] = s == 1
+                    ? n * (n - 1) / 2
+                    : Enumerable.Range(1, n - 1).Min(m => m + least[s, m] + least[s - 1, n - m]);
+            }
         }
 
         return least[slots, tiles];

@@ -20,12 +20,16 @@ public sealed class BoundaryStatesTests
             Progress = new Watcher(progress => (progress.Done == 180 ? cancellation : null)?.Cancel()),
         };
 
-        var error = new SelectiveScan(TestDevice.Cpu).Invoking(scan => scan.Grad(x, new() { Y = x.Delta }, options)).Should().Throw<Exception>();
+        var error = new SelectiveScan(TestDevice.Cpu).Invoking(scan => scan.Grad(x, new() { Y = x.Delta }, options))
+            .Should().Throw<Exception>();
 
         error.Which.Should().BeAssignableTo(cancel ? typeof(OperationCanceledException) : typeof(NonFiniteException));
         Directory.GetFileSystemEntries(folder.Path).Should().BeEmpty();
         if (OperatingSystem.IsLinux())
-            Directory.GetFiles("/proc/self/fd").Select(link => new FileInfo(link).LinkTarget).Should().NotContainMatch($"{folder.Path}*");
+        {
+            Directory.GetFiles("/proc/self/fd").Select(link => new FileInfo(link).LinkTarget)
+                .Should().NotContainMatch($"{folder.Path}*");
+        }
     }
 
     [Test]
@@ -44,7 +48,13 @@ public sealed class BoundaryStatesTests
     {
         var x = new Random(1).Selective(1, 205, 4, 2);
         var reports = new List<StepProgress>();
-        var options = new CallOptions { TileSteps = 10, MemoryBudget = 0, DiskBudget = 0, Progress = new Watcher(reports.Add) };
+        var options = new CallOptions
+        {
+            TileSteps = 10,
+            MemoryBudget = 0,
+            DiskBudget = 0,
+            Progress = new Watcher(reports.Add),
+        };
 
         new SelectiveScan(TestDevice.Cpu).Grad(x, new() { Y = x.U }, options);
 

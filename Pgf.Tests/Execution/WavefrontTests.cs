@@ -8,7 +8,8 @@ public sealed class WavefrontTests
     private static readonly TensorSet Weights = new InitialWeights(1).LanguageModel(5, 8, layers: 3, states: 4);
 
     [Test]
-    public void Tiles_on_several_cores_give_the_same_bits_on_any_schedule([Values(2, 5)] int threads, [Values(0, 20_000, 1 << 30)] int budget)
+    public void Tiles_on_several_cores_give_the_same_bits_on_any_schedule(
+        [Values(2, 5)] int threads, [Values(0, 20_000, 1 << 30)] int budget)
     {
         var random = new Random(1);
         var tensors = new TensorSet
@@ -21,7 +22,10 @@ public sealed class WavefrontTests
         var options = new CallOptions { TileSteps = 23, MemoryBudget = budget, DiskBudget = budget };
 
         foreach (var call in new[] { Derivative.Jvp, Derivative.Hvp })
-            On(threads, model => model.Evaluate(call, tensors, options)).ShouldMatch(On(1, model => model.Evaluate(call, tensors, options)), 0);
+        {
+            On(threads, model => model.Evaluate(call, tensors, options))
+                .ShouldMatch(On(1, model => model.Evaluate(call, tensors, options)), 0);
+        }
     }
 
     [Test]
@@ -38,7 +42,10 @@ public sealed class WavefrontTests
     public void The_callers_tensors_are_read_and_written_in_order()
     {
         List<long> read = [], written = [];
-        var x = new ModelInputs { InputIds = TensorData.Generate<int>((start, ids) => Fill(read, start, ids), 1, 5_000) };
+        var x = new ModelInputs
+        {
+            InputIds = TensorData.Generate<int>((start, ids) => Fill(read, start, ids), 1, 5_000),
+        };
         var y = new Outputs { Y = TensorData.Observe<float>((start, _) => written.Add(start / 5), 1, 5_000, 5) };
 
         On(3, model =>

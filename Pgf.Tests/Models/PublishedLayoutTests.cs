@@ -8,14 +8,18 @@ namespace Pgf.Tests.Models;
 /// <summary>The reference models again, with their weights stored in each way that checkpoints are published.</summary>
 public sealed class PublishedLayoutTests
 {
-    private const string StateSpacesMamba = """{"d_model": 6, "n_layer": 2, "vocab_size": 5, "pad_vocab_size_multiple": 7, "ssm_cfg": {}}""";
+    private const string StateSpacesMamba =
+        """{"d_model": 6, "n_layer": 2, "vocab_size": 5, "pad_vocab_size_multiple": 7, "ssm_cfg": {}}""";
     private const string StateSpacesMamba2 =
-        """{"d_model": 6, "n_layer": 2, "vocab_size": 7, "tie_embeddings": false, "ssm_cfg": {"layer": "Mamba2", "ngroups": 2}}""";
+        """{"d_model": 6, "n_layer": 2, "vocab_size": 7, "tie_embeddings": false, "ssm_cfg": {"layer": "Mamba2", "
+            + ""ngroups": 2}}""";
 
     [Test]
-    public void Shards_give_the_same_bits([Values("mamba", "falcon-mamba", "mamba2")] string name) => ShouldGiveTheSameBits(name, (original, folder) =>
+    public void Shards_give_the_same_bits([Values("mamba", "falcon-mamba", "mamba2")] string name) =>
+        ShouldGiveTheSameBits(name, (original, folder) =>
     {
-        var shards = original.Weights.Chunk(7).Select((tensors, index) => (File: $"model-{index}.safetensors", Tensors: tensors)).ToList();
+        var shards = original.Weights.Chunk(7)
+            .Select((tensors, index) => (File: $"model-{index}.safetensors", Tensors: tensors)).ToList();
         shards.ForEach(shard => TensorFile.Save(folder[shard.File], shard.Tensors));
         var map = shards.SelectMany(shard => shard.Tensors.Select(pair => (pair.Key, shard.File))).ToDictionary();
         File.WriteAllText(folder["model.safetensors.index.json"], JsonSerializer.Serialize(new { weight_map = map }));
@@ -23,33 +27,40 @@ public sealed class PublishedLayoutTests
     });
 
     [Test]
-    public void A_saved_model_gives_the_same_bits([Values("mamba", "falcon-mamba", "mamba2", "pgf-layer")] string name) =>
+    public void A_saved_model_gives_the_same_bits(
+        [Values("mamba", "falcon-mamba", "mamba2", "pgf-layer")] string name) =>
         ShouldGiveTheSameBits(name, (original, folder) => original.Save(folder.Path));
 
     [Test]
-    public void A_pytorch_file_in_the_state_spaces_layout_gives_the_same_bits() => ShouldGiveTheSameBits("mamba", (_, folder) =>
+    public void A_pytorch_file_in_the_state_spaces_layout_gives_the_same_bits() =>
+        ShouldGiveTheSameBits("mamba", (_, folder) =>
     {
         File.Copy(Repository.PathOf("Pgf.Tests", "Files", "Fixtures", "mamba.bin"), folder["pytorch_model.bin"]);
         File.WriteAllText(folder["config.json"], StateSpacesMamba);
     });
 
     [Test]
-    public void Mamba_2_in_the_state_spaces_layout_gives_the_same_bits() => ShouldGiveTheSameBits("mamba2", (original, folder) =>
+    public void Mamba_2_in_the_state_spaces_layout_gives_the_same_bits() =>
+        ShouldGiveTheSameBits("mamba2", (original, folder) =>
     {
-        TensorFile.Save(folder["model.safetensors"], original.Weights.ToDictionary(pair => pair.Key.Replace("embeddings", "embedding"), pair => pair.Value));
+        TensorFile.Save(
+            folder["model.safetensors"],
+            original.Weights.ToDictionary(pair => pair.Key.Replace("embeddings", "embedding"), pair => pair.Value));
         File.WriteAllText(folder["config.json"], StateSpacesMamba2);
     });
 
     [TestCase("backbone.layers.1.mixer.D", null, "'backbone.layers.1.mixer.D' is missing")]
     [TestCase("backbone.layers.1.mixer.D", 11, "Expected [12]")]
     [TestCase("backbone.layers.1.mixer.gate", 12, "Unknown tensor 'backbone.layers.1.mixer.gate'")]
-    public void A_weight_that_is_missing_misshapen_or_foreign_is_refused_at_loading(string name, int? size, string message)
+    public void A_weight_that_is_missing_misshapen_or_foreign_is_refused_at_loading(
+        string name, int? size, string message)
     {
         using var original = Model.Load(ReferenceCase.Named("mamba").Operator, TestDevice.Cpu);
         var weights = TensorSet.Of(original.Weights);
         weights.Put(name, size is null ? null : TensorData.Zeros(ElementType.Float32, size.Value));
 
-        original.Invoking(it => it.WithWeights(weights)).Should().Throw<InputException>().Which.Message.Should().Contain(message);
+        original.Invoking(it => it.WithWeights(weights))
+            .Should().Throw<InputException>().Which.Message.Should().Contain(message);
     }
 
     [Test]
@@ -72,7 +83,8 @@ public sealed class PublishedLayoutTests
             ["tangent.inputs_embeds"] = random.Noise(Length, Width),
         });
 
-        long peak = PgfCommand.PeakBytes("jvp", folder["model"], folder["in.safetensors"], "--out", folder["out.safetensors"], "--device", "cpu");
+        long peak = PgfCommand.PeakBytes(
+            "jvp", folder["model"], folder["in.safetensors"], "--out", folder["out.safetensors"], "--device", "cpu");
 
         long size = weights.Values.Sum(tensor => tensor.ByteCount);
         TestContext.Out.WriteLine($"{size / 1e6:F0} MB of weights, and a peak of {peak / 1e6:F0} MB");
@@ -89,6 +101,7 @@ public sealed class PublishedLayoutTests
         store(original, folder);
 
         using var stored = Model.Load(folder.Path, TestDevice.Cpu);
-        stored.Evaluate(Derivative.Hvp, reference.Inputs()).ShouldMatch(original.Evaluate(Derivative.Hvp, reference.Inputs()), 0);
+        stored.Evaluate(Derivative.Hvp, reference.Inputs())
+            .ShouldMatch(original.Evaluate(Derivative.Hvp, reference.Inputs()), 0);
     }
 }

@@ -16,13 +16,15 @@ public sealed class HalfPrecisionTests
 
     [Test]
     public void A_scan_is_within_two_roundings_of_float64_on_the_same_inputs(
-        [ValueSource(nameof(Scans))] ReferenceCase reference, [ValueSource(nameof(Halves))] Precision half, [EveryDevice] TestDevice device)
+        [ValueSource(nameof(Scans))] ReferenceCase reference, [ValueSource(nameof(Halves))] Precision half,
+        [EveryDevice] TestDevice device)
     {
         var inputs = Rounded(reference.Inputs(), half);
         foreach (var call in new[] { Derivative.Jvp2, Derivative.Hvp })
         {
             reference.With(TestDevice.Cpu, exact => reference.With(device.Device, scan =>
-                scan.Evaluate(call, inputs, new CallOptions { Precision = half }).ShouldMatch(exact.Evaluate(call, inputs, Exact), 2 * Unit(half))));
+                scan.Evaluate(call, inputs, new CallOptions { Precision = half })
+                    .ShouldMatch(exact.Evaluate(call, inputs, Exact), 2 * Unit(half))));
         }
     }
 
@@ -44,10 +46,12 @@ public sealed class HalfPrecisionTests
 
     [Test]
     public void A_model_with_half_weights_errs_only_by_its_outputs_rounding(
-        [ValueSource(nameof(Models))] ReferenceCase reference, [ValueSource(nameof(Halves))] Precision half, [EveryDevice] TestDevice device)
+        [ValueSource(nameof(Models))] ReferenceCase reference, [ValueSource(nameof(Halves))] Precision half,
+        [EveryDevice] TestDevice device)
     {
         var inputs = Rounded(reference.Inputs(), half);
-        using Model loaded = Model.Load(reference.Operator, device.Device), onCpu = Model.Load(reference.Operator, TestDevice.Cpu);
+        using Model loaded = Model.Load(reference.Operator, device.Device),
+            onCpu = Model.Load(reference.Operator, TestDevice.Cpu);
         using Model model = loaded.WithWeights(Rounded(loaded.Weights, half)), exact = onCpu.WithWeights(model.Weights);
 
         foreach (var call in new[] { Derivative.Jvp, Derivative.Hvp })
@@ -59,13 +63,15 @@ public sealed class HalfPrecisionTests
 
         var unrounded = onCpu.Evaluate(Derivative.Jvp, reference.Inputs(), Exact);
         var rounded = loaded.Evaluate(Derivative.Jvp, reference.Inputs(), new CallOptions { Precision = half });
-        TestContext.Out.WriteLine(string.Join(", ", unrounded.Select(pair => $"{pair.Key} {Error(rounded[pair.Key], pair.Value):E1}")));
+        TestContext.Out.WriteLine(
+            string.Join(", ", unrounded.Select(pair => $"{pair.Key} {Error(rounded[pair.Key], pair.Value):E1}")));
     }
 
     /// <summary>The greatest relative error of one rounding.</summary>
     private static double Unit(Precision half) => Math.ScaleB(1, half == Precision.Float16 ? -11 : -8);
 
-    private static TensorSet Rounded(IEnumerable<KeyValuePair<string, TensorData>> tensors, Precision half) => TensorSet.Of(tensors.Select(pair =>
+    private static TensorSet Rounded(IEnumerable<KeyValuePair<string, TensorData>> tensors, Precision half) =>
+        TensorSet.Of(tensors.Select(pair =>
     {
         if (!pair.Value.ElementType.IsFloatingPoint())
             return pair;

@@ -9,7 +9,8 @@ public sealed class LongSequenceTests
     private const int Million = 1_000_000;
 
     [Test]
-    public void Each_channels_tangent_is_within_1e_6_over_a_million_steps([Values] bool constantDelta, [Values] Discretization discretization)
+    public void Each_channels_tangent_is_within_1e_6_over_a_million_steps(
+        [Values] bool constantDelta, [Values] Discretization discretization)
     {
         var (x, v) = new Random(1).AcrossDecays(Million, constantDelta);
         var (y, tangent) = SelectiveLoop.Run(x, v, discretization);
@@ -24,7 +25,8 @@ public sealed class LongSequenceTests
     }
 
     [Test]
-    public void Tangent_is_exactly_zero_before_the_pulse_and_accurate_down_to_1e_30_after_it([EveryDevice(CpuOnly = true)] TestDevice device)
+    public void Tangent_is_exactly_zero_before_the_pulse_and_accurate_down_to_1e_30_after_it(
+        [EveryDevice(CpuOnly = true)] TestDevice device)
     {
         const int Length = 128_000, Pulse = 100_000, Channels = 6;
         var random = new Random(2);
@@ -57,35 +59,46 @@ public sealed class LongSequenceTests
         (x.D, x.DeltaBias, x.H0) = (random.Noise(25), Constant(0, 25), random.Noise(1, 25, 2));
         var scan = new SelectiveScan(TestDevice.Cpu);
 
-        WeightGradientsShouldMatchFloat64(scan, new TensorSet { ["grad.y"] = v.U }.Concat(x), ["A", "D", "delta_bias", "h0"]);
+        WeightGradientsShouldMatchFloat64(
+            scan, new TensorSet { ["grad.y"] = v.U }.Concat(x), ["A", "D", "delta_bias", "h0"]);
     }
 
     [Test]
-    public void A_models_weight_gradients_are_within_1e_5_of_float64_over_a_million_steps([Values("pgf-layer", "mamba")] string name) =>
+    public void A_models_weight_gradients_are_within_1e_5_of_float64_over_a_million_steps(
+        [Values("pgf-layer", "mamba")] string name) =>
         ReferenceCase.Named(name).With(TestDevice.Cpu, model =>
         {
             var random = new Random(4);
             var tensors = new TensorSet { ["grad.y"] = random.Noise(1, Million, ((Model)model).OutputWidth) };
             if (name == "mamba")
-                tensors["input_ids"] = TensorData.From(random.GetItems<int>([0, 1, 2, 3, 4, 5, 6], Million), 1, Million);
+            {
+                tensors["input_ids"] =
+                    TensorData.From(random.GetItems<int>([0, 1, 2, 3, 4, 5, 6], Million), 1, Million);
+            }
             else
+            {
                 tensors["u"] = random.Noise(1, Million, 5);
+            }
+
             WeightGradientsShouldMatchFloat64(model, tensors, [.. model.Weights.Keys]);
         });
 
-    private static void WeightGradientsShouldMatchFloat64(Operator @operator, IEnumerable<KeyValuePair<string, TensorData>> given, string[] names)
+    private static void WeightGradientsShouldMatchFloat64(
+        Operator @operator, IEnumerable<KeyValuePair<string, TensorData>> given, string[] names)
     {
         var tensors = TensorSet.Of(given);
         TensorSet Gradients(Precision precision)
         {
             var results = TensorSet.Of(names.Select(name => KeyValuePair.Create(
-                "grad." + name, TensorData.Zeros(ElementType.Float64, (tensors.Find(name) ?? @operator.Weights[name]).Shape))));
+                "grad." + name,
+                TensorData.Zeros(ElementType.Float64, (tensors.Find(name) ?? @operator.Weights[name]).Shape))));
             @operator.EvaluateInto(Derivative.Grad, tensors, results, new CallOptions { Precision = precision });
             return results;
         }
 
         TensorSet single = Gradients(Precision.Float32), exact = Gradients(Precision.Float64);
-        TestContext.Out.WriteLine($"The worst gradient is off by {exact.Max(pair => Error(single[pair.Key], pair.Value)):E2}");
+        TestContext.Out.WriteLine(
+            $"The worst gradient is off by {exact.Max(pair => Error(single[pair.Key], pair.Value)):E2}");
         single.ShouldMatch(exact, 1e-5);
     }
 }

@@ -4,13 +4,16 @@ using static Pgf.Tests.Support.Tensors;
 
 namespace Pgf.Tests.Operators;
 
-/// <summary>Small inputs on which other scan libraries are known to fail, for the selective scan and the Mamba block.</summary>
+/// <summary>
+/// Small inputs on which other scan libraries are known to fail, for the selective scan and the Mamba block.
+/// </summary>
 public sealed class PitfallTests
 {
     private static readonly CallOptions Exact = new() { Precision = Precision.Float64 };
 
     [Test]
-    public void A_strong_decay_is_never_divided_by([EveryDevice] TestDevice device, [Values] Discretization discretization)
+    public void A_strong_decay_is_never_divided_by(
+        [EveryDevice] TestDevice device, [Values] Discretization discretization)
     {
         var x = new Random(1).Selective(1, 8, 3, 2);
         (x.A, x.Delta) = (Constant(-16, 3, 2), Constant(1, 1, 8, 3));
@@ -18,7 +21,8 @@ public sealed class PitfallTests
     }
 
     [Test]
-    public void Rounding_never_makes_a_decay_exponent_positive([EveryDevice] TestDevice device, [Values] Discretization discretization)
+    public void Rounding_never_makes_a_decay_exponent_positive(
+        [EveryDevice] TestDevice device, [Values] Discretization discretization)
     {
         var x = new Random(2).Selective(1, 256, 3, 2);
         (x.A, x.Delta) = (Constant(-1e8, 3, 2), Fill(index => index / 3 % 2 == 0 ? 1 : 1e-9, 1, 256, 3));
@@ -26,7 +30,8 @@ public sealed class PitfallTests
     }
 
     [Test]
-    public void Padding_has_no_effect_in_the_last_partial_chunk([EveryDevice] TestDevice device, [Values(1, 31, 33)] int length)
+    public void Padding_has_no_effect_in_the_last_partial_chunk(
+        [EveryDevice] TestDevice device, [Values(1, 31, 33)] int length)
     {
         var random = new Random(3);
         var x = random.Selective(2, length, 5, 3);
@@ -36,7 +41,8 @@ public sealed class PitfallTests
 
         var actual = new SelectiveScan(device.Device) { DeltaSoftplus = true }.Hvp(x, g, v);
 
-        var expected = new SelectiveScan(TestDevice.Cpu) { DeltaSoftplus = true }.Hvp(x, g, v, Exact with { TileSteps = 1 });
+        var expected = new SelectiveScan(TestDevice.Cpu) { DeltaSoftplus = true }.Hvp(
+            x, g, v, Exact with { TileSteps = 1 });
         actual.Value.ShouldMatch(expected.Value, 1e-6);
         actual.Gradient.ShouldMatch(expected.Gradient, 3e-6);
         actual.Product.ShouldMatch(expected.Product, 3e-6);
@@ -58,7 +64,8 @@ public sealed class PitfallTests
             C = Constant(1, 1, 1, 2, 1),
         };
 
-        new SelectiveScan(device.Device).Run(x).Y.ToArray<float>().Should().Equal(channels == 4 ? [0, 0, 1, 1] : [0, 0, 0, 1, 1]);
+        new SelectiveScan(device.Device).Run(x).Y.ToArray<float>()
+            .Should().Equal(channels == 4 ? [0, 0, 1, 1] : [0, 0, 0, 1, 1]);
     }
 
     [Test]
@@ -84,19 +91,25 @@ public sealed class PitfallTests
         var x = new Random(6).Selective(1, 8, 1, 1);
         var g = new Outputs { Y = Fill(t => t == 7 ? 1 : 0, 1, 8, 1) };
 
-        float first = new SelectiveScan(device.Device).Grad(x, g, new CallOptions { TileSteps = 4 }).Gradient.U.ToArray<float>()[0];
+        float first = new SelectiveScan(device.Device).Grad(x, g, new CallOptions { TileSteps = 4 })
+            .Gradient.U.ToArray<float>()[0];
 
         double expected = SelectiveLoop.Run(x, new() { U = Fill(t => t == 0 ? 1 : 0, 1, 8, 1) }).Tangent[0][7];
         (first / expected).Should().BeApproximately(1, 1e-6);
     }
 
     [Test]
-    public void Nothing_crosses_the_boundary_of_a_packed_sequence([EveryDevice] TestDevice device, [Values(4, 16)] int tile)
+    public void Nothing_crosses_the_boundary_of_a_packed_sequence(
+        [EveryDevice] TestDevice device, [Values(4, 16)] int tile)
     {
         var random = new Random(7);
         using var block = Model.FromWeights(new InitialWeights(7).MambaBlock(6, 4), device.Device);
         var options = new CallOptions { TileSteps = tile };
-        var x = new ModelInputs { U = random.Noise(1, 16, 6), Reset = TensorData.From([.. Enumerable.Range(0, 16).Select(t => t is 3 or 8 or 14)], 1, 16) };
+        var x = new ModelInputs
+        {
+            U = random.Noise(1, 16, 6),
+            Reset = TensorData.From([.. Enumerable.Range(0, 16).Select(t => t is 3 or 8 or 14)], 1, 16),
+        };
         var second = Fill(index => index / 6 is >= 3 and < 8 ? 1 : 0, 1, 16, 6);
 
         var (value, tangent) = block.Jvp(x, new() { U = second }, options);
@@ -104,7 +117,8 @@ public sealed class PitfallTests
 
         foreach (var derivative in new[] { tangent.Y, gradient.U!, product.U! })
         {
-            derivative.Steps(0, 3).ToArray<float>().Concat(derivative.Steps(8, 8).ToArray<float>()).Should().AllBeEquivalentTo(0f);
+            derivative.Steps(0, 3).ToArray<float>().Concat(derivative.Steps(8, 8).ToArray<float>())
+                .Should().AllBeEquivalentTo(0f);
             derivative.Steps(3, 5).ToArray<float>().Should().NotContain(0f);
         }
 
@@ -139,12 +153,21 @@ public sealed class PitfallTests
     public void An_overflow_of_float16_is_reported([EveryDevice] TestDevice device)
     {
         static TensorData One(double value) => Constant(value, 1, 1, 1);
-        var x = new SelectiveInputs { U = One(50), B = One(15), C = One(15), Delta = One(1), Z = One(100), A = Constant(-1, 1, 1) };
+        var x = new SelectiveInputs
+        {
+            U = One(50),
+            B = One(15),
+            C = One(15),
+            Delta = One(1),
+            Z = One(100),
+            A = Constant(-1, 1, 1),
+        };
         var scan = new SelectiveScan(device.Device);
 
         scan.Invoking(it => it.Run(x, new CallOptions { Precision = Precision.Float16 }))
             .Should().Throw<NonFiniteException>().WithMessage("y is not finite at step 0*float16*");
-        scan.Run(x, new CallOptions { Precision = Precision.BFloat16 }).Y.ToArray<float>()[0].Should().BeApproximately(1_125_000, 4096);
+        scan.Run(x, new CallOptions { Precision = Precision.BFloat16 }).Y.ToArray<float>()[0]
+            .Should().BeApproximately(1_125_000, 4096);
     }
 
     [Test]
@@ -164,17 +187,25 @@ public sealed class PitfallTests
     public void The_last_row_of_more_than_2_to_the_31_elements_is_right()
     {
         const long Channels = 1024, Length = (1 << 21) + 3, Total = Channels * Length;
-        static TensorData Ones(params ReadOnlySpan<long> shape) => TensorData.Generate<float>((_, ones) => ones.Fill(1), shape);
+        static TensorData Ones(params ReadOnlySpan<long> shape) =>
+            TensorData.Generate<float>((_, ones) => ones.Fill(1), shape);
         var x = new SelectiveInputs
         {
-            U = TensorData.Generate<float>((start, u) => u.Fill(start + u.Length == Total ? 2 : 1), 1, Length, Channels),
+            U = TensorData.Generate<float>(
+                (start, u) => u.Fill(start + u.Length == Total ? 2 : 1), 1, Length, Channels),
             Delta = Ones(1, Length, Channels),
             A = Constant(-100, Channels, 1),
-            B = TensorData.Generate<float>((start, b) => System.Numerics.Tensors.TensorPrimitives.Add([.. Enumerable.Range(0, b.Length).Select(t => (float)t)], start, b), 1, Length, 1),
+            B = TensorData.Generate<float>(
+                (start, b) => System.Numerics.Tensors.TensorPrimitives.Add(
+                    [.. Enumerable.Range(0, b.Length).Select(t => (float)t)], start, b),
+                1,
+                Length,
+                1),
             C = Ones(1, Length, 1),
         };
         (long End, float Value) last = default;
-        var y = TensorData.Observe<float>((start, values) => last = (start + values.Length, values[^1]), 1, Length, Channels);
+        var y = TensorData.Observe<float>(
+            (start, values) => last = (start + values.Length, values[^1]), 1, Length, Channels);
 
         new SelectiveScan(TestDevice.Cpu).EvaluateInto(Derivative.Run, x, new Outputs { Y = y });
 

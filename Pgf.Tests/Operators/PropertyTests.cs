@@ -11,7 +11,8 @@ public sealed class PropertyTests(ReferenceCase reference)
     private static readonly CallOptions Exact = new() { Precision = Precision.Float64, TileSteps = 13 };
 
     [Test]
-    public void The_gradient_is_the_adjoint_of_the_tangent([Range(1, 2)] int seed) => reference.With(TestDevice.Cpu, @operator =>
+    public void The_gradient_is_the_adjoint_of_the_tangent([Range(1, 2)] int seed) =>
+        reference.With(TestDevice.Cpu, @operator =>
     {
         var point = new Point(@operator, reference, seed);
 
@@ -29,8 +30,10 @@ public sealed class PropertyTests(ReferenceCase reference)
 
             double second = Dot(point.G, point.Call(Derivative.Jvp2, "second.", point.V, point.W));
 
-            Dot(point.W, point.Call(Derivative.Hvp, "hvp.", point.V)).Should().BeApproximately(second, 1e-9 * Math.Abs(second));
-            Dot(point.V, point.Call(Derivative.Hvp, "hvp.", point.W)).Should().BeApproximately(second, 1e-9 * Math.Abs(second));
+            Dot(point.W, point.Call(Derivative.Hvp, "hvp.", point.V))
+                .Should().BeApproximately(second, 1e-9 * Math.Abs(second));
+            Dot(point.V, point.Call(Derivative.Hvp, "hvp.", point.W))
+                .Should().BeApproximately(second, 1e-9 * Math.Abs(second));
         });
 
     [Test]
@@ -39,7 +42,8 @@ public sealed class PropertyTests(ReferenceCase reference)
         var point = new Point(@operator, reference, seed: 1);
 
         double whole = Dot(point.G, point.Call(Derivative.Jvp, "tangent.", point.V));
-        double[] parts = [.. point.V.Select(one => Dot(point.G, point.Call(Derivative.Jvp, "tangent.", TensorSet.Of([one]))))];
+        double[] parts = [.. point.V.Select(
+            one => Dot(point.G, point.Call(Derivative.Jvp, "tangent.", TensorSet.Of([one]))))];
 
         parts.Sum().Should().BeApproximately(whole, 1e-11 * parts.Sum(Math.Abs));
     });
@@ -48,7 +52,8 @@ public sealed class PropertyTests(ReferenceCase reference)
     public void A_product_asked_for_alone_is_the_same() => reference.With(TestDevice.Cpu, @operator =>
     {
         var inputs = reference.Inputs();
-        foreach (var (name, expected) in @operator.Evaluate(Derivative.Hvp, inputs, Exact).Where(pair => pair.Key.StartsWith("hvp.", StringComparison.Ordinal)))
+        foreach (var (name, expected) in @operator.Evaluate(Derivative.Hvp, inputs, Exact)
+            .Where(pair => pair.Key.StartsWith("hvp.", StringComparison.Ordinal)))
         {
             var alone = new TensorSet { [name] = TensorData.Zeros(ElementType.Float64, expected.Shape) };
             @operator.EvaluateInto(Derivative.Hvp, inputs, alone, Exact);
@@ -57,11 +62,13 @@ public sealed class PropertyTests(ReferenceCase reference)
     });
 
     [Test]
-    public void Many_directions_at_once_equal_one_at_a_time([EveryDevice] TestDevice device) => reference.With(device.Device, @operator =>
+    public void Many_directions_at_once_equal_one_at_a_time([EveryDevice] TestDevice device) =>
+        reference.With(device.Device, @operator =>
     {
         var point = new Point(@operator, reference, seed: 1);
         var untyped = new DerivedOperator(@operator, "itself", @operator.Define);
-        TensorSet[] directions = [point.V, TensorSet.Of(point.V.Take(1)), point.W, TensorSet.Of(point.W.TakeLast(1)), point.W, point.V];
+        TensorSet[] directions =
+            [point.V, TensorSet.Of(point.V.Take(1)), point.W, TensorSet.Of(point.W.TakeLast(1)), point.W, point.V];
 
         var (value, tangents) = untyped.JvpMany(point.X, directions);
 
@@ -76,11 +83,13 @@ public sealed class PropertyTests(ReferenceCase reference)
     {
         var point = new Point(@operator, reference, seed: 1);
         var graph = @operator.Build(new(point.X, @operator.Weights));
-        var perStep = graph.Inputs.Where(input => input.Signal.Extent == Graphs.Extent.PerStep).Select(input => input.Name).ToHashSet();
+        var perStep = graph.Inputs.Where(input => input.Signal.Extent == Graphs.Extent.PerStep)
+            .Select(input => input.Name).ToHashSet();
         var untyped = new DerivedOperator(@operator, "itself", @operator.Define);
         if (perStep.Count == 0)
         {
-            FluentActions.Invoking(() => untyped.StartRun(point.X).Push([TensorSet.Empty])).Should().Throw<InputException>().WithMessage("*no time axis*");
+            FluentActions.Invoking(() => untyped.StartRun(point.X).Push([TensorSet.Empty]))
+                .Should().Throw<InputException>().WithMessage("*no time axis*");
             return;
         }
 
@@ -103,14 +112,16 @@ public sealed class PropertyTests(ReferenceCase reference)
     });
 
     [Test]
-    public void Any_budget_for_the_boundary_states_gives_the_same_bits([EveryDevice] TestDevice device) => reference.With(device.Device, @operator =>
+    public void Any_budget_for_the_boundary_states_gives_the_same_bits([EveryDevice] TestDevice device) =>
+        reference.With(device.Device, @operator =>
     {
         var inputs = reference.Inputs();
         var options = new CallOptions { TileSteps = 9 };
         var inMemory = @operator.Evaluate(Derivative.Grad, inputs, options);
 
         @operator.Evaluate(Derivative.Grad, inputs, options with { MemoryBudget = 0 }).ShouldMatch(inMemory, 0);
-        @operator.Evaluate(Derivative.Grad, inputs, options with { MemoryBudget = 0, DiskBudget = 0 }).ShouldMatch(inMemory, 0);
+        @operator.Evaluate(Derivative.Grad, inputs, options with { MemoryBudget = 0, DiskBudget = 0 })
+            .ShouldMatch(inMemory, 0);
     });
 
     [Test]
@@ -120,14 +131,17 @@ public sealed class PropertyTests(ReferenceCase reference)
         foreach (int threads in new[] { 1, 2, 5 })
         {
             using var device = new Device(new CpuBackend(threads) { SharesAllWork = true });
-            reference.With(device, @operator => results.Add(TensorSet.Of(new[] { Derivative.Jvp2, Derivative.Hvp }.SelectMany(
+            reference.With(
+                device, @operator => results.Add(TensorSet.Of(new[] { Derivative.Jvp2, Derivative.Hvp }.SelectMany(
                 call => @operator.Evaluate(call, reference.Inputs(), new CallOptions { TileSteps = 5 })))));
         }
 
         results.ForEach(result => result.ShouldMatch(results[0], 0));
     }
 
-    /// <summary>A case's inputs, with random directions in all its tensors and weights and a random cotangent.</summary>
+    /// <summary>
+    /// A case's inputs, with random directions in all its tensors and weights and a random cotangent.
+    /// </summary>
     private sealed class Point
     {
         private readonly Operator _operator;
@@ -154,7 +168,9 @@ public sealed class PropertyTests(ReferenceCase reference)
         public TensorSet Call(Derivative call, string prefix, TensorSet? v = null, TensorSet? w = null)
         {
             var tensors = TensorSet.Of([.. X, .. Under("grad.", G), .. Under("tangent.", v), .. Under("tangent2.", w)]);
-            return TensorSet.Of(_operator.Evaluate(call, tensors, Exact).Where(pair => pair.Key.StartsWith(prefix, StringComparison.Ordinal))
+            return TensorSet.Of(
+                _operator.Evaluate(call, tensors, Exact)
+                    .Where(pair => pair.Key.StartsWith(prefix, StringComparison.Ordinal))
                 .Select(pair => KeyValuePair.Create(pair.Key[prefix.Length..], pair.Value)));
         }
 

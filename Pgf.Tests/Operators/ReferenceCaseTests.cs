@@ -17,14 +17,16 @@ public sealed class ReferenceCaseTests
         CheckAllCalls(reference, device.Device, new CallOptions { Precision = Precision.Float64 });
 
     [Test]
-    public void Any_tile_size_matches([ValueSource(nameof(Cases))] ReferenceCase reference, [Values(1, 2, 7, 33)] int tile)
+    public void Any_tile_size_matches(
+        [ValueSource(nameof(Cases))] ReferenceCase reference, [Values(1, 2, 7, 33)] int tile)
     {
         CheckAllCalls(reference, TestDevice.Cpu, new CallOptions { TileSteps = tile });
         CheckAllCalls(reference, TestDevice.Cpu, new CallOptions { TileSteps = tile, Precision = Precision.Float64 });
     }
 
     [Test]
-    public void Several_tiles_match([ValueSource(nameof(Cases))] ReferenceCase reference, [EveryDevice] TestDevice device) =>
+    public void Several_tiles_match(
+        [ValueSource(nameof(Cases))] ReferenceCase reference, [EveryDevice] TestDevice device) =>
         CheckAllCalls(reference, device.Device, new CallOptions { TileSteps = 17 });
 
     [Test]
@@ -33,19 +35,27 @@ public sealed class ReferenceCaseTests
 
     [Test]
     public void A_trained_keyword_spotter_matches_in_float64() =>
-        CheckAllCalls(ReferenceCase.Outside("keyword-spotting"), TestDevice.Cpu, new CallOptions { Precision = Precision.Float64 });
+        CheckAllCalls(
+            ReferenceCase.Outside("keyword-spotting"),
+            TestDevice.Cpu,
+            new CallOptions { Precision = Precision.Float64 });
 
     [Test]
     public void The_command_matches([ValueSource(nameof(Cases))] ReferenceCase reference) => CheckCommands(reference);
 
     [Test]
-    public void The_command_matches_on_a_trained_keyword_spotter() => CheckCommands(ReferenceCase.Outside("keyword-spotting"));
+    public void The_command_matches_on_a_trained_keyword_spotter() =>
+        CheckCommands(ReferenceCase.Outside("keyword-spotting"));
 
-    private static void CheckAllCalls(ReferenceCase reference, Device device, CallOptions options) => reference.With(device, @operator =>
+    private static void CheckAllCalls(ReferenceCase reference, Device device, CallOptions options) =>
+        reference.With(device, @operator =>
     {
         var inputs = reference.Inputs();
         foreach (var call in Enum.GetValues<Derivative>())
-            reference.Check(call, @operator.Evaluate(call, inputs, options), options.Precision, !device.Backend.SharesHostMemory);
+        {
+            reference.Check(
+                call, @operator.Evaluate(call, inputs, options), options.Precision, !device.Backend.SharesHostMemory);
+        }
     });
 
     private static void CheckCommands(ReferenceCase reference)
@@ -54,7 +64,9 @@ public sealed class ReferenceCaseTests
         foreach (var call in Enum.GetValues<Derivative>())
         {
             string name = call.ToString().ToLowerInvariant(), output = folder["out.safetensors"];
-            PgfCommand.Run([name, reference.Operator, reference.InputPath, "--out", output, "--device", "cpu", .. reference.Settings]).ShouldSucceed();
+            PgfCommand.Run(
+                [name, reference.Operator, reference.InputPath, "--out", output, "--device", "cpu",
+                    .. reference.Settings]).ShouldSucceed();
             reference.Check(call, ReferenceCase.Load(output));
         }
     }

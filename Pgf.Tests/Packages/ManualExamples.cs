@@ -27,7 +27,9 @@ internal static partial class ManualExamples
         {
             bool declares = Declaration().IsMatch(code);
             source.Append(declares ? code : "").Append(
-                null, $"static async Task Example{index}()\n{{\n{given}\n{(declares ? "" : code)}\nawait Task.Yield();\n}}\n");
+                null,
+                $"static async Task Example{index}()\n{{\n{given}\n{(declares ? "" : code)}\nawait "
+                + "Task.Yield();\n}}\n");
             calls.Append(null, $"await Example{index}();\nConsole.WriteLine(\"ran example {index} of {page}\");\n");
         }
 

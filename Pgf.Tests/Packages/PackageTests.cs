@@ -21,24 +21,29 @@ public sealed class PackageTests
         string cache = Environment.GetEnvironmentVariable("NUGET_PACKAGES")
             ?? Path.Combine(Environment.GetFolderPath(Environment.SpecialFolder.UserProfile), ".nuget", "packages");
         Shell.Run(
-            folder.Path, null, "dotnet", "publish", "--output", "out", "--verbosity", "quiet", "--disable-build-servers",
+            folder.Path, null, "dotnet", "publish", "--output", "out", "--verbosity", "quiet",
+            "--disable-build-servers",
             $"-p:RestoreAdditionalProjectSources={Packages}", $"-p:RestorePackagesPath={folder["packages"]}",
             $"-p:RestoreAdditionalProjectFallbackFolders={cache}", "-p:IlcInstructionSet=native");
-        string printed = Shell.Run(folder.Path, TestGpu.IsEmulated ? PtxEmulator.EnvironmentWith() : null, folder["out/Consumer"]);
+        string printed = Shell.Run(
+            folder.Path, TestGpu.IsEmulated ? PtxEmulator.EnvironmentWith() : null, folder["out/Consumer"]);
 
         ManualExamples.All.Should().HaveCountGreaterThan(10);
-        printed.Split('\n').Count(line => line.StartsWith("ran example", StringComparison.Ordinal)).Should().Be(ManualExamples.All.Count);
+        printed.Split('\n').Count(line => line.StartsWith("ran example", StringComparison.Ordinal))
+            .Should().Be(ManualExamples.All.Count);
     }
 
     [Test]
     public void The_installed_tool_runs_the_readmes_main_job()
     {
         using var folder = new TemporaryFolder();
-        string line = File.ReadLines(Repository.PathOf("README.md")).First(text => text.Contains("-- sensitivity", StringComparison.Ordinal));
+        string line = File.ReadLines(Repository.PathOf("README.md"))
+            .First(text => text.Contains("-- sensitivity", StringComparison.Ordinal));
         Directory.CreateDirectory(folder["samples"]);
         File.Copy(Repository.PathOf("samples", "lambda.fa.gz"), folder["samples/lambda.fa.gz"]);
 
-        Shell.Run(folder.Path, null, "dotnet", "tool", "install", "Pgf.Cli", "--tool-path", "tool", "--source", Packages);
+        Shell.Run(
+            folder.Path, null, "dotnet", "tool", "install", "Pgf.Cli", "--tool-path", "tool", "--source", Packages);
         string printed = Shell.Run(folder.Path, null, [folder["tool/pgf"], .. line.Split(" -- ")[1].Split(' ')]);
 
         printed.Should().ContainAll("Peak", "Reach", "Speed");
@@ -58,7 +63,12 @@ public sealed class PackageTests
     private static void WriteConsumer(TemporaryFolder folder)
     {
         foreach (string template in Directory.GetFiles(Repository.PathOf("Pgf.Tests", "Packages", "Consumer")))
-            File.WriteAllText(folder[Path.GetFileNameWithoutExtension(template)], File.ReadAllText(template).Replace("VERSION", Version));
+        {
+            File.WriteAllText(
+                folder[Path.GetFileNameWithoutExtension(template)],
+                File.ReadAllText(template).Replace("VERSION", Version));
+        }
+
         File.WriteAllText(folder["Examples.cs"], ManualExamples.Source());
         foreach (string sample in new[] { "SampleData.cs", "GpuMemory.cs" })
             File.Copy(Repository.PathOf("tools", "Pgf.Samples", sample), folder[sample]);

@@ -39,7 +39,8 @@ public sealed partial class SampleTests
     {
         using var output = new StringWriter();
         sample(device, output);
-        return [.. Decimal().Matches(output.ToString()).Select(match => double.Parse(match.Value, CultureInfo.InvariantCulture))];
+        return [.. Decimal().Matches(output.ToString())
+            .Select(match => double.Parse(match.Value, CultureInfo.InvariantCulture))];
     }
 
     [GeneratedRegex(@"-?\d+\.\d{2,}(E[-+]\d+)?")]

@@ -35,7 +35,8 @@ public sealed class EcosystemTests
         var transposed = TensorData.FromTensor(Tensor.Transpose(_u.SwapLastAxes().ToTensor<float>()));
 
         Error(_block.Run(transposed), _block.Run(_u)).Should().Be(0);
-        _block.Invoking(it => it.EvaluateInto(Derivative.Run, new ModelInputs { U = _u }, new Outputs { Y = transposed }))
+        _block.Invoking(
+            it => it.EvaluateInto(Derivative.Run, new ModelInputs { U = _u }, new Outputs { Y = transposed }))
             .Should().Throw<InputException>().WithMessage("*must be dense*");
     }
 
@@ -52,7 +53,8 @@ public sealed class EcosystemTests
         var expected = _block.Jvp(_u, _u);
         table.AsSpan2D(0, 10, 40, 6).ToArray().Cast<float>().Should().Equal(expected.Value.ToArray<float>());
         dy.Cast<float>().Should().Equal(expected.Tangent.ToArray<float>());
-        flow.Invoking(it => it.Push(new float[6, 40], default, default, default)).Should().Throw<InputException>().WithMessage("u has 6 rows of 40*");
+        flow.Invoking(it => it.Push(new float[6, 40], default, default, default))
+            .Should().Throw<InputException>().WithMessage("u has 6 rows of 40*");
     }
 
     [Test]
@@ -61,7 +63,8 @@ public sealed class EcosystemTests
     {
         var counted = new List<(long Steps, object? Call)>();
         using var listener = new MeterListener();
-        listener.InstrumentPublished = (instrument, self) => (instrument is { Meter.Name: "Pgf", Name: "pgf.steps" } ? self : null)?.EnableMeasurementEvents(instrument);
+        listener.InstrumentPublished = (instrument, self) =>
+            (instrument is { Meter.Name: "Pgf", Name: "pgf.steps" } ? self : null)?.EnableMeasurementEvents(instrument);
         listener.SetMeasurementEventCallback<long>((_, steps, tags, _) => counted.Add((steps, tags[0].Value)));
         listener.Start();
 

@@ -11,13 +11,22 @@ public sealed class FlowTests
     [Test]
     public void Push_allocates_nothing_once_warm([EveryDevice] TestDevice device, [Values] bool pgfLayer)
     {
-        using var model = Model.FromWeights(pgfLayer ? new InitialWeights(1).PgfLayer(Width, 4) : new InitialWeights(1).LanguageModel(Width, Width, 2, 4), device.Device);
+        using var model = Model.FromWeights(
+            pgfLayer
+                ? new InitialWeights(1).PgfLayer(Width, 4)
+                : new InitialWeights(1).LanguageModel(Width, Width, 2, 4), device.Device);
         float[] u = new Random(1).Noise(400, Width).ToArray<float>(), y = new float[u.Length], dy = new float[u.Length];
         using var flow = model.StartJvp(options: new CallOptions { TileSteps = 64 });
         void PushAll()
         {
             for (int steps = 400; steps > 0; steps /= 7)
-                flow.Push(u.AsSpan(0, steps * Width), u.AsSpan(0, steps * Width), y.AsSpan(0, steps * Width), dy.AsSpan(0, steps * Width));
+            {
+                flow.Push(
+                    u.AsSpan(0, steps * Width),
+                    u.AsSpan(0, steps * Width),
+                    y.AsSpan(0, steps * Width),
+                    dy.AsSpan(0, steps * Width));
+            }
         }
 
         PushAll();
@@ -55,12 +64,14 @@ public sealed class FlowTests
     }
 
     [Test]
-    public async Task An_async_stream_in_pieces_shorter_than_the_opening_equals_the_whole([EveryDevice] TestDevice device, [Values(2, 50)] int length)
+    public async Task An_async_stream_in_pieces_shorter_than_the_opening_equals_the_whole(
+        [EveryDevice] TestDevice device, [Values(2, 50)] int length)
     {
         var random = new Random(4);
         using var layer = Model.FromWeights(new InitialWeights(4).PgfLayer(5, 4, window: 3), device.Device);
         TensorData u = random.Noise(1, length, 5), du = random.Noise(1, length, 5);
-        var source = new[] { (0, 1), (1, 1), (2, length - 2) }.Select(piece => (u.Steps(piece.Item1, piece.Item2), du.Steps(piece.Item1, piece.Item2)));
+        var source = new[] { (0, 1), (1, 1), (2, length - 2) }.Select(
+            piece => (u.Steps(piece.Item1, piece.Item2), du.Steps(piece.Item1, piece.Item2)));
         var tangents = new List<double>();
 
         await foreach (var tile in layer.JvpAsync(source.ToAsyncEnumerable()))
@@ -75,7 +86,8 @@ public sealed class FlowTests
         using var block = Model.FromWeights(new InitialWeights(5).MambaBlock(6, 4), device.Device);
         using var cancellation = new CancellationTokenSource();
         var reports = new List<StepProgress>();
-        var endless = Enumerable.Repeat(new ModelInputs { U = new Random(5).Noise(20, 6) }, int.MaxValue).ToAsyncEnumerable();
+        var endless = Enumerable.Repeat(new ModelInputs { U = new Random(5).Noise(20, 6) }, int.MaxValue)
+            .ToAsyncEnumerable();
         var options = new CallOptions { Progress = new Watcher(reports.Add) };
 
         var consume = async () =>
@@ -101,7 +113,8 @@ public sealed class FlowTests
             return dy;
         }
 
-        var tasks = Enumerable.Range(0, 8).Select(seed => Task.Factory.StartNew(() => Tangents(seed), TaskCreationOptions.LongRunning)).ToArray();
+        var tasks = Enumerable.Range(0, 8).Select(
+            seed => Task.Factory.StartNew(() => Tangents(seed), TaskCreationOptions.LongRunning)).ToArray();
 
         float[][] together = [.. tasks.Select(task => task.Result)];
         for (int seed = 0; seed < 8; seed++)
@@ -155,9 +168,12 @@ public sealed class FlowTests
         using var layer = Model.FromWeights(new InitialWeights(8).PgfLayer(5, 4, window: 3), TestDevice.Cpu);
         using var flow = layer.StartRun();
 
-        flow.Invoking(it => it.Push(new float[10], new float[10])).Should().Throw<InputException>().WithMessage("*at least 3 steps*");
-        flow.Invoking(it => it.Push(new float[16], new float[16])).Should().Throw<InputException>().WithMessage("u has 16 numbers*steps of 5*");
-        flow.Invoking(it => it.Push(new float[15], new float[10])).Should().Throw<InputException>().WithMessage("y has 10 numbers*");
+        flow.Invoking(it => it.Push(new float[10], new float[10]))
+            .Should().Throw<InputException>().WithMessage("*at least 3 steps*");
+        flow.Invoking(it => it.Push(new float[16], new float[16]))
+            .Should().Throw<InputException>().WithMessage("u has 16 numbers*steps of 5*");
+        flow.Invoking(it => it.Push(new float[15], new float[10]))
+            .Should().Throw<InputException>().WithMessage("y has 10 numbers*");
         flow.Push(new float[15], new float[15]);
 
         flow.Steps.Should().Be(3);

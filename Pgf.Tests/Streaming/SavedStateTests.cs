@@ -14,7 +14,8 @@ public sealed class SavedStateTests
     private static string Version1 => Repository.PathOf("Pgf.Tests", "Streaming", "flow-version-1.safetensors");
 
     [Test]
-    public void A_state_saved_on_one_device_resumes_on_another([EveryDevice] TestDevice device, [Values] bool savedThere)
+    public void A_state_saved_on_one_device_resumes_on_another(
+        [EveryDevice] TestDevice device, [Values] bool savedThere)
     {
         using var folder = new TemporaryFolder();
         SaveAfter64Steps(savedThere ? device.Device : TestDevice.Cpu, folder["state"]);
@@ -42,8 +43,10 @@ public sealed class SavedStateTests
         weights["backbone.norm_f.weight"] = Constant(2, 6);
         using var other = model.WithWeights(weights);
 
-        other.StartJvp().Invoking(flow => flow.Resume(Version1)).Should().Throw<InputException>().WithMessage("*other weights*");
-        model.StartRun().Invoking(flow => flow.Resume(Version1)).Should().Throw<InputException>().WithMessage("*another kind of flow*");
+        other.StartJvp().Invoking(flow => flow.Resume(Version1))
+            .Should().Throw<InputException>().WithMessage("*other weights*");
+        model.StartRun().Invoking(flow => flow.Resume(Version1))
+            .Should().Throw<InputException>().WithMessage("*another kind of flow*");
         model.StartRun().Invoking(flow => flow.Resume(ReferenceCase.Named("mamba").InputPath))
             .Should().Throw<InputException>().WithMessage("*not the saved state*");
     }
@@ -57,7 +60,8 @@ public sealed class SavedStateTests
         File.WriteAllBytes(folder["state"], bytes);
         using var model = Model.Load(Mamba, TestDevice.Cpu);
 
-        model.StartJvp().Invoking(flow => flow.Resume(folder["state"])).Should().Throw<InputException>().WithMessage("*version '9'*");
+        model.StartJvp().Invoking(flow => flow.Resume(folder["state"]))
+            .Should().Throw<InputException>().WithMessage("*version '9'*");
     }
 
     private static void SaveAfter64Steps(Device device, string path)

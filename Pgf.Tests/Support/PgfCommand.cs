@@ -17,7 +17,9 @@ internal sealed record PgfCommand(int Status, string Out, string Error)
         return new(status, output.ToString(), error.ToString());
     }
 
-    /// <summary>Runs the command in a process of its own, and returns its peak resident memory as GNU time has it.</summary>
+    /// <summary>
+    /// Runs the command in a process of its own, and returns its peak resident memory as GNU time has it.
+    /// </summary>
     public static long PeakBytes(params string[] args)
     {
         const string Time = "/usr/bin/time";

@@ -35,12 +35,14 @@ public sealed class ReferenceCase
     public bool IsModel => Path.Exists(Operator);
 
     /// <summary>A scan's name, or a checkpoint's path.</summary>
-    public string Operator => _description.GetProperty("operator").GetString() is var name && Path.Exists(Path.Combine(_folder, name!))
+    public string Operator =>
+        _description.GetProperty("operator").GetString() is var name && Path.Exists(Path.Combine(_folder, name!))
         ? Path.Combine(_folder, name!)
         : name!;
 
     public Dictionary<string, string> Options =>
-        _description.GetProperty("options").EnumerateObject().ToDictionary(option => option.Name, option => option.Value.ToString());
+        _description.GetProperty("options").EnumerateObject()
+            .ToDictionary(option => option.Name, option => option.Value.ToString());
 
     /// <summary>The options as the command line takes them.</summary>
     public string[] Settings => [.. Options.SelectMany(option => new[] { "--set", $"{option.Key}={option.Value}" })];
@@ -80,8 +82,14 @@ public sealed class ReferenceCase
             test(@operator);
     }
 
-    /// <summary>Requires every result that a call defines, within the case's tolerance or, in float64, within 1e-10.</summary>
-    public void Check(Derivative call, IReadOnlyDictionary<string, TensorData> actual, Precision precision = Precision.Float32, bool onGpu = false)
+    /// <summary>
+    /// Requires every result that a call defines, within the case's tolerance or, in float64, within 1e-10.
+    /// </summary>
+    public void Check(
+        Derivative call,
+        IReadOnlyDictionary<string, TensorData> actual,
+        Precision precision = Precision.Float32,
+        bool onGpu = false)
     {
         string[] prefixes = call switch
         {
@@ -96,7 +104,9 @@ public sealed class ReferenceCase
         {
             if (name.Contains('.') && !prefixes.Any(prefix => name.StartsWith(prefix, StringComparison.Ordinal)))
                 continue;
-            double tolerance = precision == Precision.Float64 ? 1e-10 : _description.GetProperty("tolerance").GetProperty(name).GetDouble();
+            double tolerance = precision == Precision.Float64
+                ? 1e-10
+                : _description.GetProperty("tolerance").GetProperty(name).GetDouble();
             if (onGpu && (Name, name) == ("selective-one-step", "y"))
                 tolerance = OneStepOnGpu;
             Tensors.Error(actual[name], expected).Should().BeLessThanOrEqualTo(tolerance, $"{call} gives {name}");

@@ -10,7 +10,8 @@ internal sealed class SelectiveLoop(double[] a, Discretization discretization)
     private readonly double[] _dh = new double[a.Length];
 
     /// <summary>One step, for a direction in u and Δ.</summary>
-    public (double Y, double Tangent) Step(double u, double du, double delta, double dDelta, ReadOnlySpan<float> b, ReadOnlySpan<float> c)
+    public (double Y, double Tangent) Step(
+        double u, double du, double delta, double dDelta, ReadOnlySpan<float> b, ReadOnlySpan<float> c)
     {
         double y = 0, dy = 0;
         for (int n = 0; n < a.Length; n++)
@@ -35,11 +36,13 @@ internal sealed class SelectiveLoop(double[] a, Discretization discretization)
     }
 
     /// <summary>The outputs and tangents of one sequence, each as <c>[channel][step]</c>.</summary>
-    public static (double[][] Y, double[][] Tangent) Run(SelectiveInputs x, SelectiveInputs v, Discretization discretization = default)
+    public static (double[][] Y, double[][] Tangent) Run(
+        SelectiveInputs x, SelectiveInputs v, Discretization discretization = default)
     {
         (int channels, int states, int length) = ((int)x.A.Shape[0], (int)x.A.Shape[1], (int)x.U.Shape[1]);
         float[] Direction(string name) => v.GetValueOrDefault(name)?.ToArray<float>() ?? new float[x.U.Count];
-        float[] u = x.U.ToArray<float>(), delta = x.Delta.ToArray<float>(), b = x.B.ToArray<float>(), c = x.C.ToArray<float>();
+        float[] u = x.U.ToArray<float>(), delta = x.Delta.ToArray<float>(), b = x.B.ToArray<float>(),
+            c = x.C.ToArray<float>();
         float[] du = Direction("u"), dDelta = Direction("delta");
         double[][] y = new double[channels][], tangent = new double[channels][];
         Parallel.For(0, channels, d =>
@@ -47,7 +50,10 @@ internal sealed class SelectiveLoop(double[] a, Discretization discretization)
             var loop = new SelectiveLoop(x.A.ToArray<double>()[(d * states)..((d + 1) * states)], discretization);
             (y[d], tangent[d]) = (new double[length], new double[length]);
             for (int t = 0, at = d; t < length; t++, at += channels)
-                (y[d][t], tangent[d][t]) = loop.Step(u[at], du[at], delta[at], dDelta[at], b.AsSpan(t * states), c.AsSpan(t * states));
+            {
+                (y[d][t], tangent[d][t]) =
+                    loop.Step(u[at], du[at], delta[at], dDelta[at], b.AsSpan(t * states), c.AsSpan(t * states));
+            }
         });
         return (y, tangent);
     }
@@ -65,7 +71,9 @@ internal sealed class SelectiveLoop(double[] a, Discretization discretization)
                 (difference, size) = (difference + (error * error), size + (channel[t] * channel[t]));
             }
 
-            return double.IsNaN(difference) ? double.PositiveInfinity : Math.Sqrt(size == 0 ? difference : difference / size);
+            return double.IsNaN(difference)
+                ? double.PositiveInfinity
+                : Math.Sqrt(size == 0 ? difference : difference / size);
         }).Max();
     }
 }

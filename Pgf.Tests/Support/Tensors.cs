@@ -14,7 +14,8 @@ internal static class Tensors
 
     public static TensorData Constant(double value, params ReadOnlySpan<long> shape) => Fill(_ => value, shape);
 
-    public static TensorData Uniform(this Random random, double least, double greatest, params ReadOnlySpan<long> shape) =>
+    public static TensorData Uniform(
+        this Random random, double least, double greatest, params ReadOnlySpan<long> shape) =>
         Fill(_ => least + ((greatest - least) * random.NextDouble()), shape);
 
     /// <summary>Numbers of mean 0 and variance 1.</summary>
@@ -46,7 +47,9 @@ internal static class Tensors
         return piece;
     }
 
-    /// <summary>‖actual − expected‖₂ / ‖expected‖₂, or ‖actual‖₂ where the expected is zero. A NaN gives infinity.</summary>
+    /// <summary>
+    /// ‖actual − expected‖₂ / ‖expected‖₂, or ‖actual‖₂ where the expected is zero. A NaN gives infinity.
+    /// </summary>
     public static double Error(IReadOnlyList<double> actual, IReadOnlyList<double> expected)
     {
         actual.Count.Should().Be(expected.Count);
@@ -62,14 +65,16 @@ internal static class Tensors
         return Error(actual.ToArray<double>(), expected.ToArray<double>());
     }
 
-    public static double Dot(TensorData a, TensorData b) => a.ToArray<double>().Zip(b.ToArray<double>(), (x, y) => x * y).Sum();
+    public static double Dot(TensorData a, TensorData b) =>
+        a.ToArray<double>().Zip(b.ToArray<double>(), (x, y) => x * y).Sum();
 
     /// <summary>The inner product over the names of the first set.</summary>
     public static double Dot(TensorSet a, TensorSet b) => a.Sum(pair => Dot(pair.Value, b[pair.Key]));
 
     /// <summary>Requires every expected tensor, each within a tolerance. Zero means equal.</summary>
     public static void ShouldMatch(
-        this IReadOnlyDictionary<string, TensorData> actual, IEnumerable<KeyValuePair<string, TensorData>> expected, double tolerance)
+        this IReadOnlyDictionary<string, TensorData> actual, IEnumerable<KeyValuePair<string, TensorData>> expected,
+        double tolerance)
     {
         expected.Should().NotBeEmpty();
         foreach (var (name, tensor) in expected)

@@ -20,7 +20,8 @@ public sealed class TestDevice
     public static IReadOnlyList<TestDevice> Cpus { get; } =
     [
         .. new[] { 512, 256, 128 }.Where(bits => bits <= CpuBackend.WidestVectorBits)
-            .Select(bits => new TestDevice($"cpu{bits}", () => new Device(new CpuBackend(threads: 2, bits)), isCpu: true)),
+            .Select(
+                bits => new TestDevice($"cpu{bits}", () => new Device(new CpuBackend(threads: 2, bits)), isCpu: true)),
     ];
 
     /// <summary>The GPU on the committed PTX, with each scan form.</summary>

@@ -23,7 +23,9 @@ internal sealed unsafe class GpuMemory : IDisposable
     public nint Allocate(long floats)
     {
         nint address;
-        Check(((delegate* unmanaged<nint*, nuint, int>)Entry("cuMemAlloc_v2"))(&address, (nuint)(floats * sizeof(float))));
+        Check(
+            ((delegate* unmanaged<nint*, nuint, int>)Entry("cuMemAlloc_v2"))(&address,
+                (nuint)(floats * sizeof(float))));
         _allocations.Add(address);
         return address;
     }
@@ -32,7 +34,12 @@ internal sealed unsafe class GpuMemory : IDisposable
     {
         nint address = Allocate(values.Length);
         fixed (float* source = values)
-            Check(((delegate* unmanaged<nint, float*, nuint, int>)Entry("cuMemcpyHtoD_v2"))(address, source, (nuint)values.Length * sizeof(float)));
+        {
+            Check(
+                ((delegate* unmanaged<nint, float*, nuint, int>)Entry("cuMemcpyHtoD_v2"))(address, source,
+                    (nuint)values.Length * sizeof(float)));
+        }
+
         return address;
     }
 

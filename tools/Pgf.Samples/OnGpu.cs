@@ -21,7 +21,8 @@ internal static class OnGpu
         {
             TensorData y = Wrap(memory.Allocate(u.Count)), dy = Wrap(memory.Allocate(u.Count));
             model.EvaluateInto(
-                Derivative.Jvp, new TensorSet { ["u"] = u, ["tangent.u"] = du }, new TensorSet { ["y"] = y, ["tangent.y"] = dy });
+                Derivative.Jvp, new TensorSet { ["u"] = u, ["tangent.u"] = du },
+                new TensorSet { ["y"] = y, ["tangent.y"] = dy });
             (u, du) = (y, dy);
         }
 

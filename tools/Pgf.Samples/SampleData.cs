@@ -11,7 +11,9 @@ internal static class SampleData
         return tensor;
     }
 
-    /// <summary>A Mamba block with random weights and slow decays. Real weights come from <see cref="Model.Load"/>.</summary>
+    /// <summary>
+    /// A Mamba block with random weights and slow decays. Real weights come from <see cref="Model.Load"/>.
+    /// </summary>
     public static Model MambaBlock(this Random random, int width, Device device)
     {
         int channels = 2 * width;

@@ -14,7 +14,8 @@ internal static class StreamingJvp
     {
         var random = new Random(1);
         using var model = random.MambaBlock(Width, device);
-        float[] u = new float[Piece * Width], du = new float[u.Length], y = new float[u.Length], dy = new float[u.Length];
+        float[] u = new float[Piece * Width], du = new float[u.Length], y = new float[u.Length],
+            dy = new float[u.Length];
 
         using var flow = model.StartJvp();
         for (int piece = 0; piece < Pieces; piece++)

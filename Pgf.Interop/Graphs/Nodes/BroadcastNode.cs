@@ -2,7 +2,9 @@ using Pgf.Execution;
 
 namespace Pgf.Graphs.Nodes;
 
-/// <summary>One row seen as many, through a stride of zero. Its cotangent has real rows, which the adjoint sums.</summary>
+/// <summary>
+/// One row seen as many, through a stride of zero. Its cotangent has real rows, which the adjoint sums.
+/// </summary>
 internal sealed class BroadcastNode(Signal x, Extent extent) : Node(x.Graph.NewSignal(extent, x.Width), x)
 {
     public override bool OutputIsView => true;

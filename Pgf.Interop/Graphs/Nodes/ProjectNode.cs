@@ -26,7 +26,14 @@ internal sealed class ProjectNode(Signal x, Signal weight, Signal? addend)
         if (frame.Cotangents[x] is { IsPresent: true } dx)
         {
             frame.Queue.MatMul(
-                frame.Jet, AgainstWeight(frame) with { Columns = x.Width, Depth = Output.Width, Left = dy, Addend = dx, Y = dx });
+                frame.Jet, AgainstWeight(frame) with
+                {
+                    Columns = x.Width,
+                    Depth = Output.Width,
+                    Left = dy,
+                    Addend = dx,
+                    Y = dx,
+                });
         }
 
         if (frame.Cotangents.Matrix(weight, x.Width) is { IsPresent: true } dWeight)

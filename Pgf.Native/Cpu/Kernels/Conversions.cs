@@ -10,8 +10,12 @@ internal static unsafe class Conversions<T>
     /// <summary>Elements per item: their float64 copy fits on the stack and in the first-level cache.</summary>
     private const int Piece = 1024;
 
-    public static void Convert(Workers workers, nint target, ElementType to, nint source, ElementType from, long count) =>
-        Share(workers, new Pass { Target = target, To = to, Source = source, From = from, Count = count }, &ConvertPieces);
+    public static void Convert(
+        Workers workers, nint target, ElementType to, nint source, ElementType from, long count) =>
+        Share(
+            workers,
+            new Pass { Target = target, To = to, Source = source, From = from, Count = count },
+            &ConvertPieces);
 
     public static void Accumulate(Workers workers, nint totals, nint parts, long count) =>
         Share(workers, new Pass { Target = totals, Source = parts, Count = count }, &AccumulatePieces);

@@ -5,18 +5,22 @@ using Pgf.Native.Kernels;
 
 namespace Pgf.Native.Cpu.Kernels;
 
-/// <summary>The causal convolution. An item is one sequence's block of channels, which is first copied to scratch.</summary>
+/// <summary>
+/// The causal convolution. An item is one sequence's block of channels, which is first copied to scratch.
+/// </summary>
 internal readonly unsafe struct Convolve : IKernel<ConvolveArgs>
 {
     public static void Forward<TJet, TLanes>(Workers workers, ConvolveArgs* args)
         where TJet : unmanaged, IJet<TJet, TLanes>
         where TLanes : unmanaged, ILanes<TLanes> =>
-        workers.For(args->Batch * Block<TJet, TLanes>.PerSequence(args), 40L * args->Steps, args, &Block<TJet, TLanes>.Forward);
+        workers.For(
+            args->Batch * Block<TJet, TLanes>.PerSequence(args), 40L * args->Steps, args, &Block<TJet, TLanes>.Forward);
 
     public static void Adjoint<TJet, TLanes>(Workers workers, AdjointCall<ConvolveArgs>* call)
         where TJet : unmanaged, IJet<TJet, TLanes>
         where TLanes : unmanaged, ILanes<TLanes> => workers.For(
-            call->Args.Batch * Block<TJet, TLanes>.PerSequence(&call->Args), 80L * call->Args.Steps, call, &Block<TJet, TLanes>.Adjoint);
+            call->Args.Batch * Block<TJet, TLanes>.PerSequence(&call->Args), 80L * call->Args.Steps, call,
+            &Block<TJet, TLanes>.Adjoint);
 
     /// <summary>A block's columns: the weights, and the inputs with the state in front of them.</summary>
     private struct Block<TJet, TLanes>
@@ -50,7 +54,8 @@ internal readonly unsafe struct Convolve : IKernel<ConvolveArgs>
             Read(&args->Bias, _bias, 1);
             Read(&args->Weight, _weights, args->Taps);
             Read(&args->StateIn, _inputs, _window);
-            Columns<TJet, TLanes>.Read(&args->X, StepOffset(&args->X), args->X.Stride, _count, _inputs + _window, args->Steps);
+            Columns<TJet, TLanes>.Read(
+                &args->X, StepOffset(&args->X), args->X.Stride, _count, _inputs + _window, args->Steps);
         }
 
         public static int PerSequence(ConvolveArgs* args) => (args->Channels + TLanes.Count - 1) / TLanes.Count;
@@ -64,7 +69,8 @@ internal readonly unsafe struct Convolve : IKernel<ConvolveArgs>
                 block.Outputs();
                 block.ClearHidden(block._inputs + args->Steps);
                 Columns<TJet, TLanes>.Write(
-                    &args->StateOut, block.SequenceOffset(&args->StateOut), block.RowBytes, block._count, block._inputs + args->Steps, block._window);
+                    &args->StateOut, block.SequenceOffset(&args->StateOut), block.RowBytes, block._count,
+                    block._inputs + args->Steps, block._window);
             }
         }
 
@@ -109,9 +115,12 @@ internal readonly unsafe struct Convolve : IKernel<ConvolveArgs>
                 dInputs[steps + k] += _inputs[k];
 
             Columns<TJet, TLanes>.Add(&cotangents->Bias, SequenceOffset(&cotangents->Bias), 0, _count, dBias, 1);
-            Columns<TJet, TLanes>.Add(&cotangents->Weight, SequenceOffset(&cotangents->Weight), RowBytes, _count, dWeights, _args->Taps);
-            Columns<TJet, TLanes>.Write(&cotangents->StateIn, SequenceOffset(&cotangents->StateIn), RowBytes, _count, dInputs, _window);
-            Columns<TJet, TLanes>.Add(&cotangents->X, StepOffset(&cotangents->X), cotangents->X.Stride, _count, dInputs + _window, steps);
+            Columns<TJet, TLanes>.Add(
+                &cotangents->Weight, SequenceOffset(&cotangents->Weight), RowBytes, _count, dWeights, _args->Taps);
+            Columns<TJet, TLanes>.Write(
+                &cotangents->StateIn, SequenceOffset(&cotangents->StateIn), RowBytes, _count, dInputs, _window);
+            Columns<TJet, TLanes>.Add(
+                &cotangents->X, StepOffset(&cotangents->X), cotangents->X.Stride, _count, dInputs + _window, steps);
         }
 
         [MethodImpl(Jit.Loop)]
@@ -122,7 +131,8 @@ internal readonly unsafe struct Convolve : IKernel<ConvolveArgs>
             for (int t = 0, steps = _args->Steps; t < steps; t++, at += dy->Stride)
             {
                 var sum = Sum(t, ref visible);
-                var dSum = Planes<TJet, TLanes>.Load(dy, at, _count) * Activations.Silu.At(TJet.Value(sum)).SlopeOf(sum);
+                var dSum = Planes<TJet, TLanes>.Load(dy, at, _count) * Activations.Silu.At(TJet.Value(sum))
+                    .SlopeOf(sum);
                 *dBias += dSum;
                 for (int k = Math.Max(0, visible - t); k <= _window; k++)
                 {

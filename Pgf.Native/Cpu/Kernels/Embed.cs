@@ -17,7 +17,11 @@ internal readonly unsafe struct Embed : IKernel<EmbedArgs>
     public static void Adjoint<TJet, TLanes>(Workers workers, AdjointCall<EmbedArgs>* call)
         where TJet : unmanaged, IJet<TJet, TLanes>
         where TLanes : unmanaged, ILanes<TLanes> =>
-        workers.For((call->Args.Width + TLanes.Count - 1) / TLanes.Count, 8L * call->Args.Rows, call, &Loops<TJet, TLanes>.Adjoint);
+        workers.For(
+            (call->Args.Width + TLanes.Count - 1) / TLanes.Count,
+            8L * call->Args.Rows,
+            call,
+            &Loops<TJet, TLanes>.Adjoint);
 
     private static class Loops<TJet, TLanes>
         where TJet : unmanaged, IJet<TJet, TLanes>
@@ -44,7 +48,8 @@ internal readonly unsafe struct Embed : IKernel<EmbedArgs>
 
                 if (half && known)
                 {
-                    var stored = new Span<byte>((byte*)args->Table.Planes[0] + (id * table.Stride / 2), args->Width * 2);
+                    var stored = new Span<byte>(
+                        (byte*)args->Table.Planes[0] + (id * table.Stride / 2), args->Width * 2);
                     var value = new Span<byte>((byte*)args->Y.Planes[0] + (row * args->Y.Stride), args->Width * 4);
                     Elements.Convert(stored, args->TableType, value, ElementType.Float32);
                 }

@@ -31,7 +31,8 @@ internal readonly unsafe struct LogSoftmax : IKernel<LogSoftmaxArgs>
                 long from = row * args->X.Stride, to = row * args->Y.Stride;
                 if ((uint)target >= (uint)args->Width)
                 {
-                    Planes<TJet, TLanes>.Store(&args->Y, to, 1, TJet.Constant(TLanes.Splat(target < 0 ? 0 : double.NaN)));
+                    Planes<TJet, TLanes>.Store(
+                        &args->Y, to, 1, TJet.Constant(TLanes.Splat(target < 0 ? 0 : double.NaN)));
                     continue;
                 }
 
@@ -73,7 +74,10 @@ internal readonly unsafe struct LogSoftmax : IKernel<LogSoftmaxArgs>
                 var share = Planes<TJet, TLanes>.Sum(sum) * Functions.Reciprocal.At(TJet.Value(total)).Of(total);
                 left = args->Width;
                 for (long at = 0; left > 0; left -= TLanes.Count, at += sizeof(TLanes))
-                    Planes<TJet, TLanes>.Add(&cotangents->X, to + at, left, Exponential(args, from + at, left, peak) * share);
+                {
+                    Planes<TJet, TLanes>.Add(
+                        &cotangents->X, to + at, left, Exponential(args, from + at, left, peak) * share);
+                }
             }
         }
 

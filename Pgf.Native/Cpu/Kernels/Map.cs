@@ -22,7 +22,11 @@ internal readonly unsafe struct Map : IKernel<MapArgs>
     public static void Adjoint<TJet, TLanes>(Workers workers, AdjointCall<MapArgs>* call)
         where TJet : unmanaged, IJet<TJet, TLanes>
         where TLanes : unmanaged, ILanes<TLanes> =>
-        workers.For(call->Args.Rows, (1 + (call->Args.Width / TLanes.Count)) * CyclesPerVector, call, &Loops<TJet, TLanes>.Rows);
+        workers.For(
+            call->Args.Rows,
+            (1 + (call->Args.Width / TLanes.Count)) * CyclesPerVector,
+            call,
+            &Loops<TJet, TLanes>.Rows);
 
     private static class Loops<TJet, TLanes>
         where TJet : unmanaged, IJet<TJet, TLanes>
@@ -74,7 +78,11 @@ internal readonly unsafe struct Map : IKernel<MapArgs>
                     var x = Planes<TJet, TLanes>.Load(&args->X, (row * args->X.Stride) + at, left);
                     var y = TFunction.At(TJet.Value(x)).Of(x);
                     if (combine != MapCombine.None)
-                        y = TCombine.Of(combine, y, Planes<TJet, TLanes>.Load(&args->Other, (row * args->Other.Stride) + at, left));
+                    {
+                        y = TCombine.Of(
+                            combine, y, Planes<TJet, TLanes>.Load(&args->Other, (row * args->Other.Stride) + at, left));
+                    }
+
                     Planes<TJet, TLanes>.Store(&args->Y, (row * args->Y.Stride) + at, left, y);
                 }
             }
@@ -95,7 +103,8 @@ internal readonly unsafe struct Map : IKernel<MapArgs>
                     var dy = Planes<TJet, TLanes>.Load(&cotangents->Y, (row * cotangents->Y.Stride) + at, left);
                     var function = TFunction.At(TJet.Value(x));
                     var dMapped = Split(combine, function.Of(x), other, dy, out var dOther);
-                    Planes<TJet, TLanes>.Add(&cotangents->X, (row * cotangents->X.Stride) + at, left, dMapped * function.SlopeOf(x));
+                    Planes<TJet, TLanes>.Add(
+                        &cotangents->X, (row * cotangents->X.Stride) + at, left, dMapped * function.SlopeOf(x));
                     Planes<TJet, TLanes>.Add(&cotangents->Other, (row * cotangents->Other.Stride) + at, left, dOther);
                 }
             }
@@ -137,7 +146,9 @@ internal readonly unsafe struct Map : IKernel<MapArgs>
             return TJet.IfLess(TJet.Value(a) * sign, TJet.Value(b) * sign, ifB, ifA);
         }
 
-        /// <summary>The combinations come in two sets, since all of them at once are more than the JIT will inline.</summary>
+        /// <summary>
+        /// The combinations come in two sets, since all of them at once are more than the JIT will inline.
+        /// </summary>
         private interface ICombine
         {
             static abstract TJet Of(MapCombine combine, TJet a, TJet b);

@@ -11,10 +11,14 @@ namespace Pgf.Native.Cpu.Kernels;
 internal sealed unsafe class MatMul<TLanes>(Workers workers) : IDisposable
     where TLanes : unmanaged, ILanes<TLanes>
 {
-    /// <summary>Terms per pass: a slice of a panel stays near the core, and a long sum's rounding stays small.</summary>
+    /// <summary>
+    /// Terms per pass: a slice of a panel stays near the core, and a long sum's rounding stays small.
+    /// </summary>
     private const int DepthPerPass = 256;
 
-    /// <summary>Rows per item where the panels are already packed: they stay in the first-level cache meanwhile.</summary>
+    /// <summary>
+    /// Rows per item where the panels are already packed: they stay in the first-level cache meanwhile.
+    /// </summary>
     private const int RowsPerItem = 4 * MicroTile<TLanes>.Rows;
 
     private readonly PanelCache<TLanes> _cache = new();
@@ -88,11 +92,14 @@ internal sealed unsafe class MatMul<TLanes>(Workers workers) : IDisposable
                     tile.Depth = vanishes ? 0 : Math.Min(DepthPerPass, args->Depth - start);
                     if (!vanishes && tile.Panel == null)
                         tile.Panel = Slice(job, right, panel, start, tile.Depth, scratch);
-                    tile.Left = (byte*)args->Left.Planes[left] + (firstRow * tile.LeftRowStep) + (start * tile.LeftDepthStep);
+                    tile.Left = (byte*)args->Left.Planes[left] + (firstRow * tile.LeftRowStep)
+                        + (start * tile.LeftDepthStep);
                     tile.Y = (byte*)args->Y.Planes[plane] + (firstRow * tile.YStride) + column;
                     Operand* addend = begins ? &args->Addend : &args->Y;
                     tile.AddendStride = addend->Stride;
-                    tile.Addend = addend->Planes[plane] == 0 ? null : (byte*)addend->Planes[plane] + (firstRow * addend->Stride) + column;
+                    tile.Addend = addend->Planes[plane] == 0
+                        ? null
+                        : (byte*)addend->Planes[plane] + (firstRow * addend->Stride) + column;
                     tile.Run();
                     begun |= 1 << plane;
                 }

@@ -3,7 +3,9 @@ using Pgf.Native.Cpu.Lanes;
 
 namespace Pgf.Native.Cpu.Kernels;
 
-/// <summary>The product's inner loop: rows of Left, six at a time, against one packed panel, summed in registers.</summary>
+/// <summary>
+/// The product's inner loop: rows of Left, six at a time, against one packed panel, summed in registers.
+/// </summary>
 internal unsafe struct MicroTile<TLanes>
     where TLanes : unmanaged, ILanes<TLanes>
 {
@@ -37,7 +39,8 @@ internal unsafe struct MicroTile<TLanes>
 
     /// <summary>Sums six rows and stores them whole. Rows past <paramref name="lastRow"/> repeat it.</summary>
     [MethodImpl(Jit.Loop)]
-    private readonly void Multiply<TWidth>(byte* left, int lastRow, byte* addend, long addendStride, byte* y, long yStride)
+    private readonly void Multiply<TWidth>(
+        byte* left, int lastRow, byte* addend, long addendStride, byte* y, long yStride)
         where TWidth : struct, IWidth
     {
         Row<TWidth> r0 = default, r1 = default, r2 = default, r3 = default, r4 = default, r5 = default;
@@ -45,7 +48,8 @@ internal unsafe struct MicroTile<TLanes>
         long at1 = Math.Min(1, lastRow) * LeftRowStep, at2 = Math.Min(2, lastRow) * LeftRowStep;
         long at3 = Math.Min(3, lastRow) * LeftRowStep, at4 = Math.Min(4, lastRow) * LeftRowStep;
         long at5 = lastRow * LeftRowStep;
-        for (TLanes* panel = Panel, end = panel + (Depth * TWidth.Vectors); panel < end; panel += TWidth.Vectors, left += step)
+        for (TLanes* panel = Panel, end = panel + (Depth * TWidth.Vectors); panel < end;
+            panel += TWidth.Vectors, left += step)
         {
             var right = Row<TWidth>.Load(panel);
             r0.Add(TLanes.Broadcast(left), right);

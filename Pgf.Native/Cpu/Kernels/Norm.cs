@@ -36,7 +36,8 @@ internal readonly unsafe struct Norm : IKernel<NormArgs>
                     for (int left = args->GroupWidth; left > 0; left -= TLanes.Count, at += sizeof(TLanes))
                     {
                         var y = Planes<TJet, TLanes>.Load(&args->X, (row * args->X.Stride) + at, left) * scale;
-                        Planes<TJet, TLanes>.Store(&args->Y, (row * args->Y.Stride) + at, left, Weigh(args, row, at, left, y));
+                        Planes<TJet, TLanes>.Store(
+                            &args->Y, (row * args->Y.Stride) + at, left, Weigh(args, row, at, left, y));
                     }
                 }
             }
@@ -53,7 +54,8 @@ internal readonly unsafe struct Norm : IKernel<NormArgs>
                 {
                     long start = group * args->GroupWidth * TLanes.ElementSize;
                     var scale = InverseRms(args, (row * args->X.Stride) + start);
-                    var along = TJet.Scale(Along(args, cotangents, row, start) * scale, TLanes.Splat(1.0 / args->GroupWidth));
+                    var along = TJet.Scale(
+                        Along(args, cotangents, row, start) * scale, TLanes.Splat(1.0 / args->GroupWidth));
                     long at = start;
                     for (int left = args->GroupWidth; left > 0; left -= TLanes.Count, at += sizeof(TLanes))
                     {
@@ -61,7 +63,8 @@ internal readonly unsafe struct Norm : IKernel<NormArgs>
                         var dy = Planes<TJet, TLanes>.Load(&cotangents->Y, (row * cotangents->Y.Stride) + at, left);
                         var dx = scale * (Weigh(args, row, at, left, dy) - (normed * along));
                         Planes<TJet, TLanes>.Add(&cotangents->X, (row * cotangents->X.Stride) + at, left, dx);
-                        Planes<TJet, TLanes>.Add(&cotangents->Weight, (row * cotangents->Weight.Stride) + at, left, dy * normed);
+                        Planes<TJet, TLanes>.Add(
+                            &cotangents->Weight, (row * cotangents->Weight.Stride) + at, left, dy * normed);
                     }
                 }
             }

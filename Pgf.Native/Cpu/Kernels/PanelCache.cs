@@ -40,7 +40,11 @@ internal sealed unsafe class PanelCache<TLanes> : IDisposable
         _bytes += bytes;
         var copy = new HostBuffer(bytes);
         for (int panel = 0; panel < Panels<TLanes>.Count(args->Columns); panel++)
-            Panels<TLanes>.Pack(args, plane, panel, 0, args->Depth, Panels<TLanes>.Find((TLanes*)copy.Address, args, panel, 0));
+        {
+            Panels<TLanes>.Pack(
+                args, plane, panel, 0, args->Depth, Panels<TLanes>.Find((TLanes*)copy.Address, args, panel, 0));
+        }
+
         return copy;
     }
 }

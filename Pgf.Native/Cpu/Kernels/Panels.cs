@@ -48,9 +48,15 @@ internal static unsafe class Panels<TLanes>
         {
             source += (panel * Width * stride) + (start * size);
             if (half)
-                TransposeHalves(source, stride, args->RightType, columns, depth, (byte*)target, vectors * sizeof(TLanes));
+            {
+                TransposeHalves(
+                    source, stride, args->RightType, columns, depth, (byte*)target, vectors * sizeof(TLanes));
+            }
             else
+            {
                 Transpose(source, stride, columns, depth, (byte*)target, vectors * sizeof(TLanes));
+            }
+
             return;
         }
 
@@ -95,7 +101,10 @@ internal static unsafe class Panels<TLanes>
             if (Avx.IsSupported && TLanes.ElementSize == sizeof(float) && height == Band)
             {
                 for (; k + 4 <= length; k += 4)
-                    TransposeEightByFour(source + (k * sizeof(float)), stride, target + (k * targetStride), targetStride);
+                {
+                    TransposeEightByFour(
+                        source + (k * sizeof(float)), stride, target + (k * targetStride), targetStride);
+                }
             }
 
             for (; k < length; k++)

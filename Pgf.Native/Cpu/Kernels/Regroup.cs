@@ -100,7 +100,8 @@ internal static unsafe class Regroup<T, TLanes>
             for (int i = 0; i < outer; i += together)
             {
                 int count = Math.Min(together, outer - i);
-                var sum = Sum((byte*)(x + ((long)i * args->OuterStep)), (long)args->InnerStep * sizeof(T), inner, count);
+                var sum = Sum(
+                    (byte*)(x + ((long)i * args->OuterStep)), (long)args->InnerStep * sizeof(T), inner, count);
                 Put(y + i, sum, count, args->Accumulate);
             }
         }

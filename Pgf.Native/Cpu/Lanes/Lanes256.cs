@@ -122,7 +122,8 @@ internal readonly unsafe struct Lanes256<T> : ILanes<Lanes256<T>>
     public static Lanes256<T> Sum(Lanes256<T> x) => new(Vector256.Create(Vector256.Sum(x._v)));
 
     [MethodImpl(Jit.Inline)]
-    private static Vector256<int> First32(int count) => Vector256.LessThan(Vector256<int>.Indices, Vector256.Create(count));
+    private static Vector256<int> First32(int count) =>
+        Vector256.LessThan(Vector256<int>.Indices, Vector256.Create(count));
 
     [MethodImpl(Jit.Inline)]
     private static Vector256<long> First64(int count) =>

@@ -126,7 +126,8 @@ internal readonly unsafe struct Lanes512<T> : ILanes<Lanes512<T>>
     public static Lanes512<T> Sum(Lanes512<T> x) => new(Vector512.Create(Vector512.Sum(x._v)));
 
     [MethodImpl(Jit.Inline)]
-    private static Vector512<int> First32(int count) => Vector512.LessThan(Vector512<int>.Indices, Vector512.Create(count));
+    private static Vector512<int> First32(int count) =>
+        Vector512.LessThan(Vector512<int>.Indices, Vector512.Create(count));
 
     [MethodImpl(Jit.Inline)]
     private static Vector512<long> First64(int count) =>

@@ -45,7 +45,9 @@ internal static class Elementary<TLanes>
         return s * Series<TLanes>.AtanhRatio(s * s);
     }
 
-    /// <summary>Splits x·log₂e into an integer and a fraction, to which the product's rounding error is returned.</summary>
+    /// <summary>
+    /// Splits x·log₂e into an integer and a fraction, to which the product's rounding error is returned.
+    /// </summary>
     [MethodImpl(Jit.Inline)]
     private static TLanes Reduce(TLanes x, out TLanes whole)
     {
@@ -53,7 +55,8 @@ internal static class Elementary<TLanes>
         x = TLanes.Min(TLanes.Splat(1000), TLanes.Max(TLanes.Splat(-1000), x));
         var log2E = TLanes.Splat(Log2E);
         whole = TLanes.Round(x * log2E);
-        var roundedAway = TLanes.Splat(TLanes.ElementSize == sizeof(float) ? Log2E - (float)Log2E : 2.0355273740931e-17);
+        var roundedAway =
+            TLanes.Splat(TLanes.ElementSize == sizeof(float) ? Log2E - (float)Log2E : 2.0355273740931e-17);
         return TLanes.Fma(x, roundedAway, TLanes.Fma(x, log2E, -whole));
     }
 }

@@ -72,7 +72,8 @@ internal readonly unsafe struct HyperDual<TLanes> : IJet<HyperDual<TLanes>, TLan
         operation.Apply(3, x._vw));
 
     [MethodImpl(Jit.Inline)]
-    public static HyperDual<TLanes> IfLess(TLanes a, TLanes b, HyperDual<TLanes> less, HyperDual<TLanes> otherwise) => new(
+    public static HyperDual<TLanes> IfLess(TLanes a, TLanes b, HyperDual<TLanes> less, HyperDual<TLanes> otherwise) =>
+        new(
         TLanes.IfLess(a, b, less._value, otherwise._value),
         TLanes.IfLess(a, b, less._v, otherwise._v),
         TLanes.IfLess(a, b, less._w, otherwise._w),

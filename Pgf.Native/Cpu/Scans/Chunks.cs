@@ -12,7 +12,8 @@ internal static unsafe class Chunks
     /// <summary>
     /// What each step of a chunk adds to a float32 decay's binary exponent: ±⅜ and ±⅛ of the spacing of floats below 1,
     /// which sum to zero. A constant decay would round the same way at every step, by up to 3e-8. Dithered, it rounds
-    /// up and down in the right proportion, which leaves a quarter of that. A few steps would not sum to zero, and get none.
+    /// up and down in the right proportion, which leaves a quarter of that. A few steps would not sum to zero, and get
+    /// none.
     /// </summary>
     [MethodImpl(Jit.Inline)]
     public static float* Dither(int steps) =>

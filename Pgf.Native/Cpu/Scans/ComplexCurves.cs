@@ -77,9 +77,17 @@ internal unsafe struct ComplexCurves<TLanes>
         {
             decays[t] = *rate * steps[t].Delta;
             if (TJet.Order == 2)
-                ChainTwice(decays + t, typeof(TLessValue) == typeof(On) ? default : curves[t].Exp, &curves[t].Exp, &curves[t].Exp);
+            {
+                ChainTwice(
+                    decays + t,
+                    typeof(TLessValue) == typeof(On) ? default : curves[t].Exp,
+                    &curves[t].Exp,
+                    &curves[t].Exp);
+            }
             else
+            {
                 decays[t] = decays[t].Chain(typeof(TLessValue) == typeof(On) ? default : curves[t].Exp, curves[t].Exp);
+            }
         }
     }
 

@@ -31,8 +31,12 @@ internal static unsafe class Gains<TJet, TLanes>
         where TTraced : struct, ISwitch
     {
         var size = TLanes.Abs(TJet.Value(x));
-        var near = typeof(TTransition) != typeof(LongStep) ? delta * Phi1<ShortStep, TTraced>(x, TJet.Value(decay), slope) : default;
-        var far = typeof(TTransition) != typeof(ShortStep) ? (decay - TJet.Constant(TLanes.Splat(1))) * inverseRate : default;
+        var near = typeof(TTransition) != typeof(LongStep)
+            ? delta * Phi1<ShortStep, TTraced>(x, TJet.Value(decay), slope)
+            : default;
+        var far = typeof(TTransition) != typeof(ShortStep)
+            ? (decay - TJet.Constant(TLanes.Splat(1))) * inverseRate
+            : default;
         if (typeof(TTraced) == typeof(On))
             *slope = Pick<TTransition>(size, delta * delta * *slope, ((delta * decay) - far) * inverseRate);
         return Pick<TTransition>(size, near, far);
@@ -41,5 +45,7 @@ internal static unsafe class Gains<TJet, TLanes>
     [MethodImpl(Jit.Inline)]
     private static TJet Pick<TTransition>(TLanes size, TJet near, TJet far)
         where TTransition : struct, ITransition =>
-        typeof(TTransition) == typeof(ShortStep) ? near : typeof(TTransition) == typeof(LongStep) ? far : TJet.IfLess(size, TLanes.Splat(1), near, far);
+        typeof(TTransition) == typeof(ShortStep) ? near
+            : typeof(TTransition) == typeof(LongStep) ? far
+            : TJet.IfLess(size, TLanes.Splat(1), near, far);
 }

@@ -4,8 +4,8 @@ using System.Runtime.Intrinsics.X86;
 namespace Pgf.Native.Cpu.Scans;
 
 /// <summary>
-/// Fetches the next chunk's columns into the cache, a few lines at a time while this chunk computes. The processor's own
-/// prefetcher cannot see that far, and a burst of requests would stall. An address past the end is harmless.
+/// Fetches the next chunk's columns into the cache, a few lines at a time while this chunk computes. The processor's
+/// own prefetcher cannot see that far, and a burst of requests would stall. An address past the end is harmless.
 /// </summary>
 /// <param name="rowBytes">The width of the columns.</param>
 /// <param name="rows">The rows to fetch of each plane.</param>

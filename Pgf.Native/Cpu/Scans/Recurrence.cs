@@ -57,7 +57,9 @@ internal unsafe struct Recurrence<TJet, TLanes>
     /// <summary>The sum of Δ over the stretch.</summary>
     public TJet* Duration;
 
-    /// <summary>Where the adjoint has each step recorded. The entry before the first holds the starting state.</summary>
+    /// <summary>
+    /// Where the adjoint has each step recorded. The entry before the first holds the starting state.
+    /// </summary>
     public Trace<TJet>* Traces;
 
     /// <summary>Runs the steps, and adds this state's share to their outputs.</summary>
@@ -82,7 +84,8 @@ internal unsafe struct Recurrence<TJet, TLanes>
         {
             var delta = step->Delta;
             var x = delta * rate;
-            var exponential = Elementary<TLanes>.Exp2((typeof(TExact) == typeof(On) || typeof(TTraced) == typeof(On)) && TLanes.ElementSize == sizeof(float)
+            var exponential = Elementary<TLanes>.Exp2(
+                (typeof(TExact) == typeof(On) || typeof(TTraced) == typeof(On)) && TLanes.ElementSize == sizeof(float)
                 ? TLanes.Fma(TJet.Value(delta), binaryRate, TLanes.Broadcast((byte*)dither++))
                 : TJet.Value(delta) * binaryRate);
             var decay = TJet.Chain(x, exponential, exponential, exponential);

@@ -6,18 +6,24 @@ using Pgf.Native.Kernels;
 
 namespace Pgf.Native.Cpu.Scans;
 
-/// <summary>One strip of the diagonal scan: copies each chunk of its operands to scratch, and runs its states over it.</summary>
-internal unsafe struct Strip<TJet, TLanes>
+/// <summary>
+/// One strip of the diagonal scan: copies each chunk of its operands to scratch, and runs its states over it.
+/// </summary>
+internal unsafe partial struct Strip<TJet, TLanes>
     where TJet : unmanaged, IJet<TJet, TLanes>
     where TLanes : unmanaged, ILanes<TLanes>
 {
-    /// <summary>Of many states, so many are summed plainly at a time, so that the output's error does not grow with them.</summary>
+    /// <summary>
+    /// Of many states, so many are summed plainly at a time, so that the output's error does not grow with them.
+    /// </summary>
     private const int StatesPerSum = 8;
 
     public readonly DiagonalScanArgs* Args;
     public readonly int Blocks;
 
-    /// <summary><c>[blocks, states]</c>, as are the next two. The adjoint keeps the state's cotangent in those.</summary>
+    /// <summary>
+    /// <c>[blocks, states]</c>, as are the next two. The adjoint keeps the state's cotangent in those.
+    /// </summary>
     public readonly TJet* Rates;
     public readonly TJet* States;
     public readonly TJet* Remainders;
@@ -84,7 +90,11 @@ internal unsafe struct Strip<TJet, TLanes>
             Enter(chunk);
             LookAt(Chunks.Length, &Args->U, &Args->Delta, &Args->Gate, &Args->Y);
             if (_starts != null)
-                new Span<TJet>(States, Blocks * Args->States).CopyTo(new Span<TJet>(Checkpoint(chunk, 0), Blocks * Args->States));
+            {
+                new Span<TJet>(States, Blocks * Args->States)
+                    .CopyTo(new Span<TJet>(Checkpoint(chunk, 0), Blocks * Args->States));
+            }
+
             for (int block = 0; block < Blocks; block++)
             {
                 ReadSteps(block);
@@ -111,9 +121,11 @@ internal unsafe struct Strip<TJet, TLanes>
         {
             long at = SequenceOffset(state, block);
             int count = Lanes(block);
-            Columns<TJet, TLanes>.Read(&Args->A, SequenceOffset(&Args->A, block), StateBytes, count, Rates + (block * states), states);
+            Columns<TJet, TLanes>.Read(
+                &Args->A, SequenceOffset(&Args->A, block), StateBytes, count, Rates + (block * states), states);
             Columns<TJet, TLanes>.Read(state, at, StateBytes, count, States + (block * states), states);
-            Columns<TJet, TLanes>.Read(state, at + (states * StateBytes), StateBytes, count, Remainders + (block * states), states);
+            Columns<TJet, TLanes>.Read(
+                state, at + (states * StateBytes), StateBytes, count, Remainders + (block * states), states);
         }
     }
 
@@ -125,7 +137,8 @@ internal unsafe struct Strip<TJet, TLanes>
             long at = SequenceOffset(state, block);
             int count = Lanes(block);
             Columns<TJet, TLanes>.Write(state, at, StateBytes, count, States + (block * states), states);
-            Columns<TJet, TLanes>.Write(state, at + (states * StateBytes), StateBytes, count, Remainders + (block * states), states);
+            Columns<TJet, TLanes>.Write(
+                state, at + (states * StateBytes), StateBytes, count, Remainders + (block * states), states);
         }
     }
 
@@ -149,7 +162,9 @@ internal unsafe struct Strip<TJet, TLanes>
         }
     }
 
-    /// <summary>Aims the lookahead at this strip's columns of four operands, a chunk before or after this one.</summary>
+    /// <summary>
+    /// Aims the lookahead at this strip's columns of four operands, a chunk before or after this one.
+    /// </summary>
     public void LookAt(int steps, Operand* a, Operand* b, Operand* c, Operand* d)
     {
         Lookahead =
@@ -166,7 +181,8 @@ internal unsafe struct Strip<TJet, TLanes>
         var bias = Parameter(&args->DeltaBias, block);
         var skip = Parameter(&args->Skip, block);
         long deltaAt = StepOffset(&args->Delta, block), uAt = StepOffset(&args->U, block);
-        for (Step<TJet>* step = Steps, end = step + Length; step < end; step++, deltaAt += args->Delta.Stride, uAt += args->U.Stride)
+        for (Step<TJet>* step = Steps, end = step + Length; step < end;
+            step++, deltaAt += args->Delta.Stride, uAt += args->U.Stride)
         {
             var delta = Planes<TJet, TLanes>.Load(&args->Delta, deltaAt, count) + bias;
             if (args->Softplus)
@@ -178,71 +194,6 @@ internal unsafe struct Strip<TJet, TLanes>
         }
     }
 
-    /// <summary>Sums Δ over a stretch, by Kahan's method, and finds its range.</summary>
-    [MethodImpl(Jit.Loop)]
-    public void Measure(int start, int end)
-    {
-        // Four steps are added plainly at a time: that rounds little, and shortens the chain of dependent sums.
-        TJet sum = default, lost = default;
-        TLanes least = TJet.Value(Steps[start].Delta), greatest = least;
-        for (int t = start; t < end;)
-        {
-            TJet term = default;
-            for (int stop = Math.Min(t + 4, end); t < stop; t++)
-            {
-                var delta = Steps[t].Delta;
-                term += delta;
-                least = TLanes.Min(least, TJet.Value(delta));
-                greatest = TLanes.Max(greatest, TJet.Value(delta));
-            }
-
-            term -= lost;
-            var next = sum + term;
-            lost = next - sum - term;
-            sum = next;
-        }
-
-        *_duration = sum;
-        _leastDelta = least;
-        _greatestDelta = TLanes.Max(greatest, -least);
-    }
-
-    /// <summary>The inner loops' view of one state over the stretch that was last measured.</summary>
-    [MethodImpl(Jit.Inline)]
-    public readonly Recurrence<TJet, TLanes> Over(int block, int state, int start, int end)
-    {
-        (uint vector, uint lane) = Math.DivRem((uint)state, (uint)TLanes.Count);
-        int index = (block * Args->States) + state;
-        return new()
-        {
-            Steps = Steps + start,
-            Length = end - start,
-            Lane = (byte*)(_couplings + (vector * Chunks.Length) + start) + (lane * TLanes.ElementSize),
-            Rate = Rates + index,
-            State = States + index,
-            Remainder = Remainders + index,
-            Duration = _duration,
-        };
-    }
-
-    /// <summary>Runs the cheapest loop that is exact for this state's range of ΔA.</summary>
-    [MethodImpl(Jit.Inline)]
-    public readonly void Advance<TExact, TTraced>(in Recurrence<TJet, TLanes> recurrence)
-        where TExact : struct, ISwitch
-        where TTraced : struct, ISwitch
-    {
-        if (Args->Discretization == Discretization.Euler)
-            recurrence.Advance<EulerStep, Off, TExact, TTraced>();
-        else if (Args->Discretization == Discretization.Zoh)
-            AdvanceWithGain<On, TExact, TTraced>(recurrence);
-        else
-            AdvanceWithGain<Off, TExact, TTraced>(recurrence);
-    }
-
-    [MethodImpl(Jit.Inline)]
-    public readonly bool ForgetsFast(in Recurrence<TJet, TLanes> recurrence) =>
-        Carry<TJet, TLanes>.IsNeedless(TJet.Value(*_duration) * TJet.Value(*recurrence.Rate));
-
     public readonly void Forget(int block)
     {
         new Span<TJet>(States + (block * Args->States), Args->States).Clear();
@@ -250,7 +201,8 @@ internal unsafe struct Strip<TJet, TLanes>
     }
 
     /// <summary>Where the forward call keeps a block's states at the start of a chunk.</summary>
-    public readonly TJet* Checkpoint(long chunk, int block) => _starts + (((chunk * _layout.Blocks) + block) * Args->States);
+    public readonly TJet* Checkpoint(long chunk, int block) =>
+        _starts + (((chunk * _layout.Blocks) + block) * Args->States);
 
     [MethodImpl(Jit.Inline)]
     public readonly TJet Parameter(Operand* operand, int block) =>
@@ -268,59 +220,14 @@ internal unsafe struct Strip<TJet, TLanes>
     [MethodImpl(Jit.Inline)]
     private readonly long Column(int block) => ((long)_firstChannel * TLanes.ElementSize) + (block * sizeof(TLanes));
 
-    [MethodImpl(Jit.Inline)]
-    private readonly void AdvanceWithGain<THeld, TExact, TTraced>(in Recurrence<TJet, TLanes> recurrence)
-        where THeld : struct, ISwitch
-        where TExact : struct, ISwitch
-        where TTraced : struct, ISwitch
-    {
-        var rate = TLanes.Abs(TJet.Value(*recurrence.Rate));
-        if (TLanes.AllLess(TLanes.Splat(1), _leastDelta * rate))
-            recurrence.Advance<LongStep, THeld, TExact, TTraced>();
-        else if (TLanes.AllLess(_greatestDelta * rate, TLanes.Splat(1)))
-            recurrence.Advance<ShortStep, THeld, TExact, TTraced>();
-        else
-            recurrence.Advance<AnyStep, THeld, TExact, TTraced>();
-    }
-
-    [MethodImpl(Jit.Loop)]
-    private void Advance(int block, int start, int end)
-    {
-        Measure(start, end);
-        for (int state = 0; state < Args->States; state++)
-        {
-            Lookahead.Step();
-            var recurrence = Over(block, state, start, end);
-            if (Args->IsComplex)
-                Complex.Advance(this, recurrence, block, state++);
-            else if (ForgetsFast(recurrence))
-                Advance<Off, Off>(recurrence);
-            else
-                Advance<On, Off>(recurrence);
-            if (Args->States > 2 * StatesPerSum && (state % StatesPerSum == StatesPerSum - 1 || state == Args->States - 1))
-                SetOutputsAside(start, end, isFirst: state < StatesPerSum, isLast: state == Args->States - 1);
-        }
-    }
-
-    /// <summary>Moves the outputs' sums into totals, and leaves behind what that rounds away. In the end it adds both.</summary>
-    [MethodImpl(Jit.Loop)]
-    private readonly void SetOutputsAside(int start, int end, bool isFirst, bool isLast)
-    {
-        for (int t = start; t < end; t++)
-        {
-            Carry<TJet, TLanes>.Split(isFirst ? default : _totals[t], Steps[t].Y, _totals + t, &Steps[t].Y);
-            if (isLast)
-                Steps[t].Y += _totals[t];
-        }
-    }
-
     [MethodImpl(Jit.Loop)]
     private readonly void WriteOutputs(int block)
     {
         DiagonalScanArgs* args = Args;
         int count = Lanes(block);
         long gateAt = StepOffset(&args->Gate, block), yAt = StepOffset(&args->Y, block);
-        for (Step<TJet>* step = Steps, end = step + Length; step < end; step++, gateAt += args->Gate.Stride, yAt += args->Y.Stride)
+        for (Step<TJet>* step = Steps, end = step + Length; step < end;
+            step++, gateAt += args->Gate.Stride, yAt += args->Y.Stride)
         {
             var y = step->Y;
             if (args->Gate.IsPresent)

@@ -42,7 +42,8 @@ internal unsafe struct StripAdjoint<TJet, TLanes>
     }
 
     public static long Size(DiagonalScanArgs* args, in StripLayout layout) =>
-        Strip<TJet, TLanes>.Size(args, layout) + 4 + (Chunks.Length * (7 + (2L * args->States))) + (layout.Blocks * args->States);
+        Strip<TJet, TLanes>.Size(args, layout) + 4 + (Chunks.Length * (7 + (2L * args->States)))
+            + (layout.Blocks * args->States);
 
     [MethodImpl(Jit.Loop)]
     public void Run()
@@ -80,7 +81,8 @@ internal unsafe struct StripAdjoint<TJet, TLanes>
         for (int block = 0; block < _strip.Blocks; block++)
         {
             long at = _strip.SequenceOffset(&_cotangents->A, block);
-            Columns<TJet, TLanes>.Add(&_cotangents->A, at, _strip.StateBytes, _strip.Lanes(block), _dRates + (block * states), states);
+            Columns<TJet, TLanes>.Add(
+                &_cotangents->A, at, _strip.StateBytes, _strip.Lanes(block), _dRates + (block * states), states);
         }
     }
 
@@ -183,8 +185,10 @@ internal unsafe struct StripAdjoint<TJet, TLanes>
             sums[1] = TJet.Fma(dy, u, sums[1]);
         }
 
-        Columns<TJet, TLanes>.Add(&cotangents->DeltaBias, _strip.SequenceOffset(&cotangents->DeltaBias, block), 0, count, sums, 1);
-        Columns<TJet, TLanes>.Add(&cotangents->Skip, _strip.SequenceOffset(&cotangents->Skip, block), 0, count, sums + 1, 1);
+        Columns<TJet, TLanes>.Add(
+            &cotangents->DeltaBias, _strip.SequenceOffset(&cotangents->DeltaBias, block), 0, count, sums, 1);
+        Columns<TJet, TLanes>.Add(
+            &cotangents->Skip, _strip.SequenceOffset(&cotangents->Skip, block), 0, count, sums + 1, 1);
     }
 
     [MethodImpl(Jit.Loop)]
@@ -192,16 +196,21 @@ internal unsafe struct StripAdjoint<TJet, TLanes>
     {
         int count = _strip.Lanes(block);
         Operand* gate = &_args->Gate, dGate = &_cotangents->Gate, dOutput = &_cotangents->Y;
-        long gateAt = _strip.StepOffset(gate, block), dGateAt = _strip.StepOffset(dGate, block), yAt = _strip.StepOffset(dOutput, block);
-        for (int t = 0; t < _strip.Length; t++, gateAt += gate->Stride, dGateAt += dGate->Stride, yAt += dOutput->Stride)
+        long gateAt = _strip.StepOffset(gate, block), dGateAt = _strip.StepOffset(dGate, block),
+            yAt = _strip.StepOffset(dOutput, block);
+        for (int t = 0; t < _strip.Length;
+            t++, gateAt += gate->Stride, dGateAt += dGate->Stride, yAt += dOutput->Stride)
         {
             var z = Planes<TJet, TLanes>.Load(gate, gateAt, count);
             var dy = Planes<TJet, TLanes>.Load(dOutput, yAt, count);
-            Planes<TJet, TLanes>.Add(dGate, dGateAt, count, dy * _strip.Steps[t].Y * Activations.Silu.At(TJet.Value(z)).SlopeOf(z));
+            Planes<TJet, TLanes>.Add(
+                dGate, dGateAt, count, dy * _strip.Steps[t].Y * Activations.Silu.At(TJet.Value(z)).SlopeOf(z));
         }
     }
 
-    /// <summary>Sums the chunk's cotangents of B and C over the strip's channels, and clears them for the next.</summary>
+    /// <summary>
+    /// Sums the chunk's cotangents of B and C over the strip's channels, and clears them for the next.
+    /// </summary>
     [MethodImpl(Jit.Loop)]
     private readonly void SumCouplings()
     {
@@ -213,7 +222,8 @@ internal unsafe struct StripAdjoint<TJet, TLanes>
                 Coupling<TJet> sum = default;
                 int first = vector * TLanes.Count;
                 var lane = TLanes.Splat(Math.Min(TLanes.Count, _args->States - first));
-                for (int state = Math.Min(first + TLanes.Count, _args->States) - 1; state >= first; state--, lane -= TLanes.Splat(1))
+                for (int state = Math.Min(first + TLanes.Count, _args->States) - 1; state >= first;
+                    state--, lane -= TLanes.Splat(1))
                 {
                     var coupling = _dCouplings + (state * Chunks.Length) + t;
                     sum.B = TJet.IfLess(TLanes.Indices, lane, Planes<TJet, TLanes>.Sum(coupling->B), sum.B);

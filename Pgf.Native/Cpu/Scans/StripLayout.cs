@@ -41,7 +41,9 @@ internal readonly struct StripLayout
     /// <summary>Jets that hold a strip's state at the start of each chunk: <c>[chunks, blocks, states]</c>.</summary>
     public long StartsPerStrip { get; }
 
-    /// <summary>Jets that hold a strip's share of the cotangents of B and C: <c>[steps, 2, state vectors]</c>.</summary>
+    /// <summary>
+    /// Jets that hold a strip's share of the cotangents of B and C: <c>[steps, 2, state vectors]</c>.
+    /// </summary>
     public long SumsPerStrip { get; }
 
     public long CheckpointJets => Count * (StartsPerStrip + SumsPerStrip);

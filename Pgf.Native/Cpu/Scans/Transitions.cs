@@ -4,7 +4,9 @@ using Pgf.Native.Cpu.Numbers;
 
 namespace Pgf.Native.Cpu.Scans;
 
-/// <summary>What one step does to a state, as a function of x = ΔA: it decays by eˣ, and its input gains φ₁(x) or 1.</summary>
+/// <summary>
+/// What one step does to a state, as a function of x = ΔA: it decays by eˣ, and its input gains φ₁(x) or 1.
+/// </summary>
 internal interface ITransition
 {
     /// <summary>φ₁ and as many of its derivatives as <paramref name="order"/> asks, given x and eˣ.</summary>
@@ -34,7 +36,9 @@ internal readonly struct LongStep : ITransition
     }
 }
 
-/// <summary>φ₁ where |x| ≤ 1. Upwards the same rule would cancel, so it runs down from a series for the top derivative.</summary>
+/// <summary>
+/// φ₁ where |x| ≤ 1. Upwards the same rule would cancel, so it runs down from a series for the top derivative.
+/// </summary>
 internal readonly struct ShortStep : ITransition
 {
     [MethodImpl(Jit.Inline)]

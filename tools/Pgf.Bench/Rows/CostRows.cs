@@ -48,8 +48,8 @@ internal static class CostRows
         const int Steps = Layer.Steps / 16;
         var draw = new Draw();
         using var model = Model.FromWeights(Layer.UsualWeights(), bench.Device);
-        var (x, g) = (new ModelInputs { U = draw.Noise(Steps, Layer.Width) }, new Outputs { Y = draw.Noise(
-            Steps, Layer.Width) });
+        var x = new ModelInputs { U = draw.Noise(Steps, Layer.Width) };
+        var g = new Outputs { Y = draw.Noise(Steps, Layer.Width) };
         using var values = model.StartRun();
         using var flow = model.StartGrad();
         flow.Push(x, g.Y);

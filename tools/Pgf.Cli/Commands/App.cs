@@ -15,17 +15,23 @@ internal static class App
         if (terminal.Ranks == Ranks.Alone && args.Contains(MpiJob.Flag) && !args.Contains("--help"))
             return RunOnRanks(args, terminal);
 
-        var root = new RootCommand("Exact derivatives of linear-recurrence models, in memory that does not grow with the sequence.");
+        var root = new RootCommand(
+            "Exact derivatives of linear-recurrence models, in memory that does not grow with the sequence.");
         foreach (var command in Commands(terminal))
             root.Subcommands.Add(command);
 
         // Without this, a path that begins with @ would be read as a file of arguments.
-        var parsed = root.Parse(args.Length == 0 ? ["--help"] : args, new ParserConfiguration { ResponseFileTokenReplacer = null });
+        var parsed = root.Parse(
+            args.Length == 0 ? ["--help"] : args, new ParserConfiguration { ResponseFileTokenReplacer = null });
         if (parsed.Action is System.CommandLine.Invocation.ParseErrorAction)
         {
-            string help = parsed.CommandResult.Command == root ? "pgf --help" : $"pgf {parsed.CommandResult.Command.Name} --help";
+            string help = parsed.CommandResult.Command == root
+                ? "pgf --help"
+                : $"pgf {parsed.CommandResult.Command.Name} --help";
             var error = parsed.UnmatchedTokens.Count > 0 ? parsed.Errors[^1] : parsed.Errors[0];
-            string cause = parsed.UnmatchedTokens is [var first, ..] ? $"Unknown command or argument '{first}'." : error.Message.ReplaceLineEndings("").Replace('\t', ' ');
+            string cause = parsed.UnmatchedTokens is [var first, ..]
+                ? $"Unknown command or argument '{first}'."
+                : error.Message.ReplaceLineEndings("").Replace('\t', ' ');
             return Report(terminal, $"{cause} See '{help}'.", BadInput);
         }
 
@@ -57,13 +63,17 @@ internal static class App
         {
             return Report(terminal, "Cancelled. No output was replaced.", Failure);
         }
-        catch (Exception error) when (error is DeviceException or IOException or UnauthorizedAccessException or OutOfMemoryException)
+        catch (Exception error)
+            when (error is DeviceException or IOException or UnauthorizedAccessException or OutOfMemoryException)
         {
             return Report(terminal, error.Message, Failure);
         }
         catch (Exception error)
         {
-            return Report(terminal, $"This is a fault in Pgf. Please report it, with the following.{Environment.NewLine}{error}", Failure);
+            return Report(
+                terminal,
+                $"This is a fault in Pgf. Please report it, with the following.{Environment.NewLine}{error}",
+                Failure);
         }
     }
 

@@ -27,8 +27,16 @@ internal sealed class CommonOptions
         DefaultValueFactory = _ => "f32",
     }.AcceptOnlyFromAmong([.. Precisions.Keys]);
 
-    private readonly Option<int?> _tile = new("--tile") { Description = "Steps per tile. The default suits the device.", HelpName = "STEPS" };
-    private readonly Option<int?> _threads = new("--threads") { Description = "CPU threads. The default is one for each core.", HelpName = "N" };
+    private readonly Option<int?> _tile = new("--tile")
+    {
+        Description = "Steps per tile. The default suits the device.",
+        HelpName = "STEPS",
+    };
+    private readonly Option<int?> _threads = new("--threads")
+    {
+        Description = "CPU threads. The default is one for each core.",
+        HelpName = "N",
+    };
     private readonly Option<bool> _quiet = new("--quiet") { Description = "Print errors only." };
     private readonly Terminal _terminal;
 

@@ -5,25 +5,57 @@ using Pgf.Scans;
 
 namespace Pgf.Cli.Commands;
 
-/// <summary><c>pgf run</c>, <c>jvp</c>, <c>jvp2</c>, <c>grad</c> and <c>hvp</c>: one call, from files to a file.</summary>
+/// <summary>
+/// <c>pgf run</c>, <c>jvp</c>, <c>jvp2</c>, <c>grad</c> and <c>hvp</c>: one call, from files to a file.
+/// </summary>
 internal static class DerivativeCommand
 {
     private const double Megabyte = 1 << 20;
 
     public static Command Create(Derivative derivative, Terminal terminal)
     {
-        var name = new Argument<string>("OPERATOR") { Description = $"A checkpoint's path, or a scan: {string.Join(", ", ScanCatalog.Names)}." };
+        var name = new Argument<string>("OPERATOR")
+        {
+            Description = $"A checkpoint's path, or a scan: {string.Join(", ", ScanCatalog.Names)}.",
+        };
         var inputs = new Argument<string[]>("INPUT")
         {
             Description = "A .safetensors or .npz file of named tensors, or NAME=FILE.npy.",
             Arity = ArgumentArity.OneOrMore,
         };
-        var output = new Option<string>("--out") { Description = "The .safetensors or .npz file to write.", HelpName = "FILE", Required = true };
-        var settings = new Option<string[]>("--set") { Description = "An option of the scan, such as discretization=zoh.", HelpName = "OPTION=VALUE" };
-        var timeLast = new Option<bool>("--time-last") { Description = "Per-step inputs are [batch, channels, length], as Mamba's own kernel takes them." };
-        var memory = new Option<double?>("--memory-budget") { Description = "Memory for the states at tile boundaries.", HelpName = "MB" };
-        var disk = new Option<double?>("--disk-budget") { Description = "Temporary disk space for more of them; 1024 by default. The rest are recomputed.", HelpName = "MB" };
-        var command = new Command(derivative.ToString().ToLowerInvariant(), Describe(derivative)) { name, inputs, output, settings, timeLast };
+        var output = new Option<string>("--out")
+        {
+            Description = "The .safetensors or .npz file to write.",
+            HelpName = "FILE",
+            Required = true,
+        };
+        var settings = new Option<string[]>("--set")
+        {
+            Description = "An option of the scan, such as discretization=zoh.",
+            HelpName = "OPTION=VALUE",
+        };
+        var timeLast = new Option<bool>("--time-last")
+        {
+            Description = "Per-step inputs are [batch, channels, length], as Mamba's own kernel takes them.",
+        };
+        var memory = new Option<double?>("--memory-budget")
+        {
+            Description = "Memory for the states at tile boundaries.",
+            HelpName = "MB",
+        };
+        var disk = new Option<double?>("--disk-budget")
+        {
+            Description = "Temporary disk space for more of them; 1024 by default. The rest are recomputed.",
+            HelpName = "MB",
+        };
+        var command = new Command(derivative.ToString().ToLowerInvariant(), Describe(derivative))
+        {
+            name,
+            inputs,
+            output,
+            settings,
+            timeLast,
+        };
         if (derivative >= Derivative.Grad)
         {
             command.Options.Add(memory);
@@ -43,7 +75,8 @@ internal static class DerivativeCommand
             };
             using var files = new InputFiles(parsed.GetRequiredValue(inputs));
             using var device = common.OpenDevice(parsed);
-            var @operator = ScanCatalog.Open(parsed.GetRequiredValue(name), device, ParseSettings(parsed.GetValue(settings) ?? []));
+            var @operator = ScanCatalog.Open(
+                parsed.GetRequiredValue(name), device, ParseSettings(parsed.GetValue(settings) ?? []));
             using var model = @operator as IDisposable;
             string path = parsed.GetRequiredValue(output);
             if (terminal.Ranks.Size == 1)

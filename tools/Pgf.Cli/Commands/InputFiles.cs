@@ -2,7 +2,9 @@ using Pgf.Files;
 
 namespace Pgf.Cli.Commands;
 
-/// <summary>The tensors of a command's INPUT arguments: files of named tensors, and NAME=FILE for a file of one.</summary>
+/// <summary>
+/// The tensors of a command's INPUT arguments: files of named tensors, and NAME=FILE for a file of one.
+/// </summary>
 internal sealed class InputFiles : IDisposable
 {
     private readonly List<TensorFile> _files = [];
@@ -32,16 +34,26 @@ internal sealed class InputFiles : IDisposable
             throw new InputException($"Unknown option {Wording.Quote(argument)}.");
 
         // A path may hold an equals sign too, as run=3/x.npz does.
-        (string? given, string path) = !Path.Exists(argument) && argument.Split('=', 2) is [{ Length: > 0 } left, var right] ? (left, right) : (null, argument);
+        (string? given, string path) = !Path.Exists(argument)
+            && argument.Split('=', 2) is [{ Length: > 0 } left, var right] ? (left, right) : (null, argument);
         var file = TensorFile.Open(path);
         _files.Add(file);
         if (given is not null && file.Count != 1)
-            throw new InputException($"{path} holds {file.Count} tensors, so it cannot be named {Wording.Quote(given)}. Pass it without a name.");
+        {
+            throw new InputException(
+                $"{path} holds {file.Count} tensors, so it cannot be named {Wording.Quote(given)}. Pass it without a "
+                + "name.");
+        }
+
         foreach (var (stored, tensor) in file)
         {
             string name = given ?? stored;
             if (!_origins.TryAdd(name, path))
-                throw new InputException($"The tensor {Wording.Quote(name)} is given twice: by {_origins[name]} and by {path}.");
+            {
+                throw new InputException(
+                    $"The tensor {Wording.Quote(name)} is given twice: by {_origins[name]} and by {path}.");
+            }
+
             Tensors[name] = tensor;
         }
     }

@@ -29,7 +29,9 @@ internal sealed class ProgressLine(Terminal terminal, string label) : IProgress<
 
         double share = Math.Min(1, (double)value.Done / total);
         string bar = new string('#', (int)(share * BarWidth)).PadRight(BarWidth, '.');
-        Draw($"{label}  [{bar}] {share * 100,3:F0}%  {_clock.Elapsed.TotalSeconds * (1 - share) / share:N0} s left  {Note}");
+        Draw(
+            $"{label}  [{bar}] {share * 100,3:F0}%  {_clock.Elapsed.TotalSeconds * (1 - share) / share:N0} s left  "
+            + $"{Note}");
     }
 
     public void Dispose()

@@ -63,7 +63,7 @@ internal sealed record StateMap(int Sharers = 1, int ImaginaryOffset = 0)
         var one = scan.IsComplex ? graph.Constant([1, 0]).Repeat(channels) : graph.Constant(1, channels);
         graph.Add(new DiagonalScanNode(
             scan with { U = graph.Constant(0, channels).To(Extent.PerStep), Skip = null, Gate = null },
-            graph.NewState(2L * scan.A.Width, one.Tile(scan.A.Width / one.Width))));
+            graph.NewState(2L * scan.A.Width, one.RepeatRow(scan.A.Width / one.Width))));
         return new(ImaginaryOffset: scan.IsComplex ? channels : 0);
     }
 

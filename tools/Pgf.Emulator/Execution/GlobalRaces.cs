@@ -12,7 +12,9 @@ internal sealed unsafe class GlobalRaces
 
     private readonly Dictionary<ulong, History> words = [];
 
-    /// <summary>A phase runs from one barrier to the next. They count from 1 through all blocks of the launch.</summary>
+    /// <summary>
+    /// A phase runs from one barrier to the next. They count from 1 through all blocks of the launch.
+    /// </summary>
     private int phase, firstPhaseOfBlock;
 
     public void StartBlock() => firstPhaseOfBlock = ++phase;

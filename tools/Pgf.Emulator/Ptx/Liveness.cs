@@ -30,7 +30,9 @@ internal sealed class Liveness
     /// <summary>Each register's first and last position in the schedule. An unused one ends at -1.</summary>
     public (int First, int Last)[] Spans { get; }
 
-    /// <summary>The most 32-bit words live at once, in the order the statements are written, parameters apart.</summary>
+    /// <summary>
+    /// The most 32-bit words live at once, in the order the statements are written, parameters apart.
+    /// </summary>
     public int PeakWords { get; }
 
     /// <summary>The registers that only ever hold a kernel parameter, which a GPU reads from constant memory.</summary>

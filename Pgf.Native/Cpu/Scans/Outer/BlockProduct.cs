@@ -103,10 +103,12 @@ internal unsafe struct BlockProduct<TJet, TLanes>(
                 r3.Load(sum + (3 * rightRow));
             }
 
-            byte* first = factors + (typeof(TTransposed) == typeof(On) ? Block<TJet, TLanes>.Offset(row) : row * leftRow);
+            byte* first = factors + (typeof(TTransposed) == typeof(On) ? Block<TJet, TLanes>.Offset(row)
+                : row * leftRow);
             byte* term = (byte*)terms, factor;
             nint at = 0;
-            for (nint end = step * (typeof(TCausal) == typeof(On) ? row + 1 : depth); at < end; at += step, term += rightRow)
+            for (nint end = step * (typeof(TCausal) == typeof(On) ? row + 1 : depth); at < end;
+                at += step, term += rightRow)
             {
                 factor = first + (typeof(TTransposed) == typeof(On) ? at : Along(at));
                 next.Load(term);
