@@ -10,9 +10,10 @@ public sealed class PublishedLayoutTests
 {
     private const string StateSpacesMamba =
         """{"d_model": 6, "n_layer": 2, "vocab_size": 5, "pad_vocab_size_multiple": 7, "ssm_cfg": {}}""";
-    private const string StateSpacesMamba2 =
-        """{"d_model": 6, "n_layer": 2, "vocab_size": 7, "tie_embeddings": false, "ssm_cfg": {"layer": "Mamba2", "
-            + ""ngroups": 2}}""";
+    private const string StateSpacesMamba2 = """
+        {"d_model": 6, "n_layer": 2, "vocab_size": 7, "tie_embeddings": false,
+         "ssm_cfg": {"layer": "Mamba2", "ngroups": 2}}
+        """;
 
     [Test]
     public void Shards_give_the_same_bits([Values("mamba", "falcon-mamba", "mamba2")] string name) =>
