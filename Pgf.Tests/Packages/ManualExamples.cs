@@ -26,10 +26,8 @@ internal static partial class ManualExamples
         foreach (var (index, (page, given, code)) in All.Index())
         {
             bool declares = Declaration().IsMatch(code);
-            source.Append(declares ? code : "").Append(
-                null,
-                $"static async Task Example{index}()\n{{\n{given}\n{(declares ? "" : code)}\nawait "
-                + "Task.Yield();\n}}\n");
+            string body = $"{given}\n{(declares ? "" : code)}\nawait Task.Yield();";
+            source.Append(declares ? code : "").Append(null, $"static async Task Example{index}()\n{{\n{body}\n}}\n");
             calls.Append(null, $"await Example{index}();\nConsole.WriteLine(\"ran example {index} of {page}\");\n");
         }
 
