@@ -10,7 +10,7 @@ Task("Lint")
     // The build has run the analyzers and the style rules, which leaves the layout to dotnet format.
     Run("dotnet", "format", "whitespace", "--folder", "--exclude", "artifacts", "--verify-no-changes");
     Run("clang-format-19", ["--dry-run", "--Werror", .. Paths("kernels/*.{cu,cuh}")]);
-    Run("/usr/bin/mypy", ["--strict", "--ignore-missing-imports", "--follow-imports=skip", "--cache-dir", "artifacts/mypy", .. Paths("{tools,Pgf.Tests}/**/*.py")]);
+    Run("/usr/bin/mypy", ["--strict", "--ignore-missing-imports", "--no-site-packages", "--cache-dir", "artifacts/mypy", .. Paths("{tools,Pgf.Tests}/**/*.py")]);
     Run("shellcheck", ["build.sh", ".ci/run", .. Paths("tools/**/*.sh")]);
 
     var tooLong = Paths("{Pgf.*,tools}/**/*.cs").SelectMany(path => System.IO.File.ReadLines(path)
