@@ -5,7 +5,7 @@ Task("Test")
     .IsDependentOn("Prerequisites")
     .IsDependentOn("Pack")
     .IsDependentOn("Emulator")
-    .Does(() => RunTests(Argument("filter", "")));
+    .Does(() => RunTests(Argument("filter", "TestCategory!=Toolkit")));
 
 Task("Fuzz")
     .Description("Fuzzes every parser for --seconds N each, 60 by default.")

@@ -28,7 +28,7 @@ public sealed record CallOptions
     public CancellationToken Cancellation { get; init; }
 
     /// <summary>
-    /// Bytes of device memory in which a gradient may keep the states at tile boundaries. The default is a few tiles'
+    /// Bytes of device memory in which a gradient may keep the states at tile boundaries. The default is one tile's
     /// worth. What does not fit goes to a temporary file.
     /// </summary>
     public long? MemoryBudget

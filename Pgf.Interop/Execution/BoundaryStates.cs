@@ -19,7 +19,7 @@ internal sealed class BoundaryStates : IDisposable
     {
         _folder = options.TemporaryFolder ?? Path.GetTempPath();
         long size = Math.Max(1, engine.StateBytes);
-        _inMemory = Math.Min(wanted, (options.MemoryBudget ?? (4 * engine.Backend.TileBytes)) / size);
+        _inMemory = Math.Min(wanted, (options.MemoryBudget ?? engine.Backend.TileBytes) / size);
         Slots = Math.Min(wanted, _inMemory + (options.DiskBudget / size));
 
         // With fewer slots than this the work would grow with the square of the length.

@@ -14,13 +14,16 @@ internal sealed class Wavefront : IDisposable
     /// <summary>With fewer tiles, filling and draining the pipeline wastes more than it gains.</summary>
     public const int LeastTiles = 4;
 
-    /// <summary>Two layers of a convolution and a scan. With fewer, lanes would mostly wait for the one scan.</summary>
+    /// <summary>Two layers of a convolution and a scan. With fewer, lanes may mostly wait for the one scan.</summary>
     private const int LeastStates = 4;
 
     /// <summary>
     /// Each lane reads all the weights and has its own gradients. A larger model's kernels share out well.
     /// </summary>
-    private const long MostWeightBytes = 8 << 20;
+    private const long MostWeights = 2 << 20;
+
+    /// <summary>The multiply-adds of a product that take as long as a scan does over one number of its state.</summary>
+    private const int ProductsPerState = 8;
 
     private readonly List<Engine> _lanes;
     private readonly Relay.Turn[] _turns;
@@ -59,15 +62,20 @@ internal sealed class Wavefront : IDisposable
     public static int LanesFor(Backend backend, Plan plan)
     {
         var graph = plan.Graph;
-        if (!backend.SharesHostMemory || backend.Lanes == 1 || graph.States.Count < LeastStates)
-            return 1;
+        long products = graph.StepMatrixElements;
 
         // The cotangent of a final state enters at the last tile, which only the leader could take.
-        bool fits = graph.Inputs.Where(input => input.Signal.Extent == Extent.Shared)
-            .Sum(input => input.Tensor.ByteCount) <= MostWeightBytes
+        bool fits = backend.SharesHostMemory && graph.States.Count > 0 && products <= MostWeights
             && graph.Nodes.Count(entry => entry.Node.State is not null) == graph.States.Count
             && !(plan.IsReverse && graph.Nodes.Any(entry => entry.Phase == Phase.Finish));
-        return fits ? Math.Min(backend.Lanes, graph.States.Count) : 1;
+        if (fits && graph.States.Count >= LeastStates)
+            return Math.Min(backend.Lanes, graph.States.Count);
+
+        // One layer keeps two lanes busy if its projections take as long as its scan. That holds for tangents, each
+        // of which repeats the products but shares the scan's exponentials.
+        bool isBalanced = plan is { IsReverse: false, Jet: JetKind.Dual or JetKind.Fan }
+            && products >= ProductsPerState * graph.States.Sum(state => (long)state.In.Width);
+        return fits && isBalanced && backend.Lanes == 2 ? 2 : 1;
     }
 
     /// <summary>Makes the visits, and leaves the leader as if it had made them all itself.</summary>

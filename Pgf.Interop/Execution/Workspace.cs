@@ -98,11 +98,14 @@ internal sealed class Workspace : IDisposable
         long crossing = graph.Inputs.Select(input => input.Signal).Concat(graph.Outputs.Select(output => output.Signal))
             .Where(signal => signal.Extent == Extent.PerStep)
             .Sum(signal => (long)signal.Width * Planes * _plan.Arithmetic.Size());
-        long weights = graph.Inputs.Where(input => input.Signal.Extent == Extent.Shared)
-            .Sum(input => input.Tensor.ByteCount);
+        long weights = graph.StepMatrixElements * _plan.Arithmetic.Size();
 
-        // Weights that outgrow the cache are read once a tile, and going backwards their gradients are too.
-        long budget = Math.Max(backend.TileBytes * (_plan.IsReverse ? 2 : 1), Math.Min(weights / 4, 96L << 20));
+        // Each tile reads all the weights. Going backwards it also adds to their gradients and their float64 totals.
+        long forWeights = Math.Min(_plan.IsReverse ? 10 * weights : weights / 4, 96L << 20);
+        long budget = Math.Max(backend.TileBytes * (_plan.IsReverse ? 2 : 1), forWeights);
+
+        // On the CPU a tensor that crosses passes through the cache once, and need not stay there.
+        crossing /= backend.SharesHostMemory ? 3 : 1;
         long rows = Math.Clamp(budget / Math.Max(1, computedBytesPerRow + crossing), StepQuantum, MostRows);
         long steps = rows / _frame.Batch;
         steps = steps >= StepQuantum

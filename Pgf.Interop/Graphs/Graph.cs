@@ -24,6 +24,10 @@ internal sealed partial class Graph
 
     public IReadOnlyList<GraphOutput> Outputs => _outputs;
 
+    /// <summary>The size of the weight matrices that every tile reads.</summary>
+    public long StepMatrixElements => _nodes.Where(entry => entry.Phase == Phase.Step)
+        .Select(entry => entry.Node).OfType<IMatrixReader>().Sum(node => (long)node.Matrix.Width);
+
     /// <summary>
     /// What usually makes this operator's results overflow, as a sentence for the error that reports it.
     /// </summary>

@@ -183,12 +183,7 @@ public sealed partial class TensorData
     }
 
     private static MemoryStore<T> NewStore<T>(int count, bool cleared)
-        where T : unmanaged
-    {
-        T[] elements = cleared ? new T[count] : GC.AllocateUninitializedArray<T>(count);
-        HugePages.Advise<T>(elements);
-        return new(elements);
-    }
+        where T : unmanaged => new(cleared ? new T[count] : GC.AllocateUninitializedArray<T>(count));
 
     private static int ArrayLength(ReadOnlySpan<long> shape) =>
         Shapes.Count(shape) is var count && count <= Array.MaxLength

@@ -23,8 +23,16 @@ public sealed class HalfPrecisionTests
         foreach (var call in new[] { Derivative.Jvp2, Derivative.Hvp })
         {
             reference.With(TestDevice.Cpu, exact => reference.With(device.Device, scan =>
-                scan.Evaluate(call, inputs, new CallOptions { Precision = half })
-                    .ShouldMatch(exact.Evaluate(call, inputs, Exact), 2 * Unit(half))));
+            {
+                var expected = exact.Evaluate(call, inputs, Exact);
+                var actual = () => scan.Evaluate(call, inputs, new CallOptions { Precision = half });
+                bool overflows = half == Precision.Float16
+                    && expected.Values.Any(tensor => tensor.ToArray<Half>().Any(Half.IsInfinity));
+                if (overflows)
+                    actual.Should().Throw<NonFiniteException>().WithMessage("*float16*");
+                else
+                    actual().ShouldMatch(expected, 2 * Unit(half));
+            }));
         }
     }
 
@@ -71,12 +79,16 @@ public sealed class HalfPrecisionTests
     private static double Unit(Precision half) => Math.ScaleB(1, half == Precision.Float16 ? -11 : -8);
 
     private static TensorSet Rounded(IEnumerable<KeyValuePair<string, TensorData>> tensors, Precision half) =>
-        TensorSet.Of(tensors.Select(pair =>
+        TensorSet.Of(tensors.Select(pair => KeyValuePair.Create(pair.Key, Rounded(pair.Value, half))));
+
+    /// <summary>A stiff decay rate lies beyond float16, and stays float32, as a call keeps it.</summary>
+    private static TensorData Rounded(TensorData tensor, Precision half)
     {
-        if (!pair.Value.ElementType.IsFloatingPoint())
-            return pair;
-        var bytes = new byte[pair.Value.Count * 2];
-        pair.Value.Read(0, bytes, half.StorageType());
-        return KeyValuePair.Create(pair.Key, TensorData.FromBytes(bytes, half.StorageType(), pair.Value.Shape));
-    }));
+        if (!tensor.ElementType.IsFloatingPoint())
+            return tensor;
+        var bytes = new byte[tensor.Count * 2];
+        tensor.Read(0, bytes, half.StorageType());
+        var rounded = TensorData.FromBytes(bytes, half.StorageType(), tensor.Shape);
+        return rounded.ToArray<float>().All(float.IsFinite) ? rounded : tensor;
+    }
 }

@@ -169,6 +169,10 @@ internal unsafe partial struct Strip<TJet, TLanes>
     {
         Lookahead =
             new Lookahead(Blocks * sizeof(TLanes), Chunks.Length, Blocks * Args->States / (Args->IsComplex ? 2 : 1));
+
+        // A strip that takes half of each row reads nearly in order, which the processor's own prefetcher follows.
+        if (Args->Channels <= 2 * _layout.Width)
+            return;
         foreach (nint operand in (ReadOnlySpan<nint>)[(nint)a, (nint)b, (nint)c, (nint)d])
             Lookahead.Add((Operand*)operand, Row + steps, Column(0));
     }
