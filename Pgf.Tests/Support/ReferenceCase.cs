@@ -1,3 +1,5 @@
+using System.Runtime.Intrinsics.Arm;
+using System.Runtime.Intrinsics.X86;
 using System.Text.Json;
 using FluentAssertions.Execution;
 using Pgf.Scans;
@@ -11,10 +13,11 @@ public sealed class ReferenceCase
     public const string OutsideVariable = "PGF_REAL_CASES";
 
     /// <summary>
-    /// The one result that is not held to its case's bound, which is 1e-6. It is a single sum of 257 terms that cancel
-    /// 23-fold: correctly rounded decays alone put it off by 8.6e-7, and the emulated GPU gives 2.1e-6.
+    /// The one result that is not always held to its case's bound, which is 1e-6. It is a single sum of 257 terms that
+    /// cancel 23-fold: correctly rounded decays alone put it off by 8.6e-7. The emulated GPU gives 2.1e-6, and a CPU
+    /// without fused multiply-add 1.6e-6.
     /// </summary>
-    private const double OneStepOnGpu = 3e-6;
+    private const double CancellingSum = 3e-6;
 
     private readonly string _folder;
     private readonly JsonElement _description;
@@ -107,8 +110,9 @@ public sealed class ReferenceCase
             double tolerance = precision == Precision.Float64
                 ? 1e-10
                 : _description.GetProperty("tolerance").GetProperty(name).GetDouble();
-            if (onGpu && (Name, name) == ("selective-one-step", "y"))
-                tolerance = OneStepOnGpu;
+            bool hasFma = Fma.IsSupported || AdvSimd.IsSupported;
+            if ((onGpu || !hasFma) && (Name, name) == ("selective-one-step", "y"))
+                tolerance = CancellingSum;
             Tensors.Error(actual[name], expected).Should().BeLessThanOrEqualTo(tolerance, $"{call} gives {name}");
         }
     }
