@@ -183,7 +183,12 @@ public sealed partial class TensorData
     }
 
     private static MemoryStore<T> NewStore<T>(int count, bool cleared)
-        where T : unmanaged => new(cleared ? new T[count] : GC.AllocateUninitializedArray<T>(count));
+        where T : unmanaged
+    {
+        T[] elements = cleared ? new T[count] : GC.AllocateUninitializedArray<T>(count);
+        HugePages.Advise<T>(elements);
+        return new(elements);
+    }
 
     private static int ArrayLength(ReadOnlySpan<long> shape) =>
         Shapes.Count(shape) is var count && count <= Array.MaxLength
