@@ -70,7 +70,7 @@ public abstract partial class Operator<TInputs> : Operator
     /// Computes only those parts of ∇⟨g, F(x)⟩ that <paramref name="gradient"/> has a tensor for, into them.
     /// </summary>
     public void GradInto(TInputs x, Outputs g, TInputs gradient, CallOptions? options = null) =>
-        EvaluateInto(new(JetKind.Real, x) { Cotangents = g }, Prefixed(Prefixes.Grad, gradient), options);
+        EvaluateInto(new(JetKind.Real, x) { Cotangents = g }, gradient.Under(Prefixes.Grad), options);
 
     /// <summary>F(x), the gradient, and the Hessian-vector product ∇²⟨g, F(x)⟩·v.</summary>
     public (Outputs Value, TInputs Gradient, TInputs Product) Hvp(
@@ -85,7 +85,7 @@ public abstract partial class Operator<TInputs> : Operator
     /// Computes only those parts of ∇²⟨g, F(x)⟩·v that <paramref name="product"/> has a tensor for, into them.
     /// </summary>
     public void HvpInto(TInputs x, Outputs g, TInputs v, TInputs product, CallOptions? options = null) =>
-        EvaluateInto(new(JetKind.Dual, x, v) { Cotangents = g }, Prefixed(Prefixes.Hvp, product), options);
+        EvaluateInto(new(JetKind.Dual, x, v) { Cotangents = g }, product.Under(Prefixes.Hvp), options);
 
     private static TSet Plane<TSet>(Dictionary<Result, TensorData> results, int plane, bool cotangent = false)
         where TSet : TensorSet, new()
@@ -99,9 +99,6 @@ public abstract partial class Operator<TInputs> : Operator
 
         return set;
     }
-
-    private static Dictionary<string, TensorData> Prefixed(string prefix, TensorSet set) =>
-        set.ToDictionary(pair => prefix + pair.Key, pair => pair.Value);
 
     private Dictionary<Result, TensorData> Compute(Request request, CallOptions? options) =>
         new Evaluation(this, request, options).RunToMemory();

@@ -50,6 +50,10 @@ public class TensorSet : IReadOnlyDictionary<string, TensorData>
         return set;
     }
 
+    /// <summary>The same tensors, each with a prefix before its name.</summary>
+    internal TensorSet Under(string prefix) =>
+        Of(this.Select(pair => KeyValuePair.Create(prefix + pair.Key, pair.Value)));
+
     /// <summary>The tensor of a name, or null.</summary>
     protected internal TensorData? Find(string name) => _tensors.TryGetValue(name, out var tensor) ? tensor : null;
 

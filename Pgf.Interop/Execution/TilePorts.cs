@@ -42,8 +42,8 @@ internal sealed unsafe class TilePorts : IDisposable
         Inputs = [.. PortsOf(plan, incoming: true)];
         Outputs = [.. PortsOf(plan, incoming: false)];
         _targets = new nint[Outputs.Length];
-        _flagBytes = Align((Outputs.Length + 1) * sizeof(int));
-        long Bytes(Port port) => Align(tileRows * port.RowBytes);
+        _flagBytes = Workspace.Align((Outputs.Length + 1) * sizeof(int));
+        long Bytes(Port port) => Workspace.Align(tileRows * port.RowBytes);
         Port[] halves = [.. Inputs.Concat(Outputs).Where(port => port.Type.IsHalf())];
         _wide = halves.Length == 0 ? null : backend.Allocate(2 * halves.Sum(Bytes));
         for (int index = 0; index < halves.Length; index++)
@@ -232,8 +232,6 @@ internal sealed unsafe class TilePorts : IDisposable
     private static InputException Overlap(Port result, Port other) =>
         new($"The memory for {result.FullName} overlaps that of {other.FullName}. Give it memory of its own.");
 
-    private static long Align(long bytes) => (bytes + 63) & -64;
-
     private static bool Takes(Port port, Pass pass) => pass == Pass.Reverse || !port.IsCotangent;
 
     private static bool IsDownloaded(Port port, in Tile tile) =>
@@ -241,7 +239,7 @@ internal sealed unsafe class TilePorts : IDisposable
 
     private static nint InTensor(Port port, in Tile tile) => port.Address + (nint)(tile.Start * port.RowBytes);
 
-    private long Bytes(Port port, int steps) => Align((long)_frame.Batch * steps * port.RowBytes);
+    private long Bytes(Port port, int steps) => Workspace.Align((long)_frame.Batch * steps * port.RowBytes);
 
     /// <summary>Whether kernels can use the caller's device memory, where the tile's rows must lie together.</summary>
     private bool IsInPlace(Port port, in Tile tile) =>

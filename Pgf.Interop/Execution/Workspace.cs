@@ -82,7 +82,8 @@ internal sealed class Workspace : IDisposable
 
     public void Dispose() => _memory.Dispose();
 
-    private static long Align(long bytes) => (bytes + 63) & -64;
+    /// <summary>Rounds a size up to whole cache lines.</summary>
+    public static long Align(long bytes) => (bytes + 63) & -64;
 
     private static Operand Planar(nint address, int planes, long planeBytes, long stride)
     {

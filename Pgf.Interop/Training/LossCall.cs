@@ -62,17 +62,14 @@ internal sealed class LossCall
     public double Value() => Run(new(JetKind.Real, _inputs), []);
 
     /// <summary>Fills the tensors of <paramref name="gradient"/>, and returns the value, as products do.</summary>
-    public double Grad(TensorSet gradient) => Run(Backwards(JetKind.Real), Prefixed(Prefixes.Grad, gradient));
+    public double Grad(TensorSet gradient) => Run(Backwards(JetKind.Real), gradient.Under(Prefixes.Grad));
 
     public double Hvp(TensorSet v, TensorSet product, TensorSet? gradient = null) => Run(
         Backwards(JetKind.Dual, v),
-        Prefixed(Prefixes.Hvp, product).Concat(Prefixed(Prefixes.Grad, gradient ?? TensorSet.Empty)));
+        product.Under(Prefixes.Hvp).Concat((gradient ?? TensorSet.Empty).Under(Prefixes.Grad)));
 
     public double GaussNewton(TensorSet v, TensorSet product) => Run(
-        Backwards(JetKind.Dual, v), Prefixed(Prefixes.Hvp, product), y => y.Graph.Add(new LinearizeNode(y)));
-
-    private static IEnumerable<KeyValuePair<string, TensorData>> Prefixed(string prefix, TensorSet set) =>
-        set.Select(pair => KeyValuePair.Create(prefix + pair.Key, pair.Value));
+        Backwards(JetKind.Dual, v), product.Under(Prefixes.Hvp), y => y.Graph.Add(new LinearizeNode(y)));
 
     private Request Backwards(JetKind jet, params TensorSet[] directions) => new(jet, _inputs, directions)
     {
