@@ -11,7 +11,7 @@ public sealed class SavedStateTests
     private static string Mamba => ReferenceCase.Named("mamba").Operator;
 
     /// <summary>Written by the first release, after 64 steps. Every later one must go on from it.</summary>
-    private static string Version1 => Repository.PathOf("Pgf.Tests", "Streaming", "flow-version-1.safetensors");
+    private static string Version1 => Repository.PathOf("Pgf.Tests", "Released", "flow-version-1.safetensors");
 
     [Test]
     public void A_state_saved_on_one_device_resumes_on_another(
