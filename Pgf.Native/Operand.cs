@@ -35,6 +35,9 @@ internal struct Operand
         return moved;
     }
 
+    /// <summary>The block that starts at a row, so many bytes into it.</summary>
+    public readonly Operand From(long row, long bytes) => Offset((row * Stride) + bytes);
+
     /// <summary>One plane as a matrix of plain numbers.</summary>
     public readonly Operand Plane(int plane) => new(Planes[plane], Stride);
 }

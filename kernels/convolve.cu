@@ -1,5 +1,5 @@
 // Jets: Real Dual HyperDual Fan
-// The causal depthwise convolution, then silu. A thread takes one element, and its neighbours in time come from the
+// The causal depthwise convolution. A thread takes one element, and its neighbours in time come from the
 // cache. Times below zero lie in the incoming state.
 #include "functions.cuh"
 #include "operand.cuh"
@@ -7,6 +7,7 @@
 
 struct ConvolveArgs {
     int batch, steps, channels, taps;
+    bool silu;
     Operand x, weight, bias;
     const int* reset;
     Operand stateIn, stateOut, y;
@@ -65,7 +66,8 @@ PGF_KERNEL(FlatThreads) convolve(ConvolveArgs args) {
     if (line.idle())
         return;
     if (line.index < args.steps) {
-        args.y.store(line.row(line.index), line.channel, silu(line.beforeSilu(line.index)));
+        Jet sum = line.beforeSilu(line.index);
+        args.y.store(line.row(line.index), line.channel, args.silu ? silu(sum) : sum);
     } else {
         int time = line.index - (args.taps - 1);
         Jet kept = line.reaches(time, args.steps - 1) ? line.input(time) : Jet{};
@@ -91,8 +93,8 @@ PGF_KERNEL(FlatThreads) convolve_adjoint_silu(ConvolveAdjointLaunch launch) {
         return;
     int64 row = line.row(line.index);
     Jet sum = line.beforeSilu(line.index);
-    launch.sumBar.store(row, line.channel,
-                        launch.bar.y.load(row, line.channel) * chainSlope(curve::silu(sum.value()), sum));
+    Jet yBar = launch.bar.y.load(row, line.channel);
+    launch.sumBar.store(row, line.channel, launch.args.silu ? yBar * chainSlope(curve::silu(sum.value()), sum) : yBar);
 }
 
 /// Each input, those of the incoming state first, gathers from the steps that it reached.

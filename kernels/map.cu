@@ -22,11 +22,23 @@ enum class MapFunction : int {
 
 enum class MapCombine : int { None, Add, Subtract, Multiply, Divide, Max, Min };
 
-struct MapArgs {
-    int rows, width;
+struct MapLink {
     MapFunction function;
     MapCombine combine;
-    Operand x, other, y;
+    Operand other;
+};
+
+struct NonFiniteFlags {
+    int* address;
+    int steps;
+};
+
+struct MapArgs {
+    int rows, width;
+    Operand x;
+    MapLink links[4];
+    Operand y;
+    NonFiniteFlags screen;
 };
 
 PGF_DEVICE Curve evaluate(MapFunction function, float x) {
@@ -70,8 +82,18 @@ PGF_KERNEL(FlatThreads) map(MapArgs args) {
     int64 row = flatIndex() / args.width, column = flatIndex() % args.width;
     if (row >= args.rows)
         return;
-    Jet x = args.x.load(row, column), other = args.other.load(row, column);
-    args.y.store(row, column, combined(args.combine, chain(evaluate(args.function, x.value()), x), other));
+    Jet x = args.x.load(row, column);
+#pragma unroll 1
+    for (const MapLink& link : args.links) {
+        if (link.function != MapFunction::Identity)
+            x = chain(evaluate(link.function, x.value()), x);
+        x = combined(link.combine, x, link.other.load(row, column));
+    }
+    args.y.store(row, column, x);
+    PGF_UNROLLED(p, Planes) {
+        if (args.screen.address && args.y.planes[p] && !(ptx::abs(x.plane[p]) <= 3.40282347e38f))
+            ptx::raise(args.screen.address + p, args.screen.steps - int(row) % args.screen.steps);
+    }
 }
 
 #if PGF_PLANES <= 2
@@ -80,24 +102,24 @@ PGF_KERNEL(FlatThreads) map_adjoint(Adjoint<MapArgs> both) {
     int64 row = flatIndex() / args.width, column = flatIndex() % args.width;
     if (row >= args.rows)
         return;
-    Jet x = args.x.load(row, column), other = args.other.load(row, column), yBar = bar.y.load(row, column);
-    Curve f = evaluate(args.function, x.value());
+    Jet x = args.x.load(row, column), other = args.links[0].other.load(row, column), yBar = bar.y.load(row, column);
+    Curve f = evaluate(args.links[0].function, x.value());
     Jet first = chain(f, x), firstBar = yBar, otherBar = yBar;
-    if (args.combine == MapCombine::Subtract) {
+    if (args.links[0].combine == MapCombine::Subtract) {
         otherBar = -yBar;
-    } else if (args.combine == MapCombine::Multiply) {
+    } else if (args.links[0].combine == MapCombine::Multiply) {
         firstBar = yBar * other;
         otherBar = yBar * first;
-    } else if (args.combine == MapCombine::Divide) {
+    } else if (args.links[0].combine == MapCombine::Divide) {
         firstBar = yBar * inverse(other);
         otherBar = -(firstBar * first * inverse(other));
-    } else if (args.combine == MapCombine::Max || args.combine == MapCombine::Min) {
-        bool taken = takesOther(args.combine, f.value, other.value());
+    } else if (args.links[0].combine == MapCombine::Max || args.links[0].combine == MapCombine::Min) {
+        bool taken = takesOther(args.links[0].combine, f.value, other.value());
         firstBar = select(taken, {}, yBar);
         otherBar = select(taken, yBar, {});
     }
     bar.x.add(row, column, firstBar * chainSlope(f, x));
-    if (args.combine != MapCombine::None)
-        bar.other.add(row, column, otherBar);
+    if (args.links[0].combine != MapCombine::None)
+        bar.links[0].other.add(row, column, otherBar);
 }
 #endif

@@ -7,6 +7,7 @@
 struct NormArgs {
     int rows, groups, groupWidth;
     float epsilon;
+    bool centered;
     Operand x, weight, y;
 };
 
@@ -14,13 +15,20 @@ struct Group {
     const NormArgs& args;
     int row, firstColumn;
 
+    /// The mean, and what rounding left of it.
+    Jet center = {}, residue = {};
+
     /// 1 / √(mean X² + ε).
     Jet scale;
 
     PGF_DEVICE explicit Group(const NormArgs& args)
         : args(args), row(ptx::block() / args.groups), firstColumn(ptx::block() % args.groups * args.groupWidth) {
+        if (args.centered) {
+            center = mean([&](int column) { return input(column); });
+            residue = mean([&](int column) { return input(column); });
+        }
         Jet square = mean([&](int column) {
-                         Jet x = args.x.load(row, column);
+                         Jet x = input(column);
                          return x * x;
                      }) +
                      args.epsilon;
@@ -39,7 +47,9 @@ struct Group {
             visit(firstColumn + i);
     }
 
-    PGF_DEVICE Jet normal(int column) const { return args.x.load(row, column) * scale; }
+    PGF_DEVICE Jet input(int column) const { return args.x.load(row, column) - center - residue; }
+
+    PGF_DEVICE Jet normal(int column) const { return input(column) * scale; }
 
     PGF_DEVICE Jet weighted(int column, Jet x) const {
         return args.weight.present() ? x * args.weight.load(row, column) : x;
@@ -58,9 +68,12 @@ PGF_KERNEL(FlatThreads) rms_norm_adjoint(Adjoint<NormArgs> both) {
     Group group(both.args);
     Jet along = group.mean(
         [&](int column) { return group.weighted(column, bar.y.load(group.row, column)) * group.normal(column); });
+    Jet shift = {};
+    if (both.args.centered)
+        shift = group.mean([&](int column) { return group.weighted(column, bar.y.load(group.row, column)); });
     group.each([&](int column) {
         Jet yBar = bar.y.load(group.row, column), normal = group.normal(column);
-        bar.x.add(group.row, column, group.scale * (group.weighted(column, yBar) - normal * along));
+        bar.x.add(group.row, column, group.scale * (group.weighted(column, yBar) - normal * along - shift));
         bar.weight.add(group.row, column, yBar * normal);
     });
 }

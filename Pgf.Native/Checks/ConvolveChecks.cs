@@ -11,9 +11,10 @@ internal static class ConvolveChecks
         .. OverJets("convolve", bench => Convolve(bench, steps: 65, taps: 4, resetSpacing: 0)),
         .. OverJets("convolve, packed", bench => Convolve(bench, steps: 67, taps: 4, resetSpacing: 4)),
         .. OverJets("convolve, short", bench => Convolve(bench, steps: 2, taps: 7, resetSpacing: 5), JetKind.Dual),
+        .. OverJets("convolve, plain", bench => Convolve(bench, steps: 19, taps: 2, resetSpacing: 7, silu: false)),
     ];
 
-    private static void Convolve(Workbench bench, int steps, int taps, int resetSpacing)
+    private static void Convolve(Workbench bench, int steps, int taps, int resetSpacing, bool silu = true)
     {
         const int Batch = 3, Channels = 17;
         int rows = Batch * steps, window = (taps - 1) * Channels;
@@ -24,6 +25,7 @@ internal static class ConvolveChecks
             Steps = steps,
             Channels = Channels,
             Taps = taps,
+            Silu = silu,
             X = bench.Input(rows, Channels),
             Weight = bench.Input(packed ? Batch : 1, taps * Channels),
             Bias = packed ? default : bench.Input(1, Channels),

@@ -15,6 +15,10 @@ internal static class ProductChecks
         .. OverJets("product, float16", bench => EveryLayout(bench, 17, 65, 35, ElementType.Float16), JetKind.Dual),
         .. OverJets("product, bfloat16", bench => EveryLayout(bench, 33, 17, 65, ElementType.BFloat16), JetKind.Real),
         .. OverJets("product, float16 and rows of any size", AnyMagnitude, JetKind.Real),
+        .. OverJets("product, fused", bench => Fused(bench, 35, 67, 21, ElementType.Float32)),
+        .. OverJets("product, fused and wide", bench => Fused(bench, 130, 100, 9, ElementType.Float32), JetKind.Dual),
+        .. OverJets("product, fused and deep", bench => Fused(bench, 10, 9, 700, ElementType.Float32), JetKind.Dual),
+        .. OverJets("product, fused float16", bench => Fused(bench, 15, 20, 35, ElementType.Float16), JetKind.Dual),
     ];
 
     private static void EveryLayout(Workbench bench, int rows, int columns, int depth, ElementType type)
@@ -47,6 +51,25 @@ internal static class ProductChecks
         args.Y = leftTransposed ? bench.Total(rows, columns) : bench.Output(rows, columns);
         args.Addend = leftTransposed ? args.Y : addend;
         bench.Queue.MatMul(bench.Jet, args);
+    }
+
+    /// <summary>A bias with an activation and a residual, with Y as the addend, and with a screen.</summary>
+    private static void Fused(Workbench bench, int rows, int columns, int depth, ElementType type)
+    {
+        var args = new MatMulArgs { Rows = rows, Columns = columns, Depth = depth, RightTransposed = true };
+        args.Left = bench.Input(rows, depth, -0.5, 0.5);
+        args.Right = bench.Weight(columns, depth, type, out args.RightType);
+        bench.Sparse = true;
+        args.Bias = bench.Input(1, columns);
+        var activated = args with { Activation = MapFunction.Softplus, Addend = bench.Input(rows, columns) };
+        bench.Queue.MatMul(bench.Jet, activated with { Y = bench.Output(rows, columns) });
+        var total = bench.Total(rows, columns);
+        bench.Queue.MatMul(bench.Jet, args with { Addend = total, Y = total });
+
+        bench.Sparse = false;
+        (args.Addend, args.Y) = (bench.NonFiniteInput(rows, columns), bench.Input(rows, columns));
+        foreach (var activation in (MapFunction[])[MapFunction.Identity, MapFunction.Silu])
+            bench.Queue.MatMul(bench.Jet, args with { Activation = activation, Screen = bench.Flags(rows / 5) });
     }
 
     /// <summary>Left lies far outside float16's range, above and below.</summary>

@@ -10,7 +10,10 @@ internal static class RowChecks
     [
         .. OverJets("map, every function", Functions),
         .. OverJets("map, every combination", Combinations),
-        .. OverJets("norm", Norm),
+        .. OverJets("map, chains", Chains),
+        .. OverJets("map, screened", Screened),
+        .. OverJets("norm", bench => Norm(bench, centered: false)),
+        .. OverJets("norm, centered", bench => Norm(bench, centered: true)),
         .. OverJets("log-softmax", LogSoftmax),
     ];
 
@@ -53,14 +56,47 @@ internal static class RowChecks
         bench.Queue.MapAdjoint(bench.Jet, args, cotangents);
     }
 
-    private static void Norm(Workbench bench)
+    private static void Chains(Workbench bench)
+    {
+        bench.Sparse = true;
+        foreach (var (rows, width, dense) in ((int, int, bool)[])[(131, 5, false), (2, 2101, false), (9, 36, true)])
+        {
+            bench.Dense = dense;
+            var args = new MapArgs { Rows = rows, Width = width, X = bench.Input(rows, width, -3, 3) };
+            args.Links[0] = new(MapFunction.Identity, MapCombine.Add, bench.Input(1, width));
+            args.Links[1] = new(MapFunction.Softplus);
+            args.Links[3] = new(MapFunction.Silu, MapCombine.Multiply, bench.Input(rows, width));
+            bench.Queue.Map(bench.Jet, args with { Y = bench.Output(rows, width) });
+            args.Y = bench.Total(rows, width);
+            args.Links[2] = new(MapFunction.Tanh, MapCombine.Subtract, args.Y);
+            bench.Queue.Map(bench.Jet, args);
+        }
+    }
+
+    private static void Screened(Workbench bench)
+    {
+        const int Steps = 23, Rows = 3 * Steps;
+        foreach (var (width, dense) in ((int, bool)[])[(37, false), (36, true)])
+        {
+            bench.Dense = dense;
+            var args = new MapArgs { Rows = Rows, Width = width, Combine = MapCombine.Add };
+            // The logarithm of what lies past the end of a row must raise no flag.
+            (args.Function, args.X) = (MapFunction.Log, bench.Input(Rows, width, 1, 2));
+            (args.Other, args.Y) = (bench.NonFiniteInput(Rows, width), bench.Input(Rows, width));
+            bench.Queue.Map(bench.Jet, args with { Screen = bench.Flags(Steps) });
+        }
+    }
+
+    private static void Norm(Workbench bench, bool centered)
     {
         bench.Sparse = true;
         foreach (var (groups, groupWidth, weightRows) in ((int, int, int)[])[(1, 17, 0), (3, 65, 1), (2, 1025, 3)])
         {
             int width = groups * groupWidth;
             var args = new NormArgs { Rows = 3, Groups = groups, GroupWidth = groupWidth, Epsilon = 1e-2 };
-            (args.X, args.Y) = (bench.Input(3, width), bench.Output(3, width));
+            // The mean dwarfs the deviations.
+            args.X = centered ? bench.Input(3, width, 999, 1001) : bench.Input(3, width);
+            (args.Centered, args.Y) = (centered, bench.Output(3, width));
             args.Weight = weightRows == 0 ? default : bench.Input(weightRows, width);
             bench.Queue.Norm(bench.Jet, args);
             if (!bench.HasAdjoint())

@@ -1,4 +1,5 @@
 using System.Runtime.InteropServices;
+using Pgf.Native.Kernels;
 
 namespace Pgf.Native.Checks;
 
@@ -77,6 +78,14 @@ internal sealed class Workbench(Backend backend, ElementType precision) : IDispo
 
         return pair;
     }
+
+    /// <summary>An input with an infinity or a NaN in the last column of every plane but the third.</summary>
+    public Operand NonFiniteInput(int rows, int width) => Input(rows, width, (plane, row, column) =>
+        plane == 2 || column < width - 1 || (row != rows - 2 - plane && row != (rows / 2) + plane) ? Uniform()
+        : plane == 0 ? double.NegativeInfinity : double.NaN);
+
+    /// <summary>Lowered flags, which are a result.</summary>
+    public NonFiniteFlags Flags(int steps) => new(Watch(new double[Jet.Planes()], ElementType.Int32), steps);
 
     public nint Integers(int count, Func<int, int> element) =>
         Upload([.. Enumerable.Range(0, count).Select(i => (double)element(i))], ElementType.Int32);

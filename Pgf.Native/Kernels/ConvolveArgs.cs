@@ -1,7 +1,7 @@
 namespace Pgf.Native.Kernels;
 
 /// <summary>
-/// A causal depthwise convolution, then silu: Y[t] = silu(Bias + Σₖ Weight[k]·X[t − (Taps − 1) + k]).
+/// A causal depthwise convolution: Y[t] = Bias + Σₖ Weight[k]·X[t − (Taps − 1) + k].
 /// </summary>
 internal struct ConvolveArgs
 {
@@ -9,6 +9,9 @@ internal struct ConvolveArgs
     public int Steps;
     public int Channels;
     public int Taps;
+
+    /// <summary>Whether Y is silu of that sum.</summary>
+    public bool Silu;
 
     /// <summary>Per step.</summary>
     public Operand X;

@@ -1,8 +1,8 @@
 namespace Pgf.Native.Kernels;
 
 /// <summary>
-/// Y = Left · Right + Addend, over jets: planes combine as <see cref="Jets.ProductPlane"/> says, and a term with an
-/// absent plane costs nothing. The adjoint is two more products.
+/// Y = Activation(Left · Right + Bias) + Addend, over jets: planes combine as <see cref="Jets.ProductPlane"/> says, and
+/// a term with an absent plane costs nothing. Without an activation, the adjoint is two more products.
 /// </summary>
 internal struct MatMulArgs
 {
@@ -33,7 +33,34 @@ internal struct MatMulArgs
     public Operand Left;
     public Operand Right;
 
-    /// <summary>Optional: a bias (one repeated row), a residual, or Y itself.</summary>
+    /// <summary>Optional: one repeated row.</summary>
+    public Operand Bias;
+
+    /// <summary>Unless it is the identity, Y must have every plane that is not zero: it holds the sums.</summary>
+    public MapFunction Activation;
+
+    /// <summary>Optional: a residual, or without an activation Y itself.</summary>
     public Operand Addend;
     public Operand Y;
+
+    /// <summary>Optional.</summary>
+    public NonFiniteFlags Screen;
+
+    /// <summary>The bias or the addend, from which the sums start. The epilogue adds the other.</summary>
+    public readonly Operand Start => StartsFromAddend ? Addend : Bias;
+
+    /// <summary>What is left to do once Y holds Left · Right + <see cref="Start"/>.</summary>
+    public readonly MapArgs Epilogue
+    {
+        get
+        {
+            var last = StartsFromAddend ? Bias : Addend;
+            var map = new MapArgs { Rows = Rows, Width = Columns, X = Y, Y = Y, Screen = Screen };
+            map.Links[0] = new(Activation, last.IsPresent ? MapCombine.Add : MapCombine.None, last);
+            return map;
+        }
+    }
+
+    private readonly bool StartsFromAddend =>
+        Activation == MapFunction.Identity && (Addend.IsPresent || !Bias.IsPresent);
 }

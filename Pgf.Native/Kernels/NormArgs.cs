@@ -7,6 +7,9 @@ internal struct NormArgs
     public int Groups;
     public int GroupWidth;
     public double Epsilon;
+
+    /// <summary>Whether X first loses each group's mean, as in LayerNorm and GroupNorm.</summary>
+    public bool Centered;
     public Operand X;
 
     /// <summary>Optional, and shaped like X.</summary>

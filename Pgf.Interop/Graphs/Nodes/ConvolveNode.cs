@@ -31,6 +31,7 @@ internal sealed class ConvolveNode(Signal x, Signal weight, Signal? bias, Signal
         Steps = frame.Steps,
         Channels = x.Width,
         Taps = weight.Width / x.Width,
+        Silu = true,
         X = bank[x],
         Weight = bank[weight],
         Bias = bank[bias],

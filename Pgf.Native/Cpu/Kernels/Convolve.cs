@@ -66,7 +66,10 @@ internal readonly unsafe struct Convolve : IKernel<ConvolveArgs>
             for (int item = first; item < end; item++)
             {
                 var block = new Block<TJet, TLanes>(args, item, scratch);
-                block.Outputs();
+                if (args->Silu)
+                    block.Outputs<Activations.Silu>();
+                else
+                    block.Outputs<Functions.Identity>();
                 block.ClearHidden(block._inputs + args->Steps);
                 Columns<TJet, TLanes>.Write(
                     &args->StateOut, block.SequenceOffset(&args->StateOut), block.RowBytes, block._count,
@@ -87,7 +90,8 @@ internal readonly unsafe struct Convolve : IKernel<ConvolveArgs>
         private static int Size(ConvolveArgs* args) => (2 * args->Taps) + args->Steps;
 
         [MethodImpl(Jit.Loop)]
-        private void Outputs()
+        private void Outputs<TFunction>()
+            where TFunction : struct, IFunction
         {
             var y = _args->Y;
             long at = StepOffset(&y);
@@ -95,7 +99,7 @@ internal readonly unsafe struct Convolve : IKernel<ConvolveArgs>
             for (int t = 0, steps = _args->Steps; t < steps; t++, at += y.Stride)
             {
                 var sum = Sum(t, ref visible);
-                Planes<TJet, TLanes>.Store(&y, at, _count, Activations.Silu.At(TJet.Value(sum)).Of(sum));
+                Planes<TJet, TLanes>.Store(&y, at, _count, TFunction.At(TJet.Value(sum)).Of(sum));
             }
 
             _visible = visible;
@@ -106,7 +110,10 @@ internal readonly unsafe struct Convolve : IKernel<ConvolveArgs>
             int steps = _args->Steps;
             TJet* dBias = scratch, dWeights = scratch + 1, dInputs = dWeights + _args->Taps;
             new Span<TJet>(scratch, Size(_args)).Clear();
-            Scatter(&cotangents->Y, dBias, dWeights, dInputs);
+            if (_args->Silu)
+                Scatter<Activations.Silu>(&cotangents->Y, dBias, dWeights, dInputs);
+            else
+                Scatter<Functions.Identity>(&cotangents->Y, dBias, dWeights, dInputs);
 
             // The inputs have served, so their place takes the cotangent of the state that was handed on.
             Read(&cotangents->StateOut, _inputs, _window);
@@ -124,15 +131,15 @@ internal readonly unsafe struct Convolve : IKernel<ConvolveArgs>
         }
 
         [MethodImpl(Jit.Loop)]
-        private void Scatter(Operand* dy, TJet* dBias, TJet* dWeights, TJet* dInputs)
+        private void Scatter<TFunction>(Operand* dy, TJet* dBias, TJet* dWeights, TJet* dInputs)
+            where TFunction : struct, IFunction
         {
             long at = StepOffset(dy);
             int visible = 0;
             for (int t = 0, steps = _args->Steps; t < steps; t++, at += dy->Stride)
             {
                 var sum = Sum(t, ref visible);
-                var dSum = Planes<TJet, TLanes>.Load(dy, at, _count) * Activations.Silu.At(TJet.Value(sum))
-                    .SlopeOf(sum);
+                var dSum = Planes<TJet, TLanes>.Load(dy, at, _count) * TFunction.At(TJet.Value(sum)).SlopeOf(sum);
                 *dBias += dSum;
                 for (int k = Math.Max(0, visible - t); k <= _window; k++)
                 {

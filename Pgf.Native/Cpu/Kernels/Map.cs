@@ -1,172 +1,86 @@
-using System.Runtime.CompilerServices;
 using Pgf.Native.Cpu.Lanes;
 using Pgf.Native.Cpu.Numbers;
 using Pgf.Native.Kernels;
 
 namespace Pgf.Native.Cpu.Kernels;
 
-/// <summary>Pointwise maps: one loop, driven by each function in turn.</summary>
+/// <summary>Pointwise maps. A chain takes a block that stays in the first-level cache link by link.</summary>
 internal readonly unsafe struct Map : IKernel<MapArgs>
 {
     private const int CyclesPerVector = 24;
 
+    /// <summary>A block over all planes. Its input, its result and a second operand each take as much.</summary>
+    private const int BlockBytes = 8 * 1024;
+
     public static void Forward<TJet, TLanes>(Workers workers, MapArgs* args)
         where TJet : unmanaged, IJet<TJet, TLanes>
-        where TLanes : unmanaged, ILanes<TLanes>
-    {
-        var call = new AdjointCall<MapArgs> { Args = *args };
-        Adjoint<TJet, TLanes>(workers, &call);
-    }
+        where TLanes : unmanaged, ILanes<TLanes> =>
+        workers.For(args->Rows, Math.Max(1, args->Length) * LinkCost<TLanes>(args), args, &Rows<TJet, TLanes>);
 
-    // The two directions share the switch over functions. A call with no cotangent for Y is the forward one.
     public static void Adjoint<TJet, TLanes>(Workers workers, AdjointCall<MapArgs>* call)
         where TJet : unmanaged, IJet<TJet, TLanes>
-        where TLanes : unmanaged, ILanes<TLanes> =>
-        workers.For(
-            call->Args.Rows,
-            (1 + (call->Args.Width / TLanes.Count)) * CyclesPerVector,
-            call,
-            &Loops<TJet, TLanes>.Rows);
+        where TLanes : unmanaged, ILanes<TLanes>
+    {
+        var link = new AdjointCall<LinkArgs> { Args = FirstLink(&call->Args) };
+        link.Cotangents = FirstLink(&call->Cotangents);
+        workers.For(call->Args.Rows, LinkCost<TLanes>(&call->Args), &link, &MapLoops<TJet, TLanes>.Rows);
+    }
 
-    private static class Loops<TJet, TLanes>
+    /// <summary>Runs one link over the first rows of its operands, on this thread.</summary>
+    public static void Link<TLanes>(JetKind jet, in LinkArgs args, int rows)
+        where TLanes : unmanaged, ILanes<TLanes>
+    {
+        var call = new AdjointCall<LinkArgs> { Args = args };
+        switch (jet)
+        {
+            case JetKind.Real: MapLoops<Real<TLanes>, TLanes>.Rows(&call, 0, rows); break;
+            case JetKind.Dual: MapLoops<Dual<TLanes>, TLanes>.Rows(&call, 0, rows); break;
+            case JetKind.HyperDual: MapLoops<HyperDual<TLanes>, TLanes>.Rows(&call, 0, rows); break;
+            default: MapLoops<Fan<TLanes>, TLanes>.Rows(&call, 0, rows); break;
+        }
+    }
+
+    private static long LinkCost<TLanes>(MapArgs* args)
+        where TLanes : unmanaged, ILanes<TLanes> => (1L + (args->Width / TLanes.Count)) * CyclesPerVector;
+
+    private static LinkArgs FirstLink(MapArgs* args) => new(args->Width, args->X, args->Links[0], args->Y);
+
+    private static void Rows<TJet, TLanes>(MapArgs* args, int first, int end)
         where TJet : unmanaged, IJet<TJet, TLanes>
         where TLanes : unmanaged, ILanes<TLanes>
     {
-        public static void Rows(AdjointCall<MapArgs>* call, int first, int end)
+        int links = Math.Max(1, args->Length), planes = sizeof(TJet) / sizeof(TLanes), size = TLanes.ElementSize;
+        var call = new AdjointCall<LinkArgs> { Args = FirstLink(args) };
+        if (links == 1 && !args->Screen.IsPresent)
         {
-            switch (call->Args.Function)
-            {
-                case MapFunction.Identity: Rows<Functions.Identity>(call, first, end); break;
-                case MapFunction.Negate: Rows<Functions.Negate>(call, first, end); break;
-                case MapFunction.Square: Rows<Functions.Square>(call, first, end); break;
-                case MapFunction.Abs: Rows<Functions.Abs>(call, first, end); break;
-                case MapFunction.Reciprocal: Rows<Functions.Reciprocal>(call, first, end); break;
-                case MapFunction.Sqrt: Rows<Functions.Sqrt>(call, first, end); break;
-                case MapFunction.Exp: Rows<Functions.Exp>(call, first, end); break;
-                case MapFunction.Log: Rows<Functions.Log>(call, first, end); break;
-                case MapFunction.Sigmoid: Rows<Activations.Sigmoid>(call, first, end); break;
-                case MapFunction.LogSigmoid: Rows<Activations.LogSigmoid>(call, first, end); break;
-                case MapFunction.Softplus: Rows<Activations.Softplus>(call, first, end); break;
-                case MapFunction.Silu: Rows<Activations.Silu>(call, first, end); break;
-                case MapFunction.Tanh: Rows<Activations.Tanh>(call, first, end); break;
-                default: Rows<Activations.EluPlusOne>(call, first, end); break;
-            }
+            MapLoops<TJet, TLanes>.Rows(&call, first, end);
+            return;
         }
 
-        private static void Rows<TFunction>(AdjointCall<MapArgs>* call, int first, int end)
-            where TFunction : struct, IFunction
-        {
-            if (call->Cotangents.Y.IsPresent)
-                AdjointRows<TFunction>(&call->Args, &call->Cotangents, first, end);
-            else if (call->Args.Combine < MapCombine.Divide)
-                ForwardRows<TFunction, Arithmetic>(&call->Args, first, end);
-            else
-                ForwardRows<TFunction, Choice>(&call->Args, first, end);
-        }
+        int most = BlockBytes / sizeof(TJet), vectors = Math.Min(most, 1 + ((args->Width - 1) / TLanes.Count));
+        var scratch = ThreadScratch.Get<TLanes>(most * planes);
+        var between = new Operand { Stride = vectors * sizeof(TLanes) };
+        for (int plane = 0; plane < planes; plane++)
+            between.Planes[plane] = (nint)(scratch + (plane * most));
 
-        [MethodImpl(Jit.Loop)]
-        private static void ForwardRows<TFunction, TCombine>(MapArgs* args, int first, int end)
-            where TFunction : struct, IFunction
-            where TCombine : struct, ICombine
+        for (int row = first, rows; row < end; row += rows)
         {
-            var combine = args->Combine;
-            for (long row = first; row < end; row++)
+            rows = Math.Min(most / vectors, end - row);
+            for (int column = 0, width; column < args->Width; column += width)
             {
-                long at = 0;
-                for (int left = args->Width; left > 0; left -= TLanes.Count, at += sizeof(TLanes))
+                width = Math.Min(vectors * TLanes.Count, args->Width - column);
+                long at = (long)column * size;
+                for (int i = 0; i < links; i++)
                 {
-                    var x = Planes<TJet, TLanes>.Load(&args->X, (row * args->X.Stride) + at, left);
-                    var y = TFunction.At(TJet.Value(x)).Of(x);
-                    if (combine != MapCombine.None)
-                    {
-                        y = TCombine.Of(
-                            combine, y, Planes<TJet, TLanes>.Load(&args->Other, (row * args->Other.Stride) + at, left));
-                    }
-
-                    Planes<TJet, TLanes>.Store(&args->Y, (row * args->Y.Stride) + at, left, y);
+                    var link = args->Links[i];
+                    link.Other = link.Other.From(row, at);
+                    var x = i == 0 ? args->X.From(row, at) : between;
+                    call.Args = new(width, x, link, i == links - 1 ? args->Y.From(row, at) : between);
+                    MapLoops<TJet, TLanes>.Rows(&call, 0, rows);
                 }
+
+                Screening.Block(args->Screen, planes, size, call.Args.Y, row, rows, width);
             }
-        }
-
-        [MethodImpl(Jit.Loop)]
-        private static void AdjointRows<TFunction>(MapArgs* args, MapArgs* cotangents, int first, int end)
-            where TFunction : struct, IFunction
-        {
-            var combine = args->Combine;
-            for (long row = first; row < end; row++)
-            {
-                long at = 0;
-                for (int left = args->Width; left > 0; left -= TLanes.Count, at += sizeof(TLanes))
-                {
-                    var x = Planes<TJet, TLanes>.Load(&args->X, (row * args->X.Stride) + at, left);
-                    var other = Planes<TJet, TLanes>.Load(&args->Other, (row * args->Other.Stride) + at, left);
-                    var dy = Planes<TJet, TLanes>.Load(&cotangents->Y, (row * cotangents->Y.Stride) + at, left);
-                    var function = TFunction.At(TJet.Value(x));
-                    var dMapped = Split(combine, function.Of(x), other, dy, out var dOther);
-                    Planes<TJet, TLanes>.Add(
-                        &cotangents->X, (row * cotangents->X.Stride) + at, left, dMapped * function.SlopeOf(x));
-                    Planes<TJet, TLanes>.Add(&cotangents->Other, (row * cotangents->Other.Stride) + at, left, dOther);
-                }
-            }
-        }
-
-        /// <summary>The adjoint of a combination: returns the cotangent of a, and gives that of b.</summary>
-        [MethodImpl(Jit.Inline)]
-        private static TJet Split(MapCombine combine, TJet a, TJet b, TJet dy, out TJet db)
-        {
-            var da = dy;
-            if (combine == MapCombine.Multiply)
-            {
-                da = dy * b;
-                db = dy * a;
-            }
-            else if (combine < MapCombine.Multiply)
-            {
-                db = combine == MapCombine.Add ? dy : default(TJet) - dy;
-            }
-            else if (combine == MapCombine.Divide)
-            {
-                var inverse = Functions.Reciprocal.At(TJet.Value(b)).Of(b);
-                da = dy * inverse;
-                db = default(TJet) - (da * (a * inverse));
-            }
-            else
-            {
-                da = Choose(combine, a, b, dy, default);
-                db = dy - da;
-            }
-
-            return da;
-        }
-
-        [MethodImpl(Jit.Inline)]
-        private static TJet Choose(MapCombine combine, TJet a, TJet b, TJet ifA, TJet ifB)
-        {
-            var sign = TLanes.Splat(combine == MapCombine.Max ? 1 : -1);
-            return TJet.IfLess(TJet.Value(a) * sign, TJet.Value(b) * sign, ifB, ifA);
-        }
-
-        /// <summary>
-        /// The combinations come in two sets, since all of them at once are more than the JIT will inline.
-        /// </summary>
-        private interface ICombine
-        {
-            static abstract TJet Of(MapCombine combine, TJet a, TJet b);
-        }
-
-        private readonly struct Arithmetic : ICombine
-        {
-            [MethodImpl(Jit.Inline)]
-            public static TJet Of(MapCombine combine, TJet a, TJet b) =>
-                combine == MapCombine.Multiply ? a * b : combine == MapCombine.Add ? a + b : a - b;
-        }
-
-        private readonly struct Choice : ICombine
-        {
-            [MethodImpl(Jit.Inline)]
-            public static TJet Of(MapCombine combine, TJet a, TJet b) => combine == MapCombine.Divide
-                ? a * Functions.Reciprocal.At(TJet.Value(b)).Of(b)
-                : Choose(combine, a, b, a, b);
         }
     }
 }

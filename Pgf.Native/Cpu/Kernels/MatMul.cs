@@ -26,6 +26,7 @@ internal sealed unsafe class MatMul<TLanes>(Workers workers) : IDisposable
     public void Run(JetKind jet, in MatMulArgs args)
     {
         var job = new Job { Args = args, Jet = jet, Panels = Panels<TLanes>.Count(args.Columns) };
+        (job.Start, job.Epilogue) = (args.Start, args.Epilogue.Links[0]);
         bool allPacked = args.RightIsConstant;
         for (int plane = 0; plane < jet.Planes() && args.RightIsConstant; plane++)
         {
@@ -72,7 +73,7 @@ internal sealed unsafe class MatMul<TLanes>(Workers workers) : IDisposable
             YStride = args->Y.Stride,
         };
 
-        // A bit for each plane of Y that holds its addend already.
+        // A bit for each plane of Y that holds the start of its sums already.
         int begun = 0;
         for (int start = 0; start < args->Depth; start += DepthPerPass)
         {
@@ -95,7 +96,7 @@ internal sealed unsafe class MatMul<TLanes>(Workers workers) : IDisposable
                     tile.Left = (byte*)args->Left.Planes[left] + (firstRow * tile.LeftRowStep)
                         + (start * tile.LeftDepthStep);
                     tile.Y = (byte*)args->Y.Planes[plane] + (firstRow * tile.YStride) + column;
-                    Operand* addend = begins ? &args->Addend : &args->Y;
+                    Operand* addend = begins ? &job->Start : &args->Y;
                     tile.AddendStride = addend->Stride;
                     tile.Addend = addend->Planes[plane] == 0
                         ? null
@@ -105,6 +106,19 @@ internal sealed unsafe class MatMul<TLanes>(Workers workers) : IDisposable
                 }
             }
         }
+
+        if (!job->Epilogue.IsIdentity || args->Screen.IsPresent)
+            Finish(job, firstRow, tile.RowCount, column, tile.Columns);
+    }
+
+    /// <summary>Runs the epilogue on an item's sums, which are still in the cache.</summary>
+    private static void Finish(Job* job, int firstRow, int rows, long columnBytes, int columns)
+    {
+        var y = job->Args.Y.From(firstRow, columnBytes);
+        var link = job->Epilogue with { Other = job->Epilogue.Other.From(firstRow, columnBytes) };
+        if (!link.IsIdentity)
+            Map.Link<TLanes>(job->Jet, new(columns, y, link, y), rows);
+        Screening.Block(job->Args.Screen, job->Jet.Planes(), TLanes.ElementSize, y, firstRow, rows, columns);
     }
 
     private static TLanes* Slice(Job* job, int plane, int panel, int start, int depth, TLanes* scratch)
@@ -118,6 +132,8 @@ internal sealed unsafe class MatMul<TLanes>(Workers workers) : IDisposable
     private struct Job
     {
         public MatMulArgs Args;
+        public Operand Start;
+        public MapLink Epilogue;
         public JetKind Jet;
         public PlaneAddresses Packed;
         public int Panels;

@@ -5,7 +5,7 @@ using Pgf.Native.Kernels;
 
 namespace Pgf.Native.Cpu.Kernels;
 
-/// <summary>The RMS norm.</summary>
+/// <summary>The RMS norm, of each group as it is or less its mean.</summary>
 internal readonly unsafe struct Norm : IKernel<NormArgs>
 {
     public static void Forward<TJet, TLanes>(Workers workers, NormArgs* args)
@@ -27,15 +27,19 @@ internal readonly unsafe struct Norm : IKernel<NormArgs>
         [MethodImpl(Jit.Loop)]
         public static void Forward(NormArgs* args, int first, int end)
         {
+            var centered = Scratch(args);
+            Operand* x = args->Centered ? &centered : &args->X;
             for (long row = first; row < end; row++)
             {
                 for (long group = 0; group < args->Groups; group++)
                 {
                     long at = group * args->GroupWidth * TLanes.ElementSize;
-                    var scale = InverseRms(args, (row * args->X.Stride) + at);
+                    if (args->Centered)
+                        Center(args, row, at, x);
+                    var scale = InverseRms(args, x, (row * x->Stride) + at);
                     for (int left = args->GroupWidth; left > 0; left -= TLanes.Count, at += sizeof(TLanes))
                     {
-                        var y = Planes<TJet, TLanes>.Load(&args->X, (row * args->X.Stride) + at, left) * scale;
+                        var y = Planes<TJet, TLanes>.Load(x, (row * x->Stride) + at, left) * scale;
                         Planes<TJet, TLanes>.Store(
                             &args->Y, (row * args->Y.Stride) + at, left, Weigh(args, row, at, left, y));
                     }
@@ -43,25 +47,28 @@ internal readonly unsafe struct Norm : IKernel<NormArgs>
             }
         }
 
-        // With n = x·scale and dn = dy·weight: dx = scale·(dn − n·mean(dn·n)).
+        // With n = x·scale and dn = dy·weight: dx = scale·(dn − n·mean(dn·n)), less scale·mean(dn) if x is centered.
         [MethodImpl(Jit.Loop)]
         public static void Adjoint(AdjointCall<NormArgs>* call, int first, int end)
         {
             NormArgs* args = &call->Args, cotangents = &call->Cotangents;
+            var centered = Scratch(args);
+            Operand* x = args->Centered ? &centered : &args->X;
             for (long row = first; row < end; row++)
             {
                 for (long group = 0; group < args->Groups; group++)
                 {
-                    long start = group * args->GroupWidth * TLanes.ElementSize;
-                    var scale = InverseRms(args, (row * args->X.Stride) + start);
-                    var along = TJet.Scale(
-                        Along(args, cotangents, row, start) * scale, TLanes.Splat(1.0 / args->GroupWidth));
-                    long at = start;
+                    long at = group * args->GroupWidth * TLanes.ElementSize;
+                    if (args->Centered)
+                        Center(args, row, at, x);
+                    var scale = InverseRms(args, x, (row * x->Stride) + at);
+                    TJet shift = default;
+                    var along = Along(call, x, row, at, &shift) * scale;
                     for (int left = args->GroupWidth; left > 0; left -= TLanes.Count, at += sizeof(TLanes))
                     {
-                        var normed = Planes<TJet, TLanes>.Load(&args->X, (row * args->X.Stride) + at, left) * scale;
+                        var normed = Planes<TJet, TLanes>.Load(x, (row * x->Stride) + at, left) * scale;
                         var dy = Planes<TJet, TLanes>.Load(&cotangents->Y, (row * cotangents->Y.Stride) + at, left);
-                        var dx = scale * (Weigh(args, row, at, left, dy) - (normed * along));
+                        var dx = scale * (Weigh(args, row, at, left, dy) - TJet.Fma(normed, along, shift));
                         Planes<TJet, TLanes>.Add(&cotangents->X, (row * cotangents->X.Stride) + at, left, dx);
                         Planes<TJet, TLanes>.Add(
                             &cotangents->Weight, (row * cotangents->Weight.Stride) + at, left, dy * normed);
@@ -70,34 +77,78 @@ internal readonly unsafe struct Norm : IKernel<NormArgs>
             }
         }
 
+        /// <summary>One repeated row, for X less its means.</summary>
+        private static Operand Scratch(NormArgs* args)
+        {
+            Operand row = default;
+            if (!args->Centered)
+                return row;
+            long vectors = 1 + ((long)args->Groups * args->GroupWidth / TLanes.Count);
+            var memory = (TLanes*)ThreadScratch.Get<TJet>(vectors);
+            for (int plane = 0; plane < sizeof(TJet) / sizeof(TLanes); plane++)
+                row.Planes[plane] = (nint)(memory + (plane * vectors));
+            return row;
+        }
+
+        // The second round takes away what rounding left of the mean, which matters where it dwarfs the deviations.
+        private static void Center(NormArgs* args, long row, long at, Operand* centered)
+        {
+            SubtractMean(args, &args->X, (row * args->X.Stride) + at, centered, at);
+            SubtractMean(args, centered, at, centered, at);
+        }
+
         [MethodImpl(Jit.Loop)]
-        private static TJet InverseRms(NormArgs* args, long at)
+        private static void SubtractMean(NormArgs* args, Operand* source, long from, Operand* target, long to)
+        {
+            TJet sum = default;
+            long at = 0;
+            for (int left = args->GroupWidth; left > 0; left -= TLanes.Count, at += sizeof(TLanes))
+                sum += Planes<TJet, TLanes>.Load(source, from + at, left);
+            var mean = Mean(args, sum);
+            at = 0;
+            for (int left = args->GroupWidth; left > 0; left -= TLanes.Count, at += sizeof(TLanes))
+            {
+                var x = Planes<TJet, TLanes>.Load(source, from + at, left);
+                Planes<TJet, TLanes>.Store(target, to + at, left, x - mean);
+            }
+        }
+
+        [MethodImpl(Jit.Loop)]
+        private static TJet InverseRms(NormArgs* args, Operand* source, long at)
         {
             TJet squares = default;
             for (int left = args->GroupWidth; left > 0; left -= TLanes.Count, at += sizeof(TLanes))
             {
-                var x = Planes<TJet, TLanes>.Load(&args->X, at, left);
+                var x = Planes<TJet, TLanes>.Load(source, at, left);
                 squares = TJet.Fma(x, x, squares);
             }
 
-            var mean = TJet.Scale(Planes<TJet, TLanes>.Sum(squares), TLanes.Splat(1.0 / args->GroupWidth));
+            var mean = Mean(args, squares);
             return Functions.InverseSqrt.At(TJet.Value(mean) + TLanes.Splat(args->Epsilon)).Of(mean);
         }
 
-        /// <summary>Σ dy·weight·x over a group.</summary>
+        /// <summary>Returns a group's mean of dn·x. If x is centered, gives its mean of dn too.</summary>
         [MethodImpl(Jit.Loop)]
-        private static TJet Along(NormArgs* args, NormArgs* cotangents, long row, long at)
+        private static TJet Along(AdjointCall<NormArgs>* call, Operand* x, long row, long at, TJet* shift)
         {
-            TJet sum = default;
+            NormArgs* args = &call->Args;
+            Operand* dy = &call->Cotangents.Y;
+            TJet products = default, sum = default;
             for (int left = args->GroupWidth; left > 0; left -= TLanes.Count, at += sizeof(TLanes))
             {
-                var dy = Planes<TJet, TLanes>.Load(&cotangents->Y, (row * cotangents->Y.Stride) + at, left);
-                var x = Planes<TJet, TLanes>.Load(&args->X, (row * args->X.Stride) + at, left);
-                sum = TJet.Fma(Weigh(args, row, at, left, dy), x, sum);
+                var dn = Weigh(args, row, at, left, Planes<TJet, TLanes>.Load(dy, (row * dy->Stride) + at, left));
+                products = TJet.Fma(dn, Planes<TJet, TLanes>.Load(x, (row * x->Stride) + at, left), products);
+                sum += dn;
             }
 
-            return Planes<TJet, TLanes>.Sum(sum);
+            if (args->Centered)
+                *shift = Mean(args, sum);
+            return Mean(args, products);
         }
+
+        [MethodImpl(Jit.Inline)]
+        private static TJet Mean(NormArgs* args, TJet sums) =>
+            TJet.Scale(Planes<TJet, TLanes>.Sum(sums), TLanes.Splat(1.0 / args->GroupWidth));
 
         [MethodImpl(Jit.Inline)]
         private static TJet Weigh(NormArgs* args, long row, long at, int left, TJet x) => args->Weight.IsPresent

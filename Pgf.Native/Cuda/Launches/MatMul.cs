@@ -15,6 +15,13 @@ internal sealed partial class CudaQueue
 
     public override void MatMul(JetKind jet, in MatMulArgs args)
     {
+        Sum(jet, args with { Addend = args.Start });
+        if (args.Epilogue is { Length: > 0 } or { Screen.IsPresent: true })
+            Map(jet, args.Epilogue);
+    }
+
+    private void Sum(JetKind jet, in MatMulArgs args)
+    {
         var ordinary = Math.Min(args.Rows, args.Columns) >= WideTile.Side * 3 / 4 ? WideTile : NarrowTile;
         if (!args.RightType.IsHalf() || args.LeftTransposed || Backend.ComputeCapability < 80)
         {

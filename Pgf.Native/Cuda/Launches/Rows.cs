@@ -32,10 +32,12 @@ internal sealed partial class CudaQueue
 
     /// <summary>The norm's arguments without their float64, which RTX cards convert slowly.</summary>
     private readonly record struct NormLaunch(
-        int Rows, int Groups, int GroupWidth, float Epsilon, Operand X, Operand Weight, Operand Y)
+        int Rows, int Groups, int GroupWidth, float Epsilon, bool Centered, Operand X, Operand Weight, Operand Y)
     {
         public NormLaunch(in NormArgs args)
-            : this(args.Rows, args.Groups, args.GroupWidth, (float)args.Epsilon, args.X, args.Weight, args.Y)
+            : this(
+                args.Rows, args.Groups, args.GroupWidth, (float)args.Epsilon, args.Centered, args.X,
+                args.Weight, args.Y)
         {
         }
     }

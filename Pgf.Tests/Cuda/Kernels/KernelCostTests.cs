@@ -128,7 +128,7 @@ internal sealed class KernelCostTests : EmulatedKernelFixture
         queue.Embed(jet, embed = embed with { Ids = bench.Integers(Rows, row => row % 16) });
         queue.EmbedAdjoint(jet, embed, embed with { Table = bar });
         var convolve = new ConvolveArgs { Batch = 1, Steps = Rows, Channels = Width, Taps = 4, X = x, Weight = taps };
-        queue.Convolve(jet, convolve = convolve with { StateIn = taps, StateOut = window, Y = y });
+        queue.Convolve(jet, convolve = convolve with { Silu = true, StateIn = taps, StateOut = window, Y = y });
         var cotangents = convolve with { X = bar, Weight = window, StateIn = window, StateOut = taps };
         queue.ConvolveAdjoint(jet, convolve, cotangents);
         queue.Gather(jet, new() { Rows = Rows, Outer = 1, Inner = Width, InnerStep = 1, X = x, Y = y });
