@@ -1,5 +1,5 @@
 using Pgf.Cli;
-using Pgf.Cli.Genome;
+using Pgf.Genomics;
 using Pgf.Tests.Support;
 
 namespace Pgf.Tests.Cli;
@@ -12,15 +12,12 @@ public sealed class DefaultModelTests
     private static int[] Lambda => Ids(Repository.PathOf("samples", "lambda.fa.gz"));
 
     [Test]
-    public void The_embedded_weights_are_the_checkpoint_beside_the_card_and_under_a_megabyte()
+    public void It_names_its_letters_and_is_under_a_megabyte()
     {
-        string folder = Repository.PathOf("tools", "Pgf.Cli", "DefaultModel");
-        using Model embedded = DefaultModel.Load(TestDevice.Cpu), saved = Model.Load(folder, TestDevice.Cpu);
-        var ids = TensorData.From(Lambda[..100], 100);
+        using var saved = Model.Load(DefaultModel.Folder, TestDevice.Cpu);
 
-        embedded.Run(ids).ToArray<float>().Should().Equal(saved.Run(ids).ToArray<float>());
         saved.Checkpoint!.Letters.Should().Equal(DnaLetters.Parse(DefaultModel.Letters));
-        new FileInfo(Path.Combine(folder, "model.safetensors")).Length.Should().BeLessThan(1_000_000);
+        new FileInfo(Path.Combine(DefaultModel.Folder, "model.safetensors")).Length.Should().BeLessThan(1_000_000);
     }
 
     [Test]
@@ -56,15 +53,15 @@ public sealed class DefaultModelTests
 
     private static int[] Ids(string fasta)
     {
-        using var genome = ReferenceGenome.Open(fasta);
+        using var genome = Genome.Open(fasta);
         byte[] bases = new byte[genome.Records[0].Length];
-        genome.Read(genome.Records[0], 0, bases);
+        genome.Records[0].Read(0, bases);
         return [.. bases.Select(letter => DefaultModel.Letters.IndexOf((char)letter))];
     }
 
     private static double BitsPerBase(int[] ids, int from = 1)
     {
-        using var model = DefaultModel.Load(TestDevice.Cpu);
+        using var model = Model.Load(DefaultModel.Folder, TestDevice.Cpu);
         int[] targets = ids[1..];
         Array.Fill(targets, -1, 0, from - 1);
         var inputs = new ModelInputs { InputIds = TensorData.From(ids[..^1], targets.Length) };

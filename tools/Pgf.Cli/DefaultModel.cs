@@ -1,5 +1,3 @@
-using Pgf.Files;
-
 namespace Pgf.Cli;
 
 /// <summary>The genome commands' DNA model when none is named. Its card lies beside its weights.</summary>
@@ -9,17 +7,7 @@ internal static class DefaultModel
     public const string Letters = "ACGTN";
 
     /// <summary>What the output calls it.</summary>
-    public static string Description => "a small demonstration Mamba, trained on E. coli 536";
+    public const string Description = "a small demonstration Mamba, trained on E. coli 536";
 
-    public static Model Load(Device device)
-    {
-        // The reader of tensor files takes a file.
-        using var resource = typeof(DefaultModel).Assembly.GetManifestResourceStream(WeightFiles.Single)!;
-        using var file = DiskFile.CreateScratch();
-        using var copy = new StoreStream(file, 0);
-        resource.CopyTo(copy);
-        var weights = Safetensors.Read(file).Tensors
-            .ToDictionary(pair => pair.Key, pair => TensorData.From(pair.Value.ToArray<float>(), pair.Value.Shape));
-        return Model.FromWeights(weights, device);
-    }
+    public static string Folder => Path.Combine(AppContext.BaseDirectory, "DefaultModel");
 }

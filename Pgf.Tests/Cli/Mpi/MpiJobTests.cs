@@ -2,7 +2,7 @@ using System.Diagnostics;
 using System.Globalization;
 using Pgf.Cli.Mpi;
 using Pgf.Models;
-using Pgf.Tests.Cli.Genome;
+using Pgf.Tests.Genomics;
 using Pgf.Tests.Support;
 
 namespace Pgf.Tests.Cli.Mpi;

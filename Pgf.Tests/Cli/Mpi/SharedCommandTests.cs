@@ -1,5 +1,5 @@
 using Pgf.Cli.Mpi;
-using Pgf.Tests.Cli.Genome;
+using Pgf.Tests.Genomics;
 using Pgf.Tests.Support;
 
 namespace Pgf.Tests.Cli.Mpi;

@@ -1,5 +1,4 @@
 using Pgf.Cli.Plots;
-using Pgf.Tests.Support;
 using SkiaSharp;
 
 namespace Pgf.Tests.Cli.Plots;
@@ -11,9 +10,9 @@ internal sealed class PlotTests
     {
         static int Ink(string title)
         {
-            using var folder = new TemporaryFolder();
-            new Chart(title, new Axis("step"), Axis.Log("loss")).Line("a", [1, 2], [1, 1e-9]).Save(folder["p.png"]);
-            using var picture = SKBitmap.Decode(folder["p.png"]);
+            var png = new MemoryStream();
+            new Figure(new Chart(title, new Axis("step"), Axis.Log("loss")).Line("a", [1, 2], [1, 1e-9])).Write(png);
+            using var picture = SKBitmap.Decode(png.ToArray());
             return picture.Pixels.Take(picture.Width * 50).Count(pixel => pixel.Red < 128);
         }
 

@@ -1,5 +1,5 @@
-using Pgf.Cli.Genome;
 using Pgf.Cli.Training;
+using Pgf.Genomics;
 using Pgf.Tests.Support;
 
 namespace Pgf.Tests.Cli.Training;
@@ -51,6 +51,6 @@ public sealed class BatchesTests
         using var folder = new TemporaryFolder();
         File.WriteAllText(folder["x.fa"], fasta);
         var tokens = new DnaLetters(DnaLetters.Parse(letters), letters.Length);
-        return new GenomeData(ReferenceGenome.Open(folder["x.fa"]), tokens, bothStrands: true, masked);
+        return new GenomeData(Genome.Open(folder["x.fa"]), tokens, bothStrands: true, masked);
     }
 }

@@ -1,17 +1,23 @@
 using System.Diagnostics;
-using Pgf.Cli.Genome;
-using Pgf.Cli.Genome.Formats;
 using Pgf.Cli.Mpi;
+using Pgf.Genomics;
 
 namespace Pgf.Cli.Commands;
 
 /// <summary>What a genome command works on, and the summary that it prints.</summary>
 internal sealed record GenomeJob(
-    ReferenceGenome Genome, GenomeModel Model, string ModelName, string Folder, Terminal Terminal)
+    Genome Genome, DnaModel Model, string ModelName, Device Device, string Folder, Terminal Terminal)
 {
     private const int MostListedFiles = 8;
 
     public Ranks Ranks => Terminal.Ranks;
+
+    public FileNames Names { get; } = new();
+
+    /// <summary>Two lines for a picture.</summary>
+    public string Subtitle(GenomeRecord record) =>
+        (record.Description == "" ? record.Name : $"{string.Concat(record.Description.Take(100))} ({record.Name})")
+        + $", {record.Length:N0} bases\nModel: {ModelName}";
 
     /// <summary>Creates the output folder, and says what is about to run. Check all input first.</summary>
     public OutputFolder Start()
@@ -21,7 +27,7 @@ internal sealed record GenomeJob(
         Say("Genome", $"{Genome.Path}: {Genome.Records.Sum(record => record.Length):N0} bases in {records:N0} "
             + (records == 1 ? "record" : "records"));
         Say("Model", ModelName);
-        Say("Device", $"{Model.Operator.Device.Name}, {Model.Options.Precision.ToString().ToLowerInvariant()}");
+        Say("Device", $"{Device.Name}, {Model.Options.Precision.ToString().ToLowerInvariant()}");
         return folder;
     }
 

@@ -1,5 +1,5 @@
 using System.CommandLine;
-using Pgf.Cli.Genome;
+using Pgf.Genomics;
 
 namespace Pgf.Cli.Commands;
 
@@ -46,13 +46,10 @@ internal sealed class GenomeOptions
             throw new InputException("--letters describes a --model, but none is given.");
 
         using var device = _common.OpenDevice(parsed);
-        using var model = path is null ? DefaultModel.Load(device) : Model.Load(path, device);
-        var ids = path is null ? DnaLetters.Parse(DefaultModel.Letters)
-            : letters is null ? model.Checkpoint!.Letters
-            : DnaLetters.Parse(letters);
-        var genomeModel = new GenomeModel(model, ids, _common.CallOptions(parsed, cancellation));
-        using var genome = ReferenceGenome.Open(parsed.GetRequiredValue(_genome), cancellation);
+        using var model = Model.Load(path ?? DefaultModel.Folder, device);
+        var dna = new DnaModel(model, letters, _common.CallOptions(parsed, cancellation));
+        using var genome = Genome.Open(parsed.GetRequiredValue(_genome), cancellation);
         string name = path ?? DefaultModel.Description;
-        work(new GenomeJob(genome, genomeModel, name, parsed.GetRequiredValue(_out), _common.Terminal(parsed)));
+        work(new GenomeJob(genome, dna, name, device, parsed.GetRequiredValue(_out), _common.Terminal(parsed)));
     }
 }

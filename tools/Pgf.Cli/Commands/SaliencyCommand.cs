@@ -1,8 +1,8 @@
 using System.CommandLine;
 using System.Diagnostics;
-using Pgf.Cli.Genome;
-using Pgf.Cli.Genome.Tracks;
 using Pgf.Cli.Mpi;
+using Pgf.Cli.Plots;
+using Pgf.Genomics;
 
 namespace Pgf.Cli.Commands;
 
@@ -35,8 +35,8 @@ internal static class SaliencyCommand
     }
 
     // Looking each record up refuses a name that two share, which a bedGraph could not tell apart.
-    private static Region[] Regions(string? text, ReferenceGenome genome) => text is null
-        ? [.. genome.Records.Where(each => each.Length > 0).Select(each => Region.Of(genome.Require(each.Name)))]
+    private static Region[] Regions(string? text, Genome genome) => text is null
+        ? [.. genome.Records.Where(each => each.Length > 0).Select(each => Region.Parse(each.Name, genome))]
         : [Region.Parse(text, genome)];
 
     private static void Run(GenomeJob job, Region[] regions, bool perLetter)
@@ -51,24 +51,35 @@ internal static class SaliencyCommand
         using var folder = job.Start();
         var drawn = regions.OrderByDescending(region => region.Length).Take(MostPictures).ToHashSet();
         var clock = new Stopwatch();
-        using (var report = new SaliencyReport(folder, perLetter, job.ModelName))
+        string[] columns = perLetter ? ["saliency", "A", "C", "G", "T"] : ["saliency"];
+        TrackWriter[] writers = [.. columns.Select(column => new TrackWriter(
+            folder.Create(column == "saliency" ? "saliency.bedGraph" : $"saliency_to_{column}.bedGraph")))];
+        (double likelihood, long scored, float peak, string peakPlace) = (0, 0, 0, "");
+        foreach (var (index, region) in regions.Index())
         {
-            foreach (var (index, region) in regions.Index())
+            using var progress = new ProgressLine(job.Terminal, $"record {index + 1} of {regions.Length}");
+            clock.Start();
+            using var track = SharedGenome.Obtain(job, region, index, progress);
+            clock.Stop();
+            (likelihood, scored) = (likelihood + track.LogLikelihood, scored + track.ScoredBases);
+            foreach (var (column, writer) in columns.Zip(writers))
+                writer.Write(track, column, wholeRecord: true);
+            long position = track.Region.Start;
+            var top = track.Values("saliency").Select(value => (value, at: ++position)).MaxBy(each => each.value);
+            if (top.value > peak)
+                (peak, peakPlace) = (top.value, $"{top.at:N0} of {region.Record.Name}");
+            if (drawn.Contains(region))
             {
-                using var progress = new ProgressLine(job.Terminal, $"record {index + 1} of {regions.Length}");
-                clock.Start();
-                using var saliency = SharedGenome.Obtain(job, region, index, progress);
-                clock.Stop();
-                report.Add(saliency, drawn.Contains(region));
+                SaliencyFigure.Draw(region, track, job.Subtitle(region.Record))
+                    .Write(folder.Create($"saliency_{job.Names.Claim(region.Record.Name)}.png"));
             }
-
-            double bits = -report.LogLikelihood / Math.Log(2) / Math.Max(1, report.ScoredBases);
-            job.Say("Likelihood", $"{report.LogLikelihood:N2} nats over {report.ScoredBases:N0} bases: "
-                + $"{bits:F4} bits a base");
-            if (report.Peak is (var strength, { } record, var position))
-                job.Say("Peak", $"{strength:G3} nats at base {position:N0} of {record.Name}");
         }
 
+        Array.ForEach(writers, writer => writer.Dispose());
+        double bits = -likelihood / Math.Log(2) / Math.Max(1, scored);
+        job.Say("Likelihood", $"{likelihood:N2} nats over {scored:N0} bases: {bits:F4} bits a base");
+        if (peak > 0)
+            job.Say("Peak", $"{peak:G3} nats at base {peakPlace}");
         job.SaySpeed(clock.Elapsed, (regions.Sum(region => region.End), "with the gradient"));
         job.Finish(folder);
     }

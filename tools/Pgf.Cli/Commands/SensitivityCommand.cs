@@ -1,9 +1,8 @@
 using System.CommandLine;
 using System.Diagnostics;
-using Pgf.Cli.Genome.Formats;
-using Pgf.Cli.Genome.Tracks;
-using Pgf.Cli.Genome.Variants;
 using Pgf.Cli.Mpi;
+using Pgf.Cli.Plots;
+using Pgf.Genomics;
 
 namespace Pgf.Cli.Commands;
 
@@ -27,13 +26,13 @@ internal static class SensitivityCommand
         {
             Description = "The change in the logits below which an effect counts as gone.",
             HelpName = "NORM",
-            DefaultValueFactory = _ => new ForkLimits().Threshold,
+            DefaultValueFactory = _ => new ScoreOptions().Threshold,
         };
         var maxReach = new Option<long>("--max-reach")
         {
             Description = "The most bases after a variant that count towards its score.",
             HelpName = "BASES",
-            DefaultValueFactory = _ => new ForkLimits().MaxReach,
+            DefaultValueFactory = _ => new ScoreOptions().MaxReach,
         };
         var skip = new Option<bool>("--skip-mismatches")
         {
@@ -51,47 +50,62 @@ internal static class SensitivityCommand
                 throw new InputException("Give either --variant [RECORD:]POSITION:REF:ALT or --vcf FILE.");
             if (path is null && terminal.Ranks.Size > 1)
                 throw new InputException("--mpi shares out the variants of a --vcf. Trace a --variant without it.");
-            var limits = new ForkLimits(parsed.GetValue(threshold), parsed.GetValue(maxReach));
+            var limits = new ScoreOptions
+            {
+                Threshold = parsed.GetValue(threshold),
+                MaxReach = parsed.GetValue(maxReach),
+            };
             if (limits.Threshold is not (>= 0 and < double.PositiveInfinity))
                 throw new InputException($"--threshold is {limits.Threshold}. Expected a number, 0 or more.");
             if (limits.MaxReach < 0)
                 throw new InputException($"--max-reach is {limits.MaxReach}. Expected 0 or more bases.");
 
-            using var file = path is null ? null : TextFile.Open(path);
-            options.Run(parsed, file is null ? job => Trace(job, texts, limits) : ScoreFile, cancellation);
-            void ScoreFile(GenomeJob job) => Score(job, file, limits, parsed.GetValue(skip));
+            options.Run(parsed, path is null ? job => Trace(job, texts, limits) : ScoreFile, cancellation);
+            void ScoreFile(GenomeJob job) => Score(job, path, limits, parsed.GetValue(skip));
         });
     }
 
-    private static void Trace(GenomeJob job, string[] texts, ForkLimits limits)
+    private static void Trace(GenomeJob job, string[] texts, ScoreOptions limits)
     {
         Variant[] variants = [.. texts.Select(text => Variant.Parse(text, job.Genome)).Distinct()];
+        if (!variants.All(variant => variant.IsSubstitution))
+            throw new InputException("An insertion or a deletion has no derivative. Give it in a --vcf for its score.");
         using var folder = job.Start();
-        var names = variants.ToDictionary(variant => variant, variant => folder.Names.Claim(
-            (job.Genome.Records.Count > 1 ? $"{variant.Record.Name}_" : "")
-            + $"{variant.Position}_{variant.Reference}_{variant.Alternate}"));
-
         var clock = Stopwatch.StartNew();
-        var tracer = new SensitivityTracer(job.Model, job.Genome, limits);
-        List<(SensitivityTrack Track, VariantEffect Effect)> results;
+        var results = new List<(SensitivityTrack Track, VariantScore Score, string Name)>();
         using (var progress = new ProgressLine(job.Terminal, "sensitivity"))
-            results = tracer.Trace(variants, variant => folder.CreateText(names[variant] + ".bedGraph"), progress);
-        clock.Stop();
-
-        foreach (var (track, effect) in results)
         {
-            new SensitivityFigure(track).Draw(job.ModelName).Write(folder.Create(names[track.Variant] + ".png"));
-            Describe(job, track, effect);
+            foreach (var (variant, score, track) in job.Model.Trace(variants, limits, progress))
+            {
+                string name = job.Names.Claim((job.Genome.Records.Count > 1 ? $"{variant.Record.Name}_" : "")
+                    + $"{variant.Position}_{variant.Reference}_{variant.Alternate}");
+                results.Add((new SensitivityTrack(variant, limits.Threshold), score, name));
+                using (track)
+                using (var writer = new TrackWriter(folder.Create(name + ".bedGraph")))
+                {
+                    writer.Write(track, "sensitivity", wholeRecord: true);
+                    foreach (float[] norms in track.Values("sensitivity").Chunk(4096))
+                        results[^1].Track.Add(norms);
+                }
+            }
         }
 
-        job.SaySpeed(
-            clock.Elapsed,
-            (tracer.ValueBases, "as values only"),
-            (results.Sum(result => result.Track.Computed), "with the tangent"));
+        clock.Stop();
+        foreach (var (track, score, name) in results)
+        {
+            new SensitivityFigure(track).Draw(job.Subtitle(track.Variant.Record)).Write(folder.Create(name + ".png"));
+            Describe(job, track, score);
+        }
+
+        long traced = results.Sum(result => result.Track.Computed);
+        job.SaySpeed(clock.Elapsed, (BasesBefore(variants), "as values only"), (traced, "with the tangent"));
         job.Finish(folder);
     }
 
-    private static void Describe(GenomeJob job, SensitivityTrack track, VariantEffect effect)
+    private static long BasesBefore(IEnumerable<Variant> variants) =>
+        variants.GroupBy(variant => variant.Record).Sum(group => group.Max(variant => variant.Start));
+
+    private static void Describe(GenomeJob job, SensitivityTrack track, VariantScore effect)
     {
         var variant = track.Variant;
         long rest = variant.Record.Length - variant.Start - track.Computed;
@@ -105,45 +119,43 @@ internal static class SensitivityCommand
             job.Say("", $"The tangent is exactly zero over the last {rest:N0} bases, so they were not computed.");
         job.Say("  Likelihood", $"{effect.Exact:+0.####;-0.####;0} nats exactly; {effect.FirstOrder:+0.####;-0.####;0} "
             + $"to first order, {effect.SecondOrder:+0.####;-0.####;0} to second"
-            + (effect.CutShort ? $" (over the first {effect.Followed:N0} bases: see --max-reach)" : ""));
+            + (effect.CutShort ? $" (over the first {effect.BasesFollowed:N0} bases: see --max-reach)" : ""));
     }
 
-    private static void Score(GenomeJob job, TextFile file, ForkLimits limits, bool skipsMismatches)
+    private static void Score(GenomeJob job, string path, ScoreOptions limits, bool skipsMismatches)
     {
-        var list = new VariantList(file, job.Genome, skipsMismatches);
+        using var file = VariantFile.Open(path, job.Genome, skipsMismatches);
         using var folder = job.Start();
         var clock = Stopwatch.StartNew();
-        using var scorer = new VariantScorer(job.Model, job.Genome, limits);
-        (VariantEffect[], long)? scores;
+        VariantScore[]? effects;
         using (var progress = new ProgressLine(job.Terminal, "variants"))
-            scores = SharedGenome.Score(job.Ranks, scorer, list.Variants, progress);
+            effects = SharedGenome.Score(job.Ranks, file.Variants, share => job.Model.Score(share, limits, progress));
         clock.Stop();
-        if (scores is not var (effects, trunkBases))
+        if (effects is null)
             return;
 
         string settings = $"threshold {limits.Threshold}; max-reach {limits.MaxReach}; model {job.ModelName}";
-        VariantReport.Write(file, list, effects, settings, folder);
-        var skips = list.Skips.OfType<string>().CountBy(status => status);
+        file.Write(folder, effects, settings);
         job.Say("Alleles", $"{effects.Length:N0} scored"
-            + string.Concat(skips.Select(pair => $", {pair.Value:N0} {pair.Key}")));
+            + string.Concat(file.Skipped.Select(pair => $", {pair.Value:N0} {pair.Key}")));
         if (effects.Length > 0)
         {
-            job.Say("Forks", $"{effects.Average(effect => effect.Followed):N0} bases on average; each ends once "
-                + $"the logits move by less than {limits.Threshold} for {VariantFork.PieceSteps} bases");
+            job.Say("Forks", $"{effects.Average(effect => effect.BasesFollowed):N0} bases on average; each ends once "
+                + $"the logits move by less than {limits.Threshold}");
         }
 
         if (effects.Count(effect => effect.CutShort) is > 0 and var cut)
             job.Say("", $"{cut:N0} were cut short at {limits.MaxReach:N0} bases. Raise --max-reach or --threshold.");
         if (new Agreement(effects) is { IsKnown: true } agreement)
         {
-            string subtitle = $"{Path.GetFileName(file.Name)}\nModel: {job.ModelName}";
+            string subtitle = $"{Path.GetFileName(path)}\nModel: {job.ModelName}";
             agreement.Draw(subtitle).Write(folder.Create("variants.png"));
             foreach (var (name, summary) in agreement.Summaries)
                 job.Say(name, summary);
         }
 
-        long forked = effects.Sum(effect => effect.Followed);
-        job.SaySpeed(clock.Elapsed, (trunkBases, "of the reference"), (forked, "in forks"));
+        long forked = effects.Sum(effect => effect.BasesFollowed);
+        job.SaySpeed(clock.Elapsed, (BasesBefore(file.Variants), "of the reference"), (forked, "in forks"));
         job.Finish(folder);
     }
 }

@@ -1,7 +1,7 @@
 using System.CommandLine;
-using Pgf.Cli.Genome;
 using Pgf.Cli.Training;
 using Pgf.Files;
+using Pgf.Genomics;
 using Pgf.Models;
 
 namespace Pgf.Cli.Commands;
@@ -90,7 +90,7 @@ internal sealed class TrainingInputs
         var (letters, mask) = (new DnaLetters(Letters(parsed, model), model.OutputWidth), parsed.Within(_mask, 0, 1));
         if (letters.TokensOf('N').Count > 1)
             parsed.Refuse("to a model with no token for N", _mask);
-        var genome = ReferenceGenome.Open(parsed.GetRequiredValue(_data)[0], cancellation);
+        var genome = Genome.Open(parsed.GetRequiredValue(_data)[0], cancellation);
         return new GenomeData(genome, letters, parsed.GetValue(_bothStrands), mask);
     }
 

@@ -1,6 +1,6 @@
 using System.Diagnostics;
-using Pgf.Cli.Genome.Formats;
 using Pgf.Cli.Plots;
+using Pgf.Genomics;
 
 namespace Pgf.Cli.Experiments;
 

@@ -1,4 +1,4 @@
-using Pgf.Cli.Genome.Formats;
+using Pgf.Genomics;
 
 namespace Pgf.Cli.Experiments;
 

@@ -71,9 +71,6 @@ internal sealed class Chart(string title, Axis x, Axis y)
             note.OffsetY = (12 * anchor.VerticalFraction()) - 6;
         });
 
-    /// <summary>Writes this chart alone as a PNG file.</summary>
-    public void Save(string path) => new Figure(this).Save(path);
-
     public void Draw(SKCanvas canvas, PixelRect area)
     {
         _ = EmbeddedFont.Typeface;

@@ -1,4 +1,3 @@
-using Pgf.Files;
 using ScottPlot;
 using SkiaSharp;
 
@@ -22,9 +21,6 @@ internal sealed class Figure(params IReadOnlyList<Chart> charts)
 
     /// <summary>The height in pixels of a chart of weight 1.</summary>
     public int RowHeight { get; init; } = 520;
-
-    /// <summary>Writes a PNG file, whole or not at all.</summary>
-    public void Save(string path) => AtomicFile.Write(path, Write);
 
     public void Write(Stream png)
     {

@@ -1,6 +1,5 @@
 using System.Buffers;
-using Pgf.Cli.Genome;
-using Pgf.Cli.Genome.Formats;
+using Pgf.Genomics;
 
 namespace Pgf.Cli.Training;
 
@@ -9,7 +8,7 @@ namespace Pgf.Cli.Training;
 /// <param name="letters">The model's tokens.</param>
 /// <param name="bothStrands">Whether half of the varied windows are read from the other strand.</param>
 /// <param name="masked">The share of a varied window's inputs that are replaced by N.</param>
-internal sealed class GenomeData(ReferenceGenome genome, DnaLetters letters, bool bothStrands, double masked)
+internal sealed class GenomeData(Genome genome, DnaLetters letters, bool bothStrands, double masked)
     : TrainingData
 {
     /// <summary>The complement of each of <see cref="Bases.Iupac"/>.</summary>
@@ -58,7 +57,7 @@ internal sealed class GenomeData(ReferenceGenome genome, DnaLetters letters, boo
         using var buffer = MemoryPool<byte>.Shared.Rent(codes.Length);
         var bases = buffer.Memory.Span[..codes.Length];
         long first = reversed ? window.Length + 1 - start - codes.Length : start;
-        genome.Read(genome.Records[window.Sequence], window.Start + first, bases);
+        genome.Records[window.Sequence].Read(window.Start + first, bases);
         for (int index = 0; index < codes.Length; index++)
             codes[index] = reversed ? Complements.IndexOf((char)bases[^(index + 1)]) : Bases.Index((char)bases[index]);
     }

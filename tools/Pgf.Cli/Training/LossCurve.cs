@@ -1,5 +1,5 @@
-using Pgf.Cli.Genome.Formats;
 using Pgf.Cli.Plots;
+using Pgf.Genomics;
 
 namespace Pgf.Cli.Training;
 

@@ -1,0 +1,38 @@
+using Pgf.Files;
+
+namespace Pgf.Genomics;
+
+/// <summary>The files of one run. None replaces an older file before <see cref="Commit"/>.</summary>
+public sealed class OutputFolder : IDisposable
+{
+    private readonly string _folder;
+    private readonly List<AtomicFile> _files = [];
+    private readonly List<string> _paths = [];
+
+    /// <summary>Creates the folder, unless it exists.</summary>
+    public OutputFolder(string folder)
+    {
+        AtomicFile.CreateFolder(folder);
+        _folder = folder;
+    }
+
+    /// <summary>The files so far.</summary>
+    public IReadOnlyList<string> Paths => _paths;
+
+    /// <summary>Starts a file. Dispose of any writer on top of it before the commit.</summary>
+    public Stream Create(string name)
+    {
+        var path = Path.Combine(_folder, name);
+        _files.Add(AtomicFile.Create(path));
+        _paths.Add(path);
+        return _files[^1].Stream;
+    }
+
+    /// <summary>Puts all files in place.</summary>
+    public void Commit() => AtomicFile.CommitTogether(_files);
+
+    /// <summary>Deletes the files, unless they were committed.</summary>
+    public void Dispose() => _files.ForEach(file => file.Dispose());
+
+    internal StreamWriter CreateText(string name) => new(Create(name), bufferSize: 1 << 14, leaveOpen: true);
+}

@@ -1,0 +1,56 @@
+using Pgf.Genomics;
+using ScottPlot;
+
+namespace Pgf.Cli.Plots;
+
+/// <summary>Draws a region's saliency, with some of what lies upstream, which is what it depends on.</summary>
+internal static class SaliencyFigure
+{
+    public static Figure Draw(Region region, Track track, string subtitle)
+    {
+        long first = Math.Max(0, region.Start - Math.Max(300, region.Length / 2)), place = track.Region.Start;
+        var binned = BinnedTrack.Linear(first, region.End, region.End - first <= 1000 ? 1000 : 500);
+        foreach (float strength in track.Values("saliency"))
+        {
+            if (place++ >= first)
+                binned.Add(place - 1, [strength]);
+        }
+
+        var bins = binned.Bins;
+        double[] places = [.. bins.Select(bin => bin.Middle + 1)];
+
+        // Upstream of a region the saliency fades over powers of ten. The room on top is for the legend.
+        bool isPart = region.Length < region.Record.Length;
+        double top = Math.Max(1e-30, bins.Max(bin => bin.Max)) * (isPart ? 10 : 1.25);
+        double floor = isPart ? top * 1e-6 : 0;
+        IEnumerable<double> Shown(Func<Bin, double> of) => bins.Select(bin => Math.Max(of(bin), floor / 10));
+        long width = bins.Max(bin => bin.End - bin.Start);
+        var chart = new Chart(
+            "",
+            new Axis("Position (bases)") { Min = bins[0].Start, Max = region.End + 1 },
+            new Axis("Saliency (nats)", isPart) { Min = floor, Max = top })
+        { Legend = Alignment.UpperLeft };
+        if (isPart)
+        {
+            double[] ends = [region.Start + 0.5, region.End + 0.5];
+            chart.Band("The region", ends, [floor, floor], [top, top], Chart.Palette[4].WithAlpha(0.15));
+        }
+
+        if (width > 1)
+        {
+            chart.Band(
+                $"Least to greatest of {width:N0} neighbouring bases", places, Shown(bin => bin.Min),
+                Shown(bin => bin.Max), Chart.Palette[0].WithAlpha(0.25));
+        }
+
+        chart.Line(width > 1 ? "Their mean" : "Each base", places, Shown(bin => bin.Mean), Chart.Palette[0]);
+        string subject = !isPart ? "the sequence" : $"bases {region.Start + 1:N0} to {region.End:N0}";
+        return new Figure(chart)
+        {
+            Title = $"How much each base matters to the likelihood of {subject}",
+            Subtitle = subtitle,
+            Caption = "Saliency is how far the log-likelihood would move, to first order, if that one base were "
+                + "replaced: the root mean square over the three other bases. One nat is a factor of 2.7.",
+        };
+    }
+}
