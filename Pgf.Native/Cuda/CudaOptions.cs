@@ -34,6 +34,9 @@ internal sealed record CudaOptions
     /// <summary>The only folder to take NVRTC from, or null to look in the usual places.</summary>
     public string? NvrtcFolder { get; init; } = Setting(NvrtcVariable);
 
+    /// <summary>Asks NVRTC for PTX even where it could write a CUBIN, which the emulator cannot run.</summary>
+    public bool CompileToPtx { get; init; }
+
     /// <summary>Where compiled kernels are kept between runs, or null to keep none.</summary>
     public string? CacheFolder { get; init; } = Setting(CacheVariable) ?? KernelCache.DefaultFolder();
 

@@ -15,7 +15,6 @@ internal sealed class DriverTests : EmulatorFixture
 
         TextAt(name).Should().Be("PTX emulator");
         new[] { 75, 76, 16 }.Select(attribute => Get("cuDeviceGetAttribute", attribute, 0)).Should().Equal(7, 5, 3);
-        Get("cuOccupancyMaxActiveBlocksPerMultiprocessor", Load(Kernel("", target: "sm_75")), 256, 0).Should().Be(4);
     }
 
     [Test]

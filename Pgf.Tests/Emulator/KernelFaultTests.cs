@@ -12,6 +12,8 @@ internal sealed class KernelFaultTests : EmulatorFixture
     private const string ReadNeighbour = "xor.b32 %r2, %r1, 4; ld.shared.u32 %r0, [%r2];";
     private const string ReadOtherWarp = "xor.b32 %r2, %t, 32; mad.lo.u32 %r2, %r2, 4, s; ld.shared.u32 %r0, [%r2];";
     private const string LoadFirst = "ld.global.u32 %r0, [%out];", StoreMine = "st.global.u32 [%mine], %t;";
+    private const string CopyAhead = Fill + StoreMine + "cp.async.ca.shared.global [%r1], [%mine], 4;";
+    private const string Arrive = "red.global.add.u32 [%out+256], 1;", Barrier = "bar.sync 0;";
     private const string InSecondBlock = "mov.u32 %r1, %ctaid.x; setp.eq.u32 %p0, %r1, 0; @%p0 ret;";
 
     [TestCase("st.global.u32 [%mine+4], %t;", IllegalAddress, "thread 63 writes 4 bytes out of bounds, at offset 256")]
@@ -29,6 +31,7 @@ internal sealed class KernelFaultTests : EmulatorFixture
     [TestCase("st.shared.u32 [s+-4], %t;", IllegalAddress, "out of bounds")]
     [TestCase("ld.shared.u32 %r0, [more+16];", IllegalAddress, "dynamic shared offset 16")]
     [TestCase(Fill + "ld.shared.v2.u32 {%r0, %r1}, [s];", LaunchFailed, "thread 0 reads 8 bytes in a race")]
+    [TestCase(CopyAhead + "bar.sync 0; cp.async.wait_all;" + ReadNeighbour, LaunchFailed, "which thread 1 wrote")]
     [TestCase("st.shared.u32 [s], %t;", LaunchFailed, "thread 1 writes 4 bytes in a race")]
     [TestCase(Fill + ReadNeighbour, LaunchFailed, "which thread 1 wrote")]
     [TestCase(Fill + "bar.warp.sync -1; ld.shared.u32 %r0, [s];", LaunchFailed, "thread 32 reads 4 bytes in a race")]
@@ -70,10 +73,12 @@ internal sealed class KernelFaultTests : EmulatorFixture
     [TestCase(StoreMine + LoadFirst, 1, "thread 1 reads 4 bytes in a race with a write by another thread")]
     [TestCase(LoadFirst + StoreMine, 1, "thread 0 writes 4 bytes in a race with a read by another thread")]
     [TestCase(LoadFirst + "bar.sync 0;" + InSecondBlock + StoreMine, 2, "in a race with a read by another block")]
+    [TestCase(Arrive + Barrier + StoreMine + Arrive, 2, "in a race with a write by another block")]
+    [TestCase(Arrive + StoreMine + Barrier + Arrive, 2, "in a race with a write by another block")]
     public void A_race_in_global_memory_is_a_fault(string code, int blocks, string reason)
     {
         using var races = PtxEmulator.With(Setting.GlobalRaces, 1);
-        Launch(Load(Kernel(code)), Upload(new int[64]), threads: 64, blocks);
+        Launch(Load(Kernel(code)), Upload(new int[65]), threads: 64, blocks);
 
         Call("cuCtxSynchronize").Should().Be(LaunchFailed);
         PtxEmulator.LastError.Should().Contain(reason);
@@ -83,10 +88,11 @@ internal sealed class KernelFaultTests : EmulatorFixture
     [TestCase(InSecondBlock + "ld.global.u32 %r0, [%mine];" + StoreMine, 2)]
     [TestCase(LoadFirst, 2)]
     [TestCase("red.global.max.s32 [%out], %t;", 2)]
+    [TestCase(Arrive + Barrier + StoreMine + Barrier + Arrive, 2)]
     public void Threads_that_use_global_memory_in_order_do_not_race(string code, int blocks)
     {
         using var races = PtxEmulator.With(Setting.GlobalRaces, 1);
-        Launch(Load(Kernel(code)), Upload(new int[64]), threads: 64, blocks);
+        Launch(Load(Kernel(code)), Upload(new int[65]), threads: 64, blocks);
 
         Call("cuCtxSynchronize").Should().Be(0, PtxEmulator.LastError);
     }

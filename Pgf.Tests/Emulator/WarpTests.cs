@@ -1,3 +1,4 @@
+using Pgf.Emulator.Control;
 using Pgf.Tests.Support;
 
 namespace Pgf.Tests.Emulator;
@@ -117,7 +118,7 @@ internal sealed class WarpTests : EmulatorFixture
     }
 
     [Test]
-    public void Instructions_float64_local_memory_and_registers_are_counted()
+    public void Instructions_float64_and_local_memory_are_counted()
     {
         Results("""
             .local .align 8 .b8 frame[8];
@@ -128,6 +129,39 @@ internal sealed class WarpTests : EmulatorFixture
         var counters = PtxEmulator.Counters["k"];
         (counters.Launches, counters.Instructions, counters.WarpInstructions).Should().Be((1, 40 * 23, 2 * 23));
         (counters.ByKind["add.u32"], counters.Float64Instructions, counters.LocalBytes).Should().Be((200, 40, 320));
-        counters.PeakRegisters.Should().Be(4, "%mine and %d0 are live together, and each has two words");
+    }
+
+    [Test]
+    public void A_profile_counts_the_lines_of_a_sample_of_the_blocks()
+    {
+        using var sampling = PtxEmulator.With(Setting.ProfiledBlocks, 4);
+        string ptx = Kernel("""
+            ld.global.u32 %r0, [%mine];
+            again: add.u32 %r0, %r0, 1; setp.lt.u32 %p0, %r0, 5; @%p0 bra again;
+            """);
+        Launch(Load(ptx), Allocate(1024), threads: 64, blocks: 1000).Should().Be(0);
+        Do("cuCtxSynchronize");
+
+        var profile = PtxEmulator.Profiles.Should().ContainSingle().Subject;
+        (profile.Blocks, profile.BlockWarps, profile.Sample.Blocks).Should().Be((1000, 2, 4));
+        (profile.WarpsByLine[FirstLine], profile.WarpsByLine[FirstLine + 1]).Should().Be((8, 40));
+        (profile.Ptx, profile.SpannedBytes).Should().Be((ptx, 256));
+    }
+
+    [TestCase("cp.async.wait_all;", 0, 7)]
+    [TestCase("cp.async.commit_group; cp.async.wait_group 0;", 0, 7)]
+    [TestCase("cp.async.commit_group; cp.async.commit_group; cp.async.wait_group 1;", 0, 7)]
+    [TestCase("cp.async.wait_all;", 4, 0)]
+    [TestCase("cp.async.commit_group; cp.async.wait_group 1;", 0, -1)]
+    [TestCase("cp.async.wait_group 0;", 0, -1)]
+    public void An_asynchronous_copy_lands_at_the_wait_for_its_group_padded_with_zeros(
+        string wait, int offset, int expected)
+    {
+        string body = $"""
+            cp.async.cg.shared.global [s], [%out], 16, 4; {wait}
+            ld.shared.u32 %r0, [s+{offset}]; st.global.u32 [%out], %r0;
+            """;
+
+        Run(Kernel(body, ".shared .align 16 .b8 s[16];"), (int[])[7], threads: 1).Should().Equal(expected);
     }
 }

@@ -11,11 +11,16 @@ namespace Pgf.Tests.Support;
 /// </summary>
 internal static unsafe class PtxEmulator
 {
+    /// <summary>A driver that loads the PTX of any NVRTC 12 or 13.</summary>
+    public const int NewestDriver = 13_090;
+
     private static readonly Lazy<nint> Library = new(() =>
     {
         if (!IsBuilt)
             throw new FileNotFoundException($"{Folder} has no emulator. Run ./build.sh --target Emulator.");
-        NativeLibrary.Load(Path.Combine(Folder, "libcuda.so.1"));
+        nint driver = NativeLibrary.Load(Path.Combine(Folder, "libcuda.so.1"));
+        if (TestGpu.NvrtcFolder is not null)
+            Exchange(driver, Setting.DriverVersion, NewestDriver);
         return NativeLibrary.Load(Path.Combine(Folder, "libnvrtc.so.12"));
     });
 
@@ -28,6 +33,8 @@ internal static unsafe class PtxEmulator
 
     /// <summary>The stream operations since the last <see cref="Reset"/>, as they were issued.</summary>
     public static StreamOperation[] Order => Report("order", ReportJson.Default.Order);
+
+    public static List<LaunchProfile> Profiles => Report("profiles", ReportJson.Default.Profiles);
 
     public static Totals Totals => Report("totals", ReportJson.Default.Totals);
 
@@ -77,8 +84,14 @@ internal static unsafe class PtxEmulator
         return awaited.Contains(earlier.Id);
     }
 
-    private static long Exchange(Setting setting, long value) =>
-        ((delegate* unmanaged<int, long, long>)Export("emulatorSet"))((int)setting, value);
+    private static long Exchange(Setting setting, long value)
+    {
+        Load();
+        return Exchange(Library.Value, setting, value);
+    }
+
+    private static long Exchange(nint library, Setting setting, long value) =>
+        ((delegate* unmanaged<int, long, long>)NativeLibrary.GetExport(library, "emulatorSet"))((int)setting, value);
 
     private static T Report<T>(string topic, JsonTypeInfo<T> type) => JsonSerializer.Deserialize(Report(topic), type)!;
 

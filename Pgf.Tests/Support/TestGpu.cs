@@ -11,6 +11,12 @@ internal static class TestGpu
 
     public static bool IsEmulated { get; } = !IsReal && OperatingSystem.IsLinux();
 
+    /// <summary>
+    /// The folder of one of NVIDIA's NVRTCs, if <c>PGF_TEST_NVRTC</c> puts it in the place of the emulator's stand-in.
+    /// </summary>
+    public static string? NvrtcFolder { get; } =
+        Environment.GetEnvironmentVariable("PGF_TEST_NVRTC") is { Length: > 0 } folder ? folder : null;
+
     public static string CacheFolder => Repository.PathOf("artifacts", "kernel-cache");
 
     /// <summary>
@@ -30,6 +36,8 @@ internal static class TestGpu
     public static CudaOptions Options(bool compiled, ScanForm form) => new()
     {
         UseNvrtc = compiled,
+        NvrtcFolder = NvrtcFolder ?? new CudaOptions().NvrtcFolder,
+        CompileToPtx = IsEmulated && NvrtcFolder is not null,
         ScanForm = form,
         CacheFolder = CacheFolder,
         // The emulator notices stale and unwritten memory only if every block is fresh.

@@ -30,6 +30,9 @@ internal static unsafe partial class Libc
     [LibraryImport("libc", EntryPoint = "munmap")]
     public static partial void Release(byte* address, long bytes);
 
+    [LibraryImport("libc", EntryPoint = "raise")]
+    public static partial void Raise(int signal);
+
     [LibraryImport("libc", EntryPoint = "mmap")]
     private static partial nint Map(nint address, long bytes, int protection, int flags, int file, long offset);
 

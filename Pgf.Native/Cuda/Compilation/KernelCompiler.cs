@@ -20,7 +20,7 @@ internal sealed class KernelCompiler
         _sources = options.Sources;
         _cache = options.CacheFolder is { } folder ? new KernelCache(folder, options.Warn) : null;
         _gpuName = gpu.Name;
-        _cubin = architecture == gpu.ComputeCapability;
+        _cubin = architecture == gpu.ComputeCapability && !options.CompileToPtx;
         _target = $"{(_cubin ? "sm" : "compute")}_{architecture}";
     }
 
@@ -37,7 +37,7 @@ internal sealed class KernelCompiler
             {
                 var compiler = new KernelCompiler(nvrtc, architecture, gpu, options);
                 route = $"compiled at run time by NVRTC {nvrtc.Version} for {compiler._target}";
-                if (!compiler._cubin)
+                if (architecture != gpu.ComputeCapability)
                     route += $", because it does not know compute capability {gpu.Capability}";
                 return compiler;
             }

@@ -42,6 +42,11 @@ internal sealed class SourceProgram(string source, string name, Dictionary<strin
     {
         if (Settings.Get(Setting.NvrtcFails) != 0)
             throw new NvrtcException(NvrtcResult.Compilation, $"{name}: error: the setting NvrtcFails is on");
+        if (Settings.Get(Setting.NvrtcSignal) is > 0 and var signal)
+        {
+            Libc.Raise((int)signal);
+            Thread.Sleep(Timeout.Infinite);
+        }
         var folder = Directory.CreateTempSubdirectory("ptx-emulator-").FullName;
         try
         {

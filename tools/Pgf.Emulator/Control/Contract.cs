@@ -22,7 +22,7 @@ internal enum Setting
 
     MemoryBytes,
 
-    /// <summary>If above zero, a launch made now runs only this many blocks, the grid's last.</summary>
+    /// <summary>If above zero, a launch made now runs only this many blocks, the grid's last; if below, none.</summary>
     LastBlocks,
 
     /// <summary>How many device or pinned allocations succeed before all fail; -1 for no limit.</summary>
@@ -48,6 +48,18 @@ internal enum Setting
 
     /// <summary>If not zero, a race in global memory within a launch is a fault. The search is slow.</summary>
     GlobalRaces,
+
+    /// <summary>
+    /// If above zero, a launch runs a sample of this many blocks, and leaves a <see cref="LaunchProfile"/> in place of
+    /// counters. Memory that is allocated meanwhile starts as zeros.
+    /// </summary>
+    ProfiledBlocks,
+
+    /// <summary>How much host memory can be pinned at once.</summary>
+    PinnedBytes,
+
+    /// <summary>If above zero, a compilation sends its own process this signal, and never returns.</summary>
+    NvrtcSignal,
 }
 
 /// <summary>Warp-wide requests to global memory, the bytes asked for, and the 32-byte sectors that held them.</summary>
@@ -98,10 +110,19 @@ internal sealed class KernelCounters
     public long LocalBytes { get; set; }
 
     public int LocalFrameBytes { get; set; }
-
-    /// <summary>An estimate: the most 32-bit values but parameters live at once, before ptxas reorders.</summary>
-    public int PeakRegisters { get; set; }
 }
+
+/// <summary>One launch, of which a sample of the blocks has run.</summary>
+/// <param name="Kernel">The entry's name.</param>
+/// <param name="Ptx">The text of its module.</param>
+/// <param name="Blocks">The blocks of the whole grid.</param>
+/// <param name="BlockWarps">The warps of a block.</param>
+/// <param name="SpannedBytes">The global memory between each instruction's lowest and highest address.</param>
+/// <param name="Sample">The counts of the blocks that ran.</param>
+/// <param name="WarpsByLine">How often a warp of those blocks ran each line that holds an instruction.</param>
+internal sealed record LaunchProfile(
+    string Kernel, string Ptx, long Blocks, int BlockWarps, long SpannedBytes, KernelCounters Sample,
+    Dictionary<int, long> WarpsByLine);
 
 internal enum OperationKind { Kernel, Upload, Download, Copy, Fill, Record, Wait, Callback }
 
@@ -128,6 +149,7 @@ internal sealed class Totals
 [JsonSourceGenerationOptions(UseStringEnumConverter = true)]
 [JsonSerializable(typeof(Dictionary<string, KernelCounters>), TypeInfoPropertyName = "Counters")]
 [JsonSerializable(typeof(StreamOperation[]), TypeInfoPropertyName = "Order")]
+[JsonSerializable(typeof(List<LaunchProfile>), TypeInfoPropertyName = "Profiles")]
 [JsonSerializable(typeof(LiveResources))]
 [JsonSerializable(typeof(Totals))]
 internal sealed partial class ReportJson : JsonSerializerContext;

@@ -34,6 +34,7 @@ internal static unsafe class ControlExports
         {
             "counters" => JsonSerializer.Serialize(Records.Counters, ReportJson.Default.Counters),
             "order" => JsonSerializer.Serialize([.. Records.Order], ReportJson.Default.Order),
+            "profiles" => JsonSerializer.Serialize(Records.Profiles, ReportJson.Default.Profiles),
             "live" => JsonSerializer.Serialize(Live(), ReportJson.Default.LiveResources),
             "totals" => JsonSerializer.Serialize(Records.Totals, ReportJson.Default.Totals),
             "error" => Records.LastError,

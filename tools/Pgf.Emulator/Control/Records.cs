@@ -12,6 +12,8 @@ internal static class Records
     /// <summary>The most recent stream operations, as they were issued.</summary>
     public static Queue<StreamOperation> Order { get; } = [];
 
+    public static List<LaunchProfile> Profiles { get; } = [];
+
     public static Totals Totals { get; private set; } = new();
 
     public static string LastError { get; private set; } = "";
@@ -37,6 +39,7 @@ internal static class Records
     {
         Counters.Clear();
         Order.Clear();
+        Profiles.Clear();
         (Totals, LastError) = (new(), "");
     }
 }

@@ -28,6 +28,7 @@ internal static class Settings
             Setting.Multiprocessors => 128,
             Setting.MemoryBytes => 24L << 30,
             Setting.AllocationsLeft or Setting.LaunchesLeft => -1,
+            Setting.PinnedBytes => long.MaxValue,
             Setting.Watchdog => 1L << 28,
             _ => 0,
         };

@@ -20,6 +20,14 @@ internal static unsafe class DeviceExports
     [UnmanagedCallersOnly(EntryPoint = "cuDriverGetVersion")]
     public static Status Version(int* version) => Plain(() => Give(version, (int)Settings.Get(Setting.DriverVersion)));
 
+    /// <summary>NVIDIA's NVRTC calls this without checking that it exists, and does without the table.</summary>
+    [UnmanagedCallersOnly(EntryPoint = "cuGetExportTable")]
+    public static Status ExportTable(nint* table, byte* _)
+    {
+        Plain(() => Give(table, 0));
+        return Status.NotSupported;
+    }
+
     [UnmanagedCallersOnly(EntryPoint = "cuGetErrorName")]
     public static Status ErrorName(Status status, nint* text) => Describe(status, text, name =>
         status == Status.Success ? "CUDA_SUCCESS" : "CUDA_ERROR_" + name);

@@ -62,13 +62,4 @@ internal static class Hardware
         > 0 and <= LastAttribute => 0,
         _ => throw new DriverException(Status.InvalidValue, $"There is no device attribute {attribute}."),
     };
-
-    /// <summary>The blocks that fit on a multiprocessor. A thread's registers are handed out in eights.</summary>
-    public static int Occupancy(int threads, int registers, long sharedBytes)
-    {
-        var lanes = (threads + Warp.Size - 1) / Warp.Size * Warp.Size;
-        var byRegisters = Registers / (lanes * ((registers + 7) / 8 * 8));
-        var byShared = (int)(SharedPerMultiprocessor / Math.Max(1, sharedBytes + ReservedShared));
-        return new[] { BlocksPerMultiprocessor, ThreadsPerMultiprocessor / lanes, byRegisters, byShared }.Min();
-    }
 }

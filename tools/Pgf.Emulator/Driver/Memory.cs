@@ -7,11 +7,13 @@ namespace Pgf.Emulator.Driver;
 internal sealed class Memory : Resource
 {
     private static readonly Dictionary<ulong, Memory> ByAddress = [];
+    private static long pinnedBytes;
 
     private Memory(Resource owner, Allocation allocation) : base(owner)
     {
         Allocation = allocation;
         ByAddress[allocation.Address] = this;
+        pinnedBytes += allocation.IsHost ? allocation.Bytes : 0;
         DeviceBytes += allocation.IsHost ? 0 : allocation.Bytes;
         Records.Totals.PeakAllocatedBytes = Math.Max(Records.Totals.PeakAllocatedBytes, DeviceBytes);
     }
@@ -25,7 +27,12 @@ internal sealed class Memory : Resource
     public static Allocation Allocate(Resource owner, MemoryKind kind, ulong bytes, ulong hostAddress = 0)
     {
         Calls.Require(bytes > 0, "An allocation must have at least one byte.");
-        var room = Math.Min(kind == MemoryKind.Device ? FreeBytes : long.MaxValue, AddressSpace.MaxBytes);
+        var room = Math.Min(AddressSpace.MaxBytes, kind switch
+        {
+            MemoryKind.Device => FreeBytes,
+            MemoryKind.Variable => long.MaxValue,
+            _ => Math.Max(0, Settings.Get(Setting.PinnedBytes) - pinnedBytes),
+        });
         Calls.Require(bytes <= (ulong)room, $"{bytes} bytes were asked for, and {room} are free.", Status.OutOfMemory);
         var isAllowed = kind == MemoryKind.Variable || Settings.TrySpend(Setting.AllocationsLeft);
         Calls.Require(isAllowed, "The setting AllocationsLeft has run out.", Status.OutOfMemory);
@@ -43,6 +50,7 @@ internal sealed class Memory : Resource
     {
         base.Destroy();
         ByAddress.Remove(Allocation.Address);
+        pinnedBytes -= Allocation.IsHost ? Allocation.Bytes : 0;
         DeviceBytes -= Allocation.IsHost ? 0 : Allocation.Bytes;
         AddressSpace.Free(Allocation);
     }

@@ -82,10 +82,9 @@ internal sealed class Function(Module module, Kernel kernel) : Resource(module)
 {
     public Kernel Kernel { get; } = kernel;
 
-    public int MaxDynamicShared { get; set; } = Kernel.MaxStaticShared - kernel.StaticSharedBytes;
+    public string Ptx { get; } = module.Ptx.Text;
 
-    /// <summary>The estimate, within what a thread can have.</summary>
-    public int Registers => Math.Clamp(Kernel.PeakRegisters, 8, 255);
+    public int MaxDynamicShared { get; set; } = Kernel.MaxStaticShared - kernel.StaticSharedBytes;
 
     public void Check(LaunchShape shape)
     {

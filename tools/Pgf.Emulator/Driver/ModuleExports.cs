@@ -61,7 +61,6 @@ internal static unsafe class ModuleExports
             1 => function.Kernel.StaticSharedBytes,
             2 or 7 => 0, // constant bytes, cache mode
             3 => function.Kernel.LocalBytes,
-            4 => function.Registers,
             5 => function.Kernel.Target,
             6 => Hardware.Capability,
             MaxDynamicSharedAttribute => function.MaxDynamicShared,
@@ -83,25 +82,12 @@ internal static unsafe class ModuleExports
     public static Status SetCache(nint handle, uint choice) =>
         OnFunction(handle, _ => Require(choice <= 3, $"There is no cache configuration {choice}."));
 
-    [UnmanagedCallersOnly(EntryPoint = "cuOccupancyMaxActiveBlocksPerMultiprocessor")]
-    public static Status Occupancy(int* blocks, nint handle, int threads, long dynamicShared) =>
-        OnFunction(handle, function =>
-        {
-            Require(threads > 0, "A block must have a thread.");
-            var shared = function.Kernel.StaticSharedBytes + dynamicShared;
-            // ptxas spills rather than let a kernel's launch bounds go unmet.
-            var registers = Math.Min(function.Registers, Hardware.Registers / Math.Max(threads, Warp.Size) / 8 * 8);
-            var fits = threads <= function.Kernel.Entry.MaxThreads && dynamicShared <= function.MaxDynamicShared;
-            Give(blocks, fits ? Hardware.Occupancy(threads, registers, shared) : 0);
-        });
-
     [UnmanagedCallersOnly(EntryPoint = "cuLaunchKernel")]
     public static Status LaunchKernel(
         nint handle, uint gridX, uint gridY, uint gridZ, uint blockX, uint blockY, uint blockZ, int dynamicShared,
         nint stream, byte** arguments, nint* extra) => OnFunction(handle, function =>
     {
-        var shape = new LaunchShape(
-            new(gridX, gridY, gridZ), new(blockX, blockY, blockZ), dynamicShared, Settings.Get(Setting.LastBlocks));
+        var shape = new LaunchShape(new(gridX, gridY, gridZ), new(blockX, blockY, blockZ), dynamicShared);
         function.Check(shape);
         var (kernel, name) = (function.Kernel, function.Kernel.Entry.Name);
         var parameters = Pack(kernel, arguments, extra);
@@ -109,8 +95,11 @@ internal static unsafe class ModuleExports
         Context.Current.StreamOf(stream).Enqueue(OperationKind.Kernel, name: name, action: () =>
         {
             Require(!isLost, $"kernel {name}: the setting LaunchesLeft has run out", Status.LaunchFailed);
-            using var launch = new Launch(kernel, shape, parameters, Records.Of(name));
+            var isProfiled = shape.ProfiledBlocks > 0;
+            using var launch = new Launch(kernel, shape, parameters, isProfiled ? new() : Records.Of(name));
             launch.Run();
+            if (isProfiled)
+                Records.Profiles.Add(launch.Profile(function.Ptx));
         });
     });
 

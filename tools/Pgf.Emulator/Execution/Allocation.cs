@@ -1,4 +1,5 @@
 using System.Runtime.InteropServices;
+using Pgf.Emulator.Control;
 
 namespace Pgf.Emulator.Execution;
 
@@ -14,7 +15,8 @@ internal sealed unsafe class Allocation
         (Kind, Bytes) = (kind, bytes);
         Data = kind == MemoryKind.Registered ? (byte*)address : Acquire();
         Address = IsHost ? (ulong)Data : address;
-        Written = IsHost ? null : Acquire();
+        // Where launches run only a sample of their blocks, later ones read what was left out.
+        Written = IsHost || Settings.Get(Setting.ProfiledBlocks) > 0 ? null : Acquire();
         if (kind == MemoryKind.Pinned && bytes < 1024 * LazyBytes)
             NativeMemory.Fill(Data, (nuint)bytes, 0xFF);
     }

@@ -32,9 +32,7 @@ internal sealed class Kernel
         if (Parameters.End > MaxParameterBytes)
             throw DriverException.BadPtx($"{Parameters.End} bytes of parameters, over {MaxParameterBytes}");
         var blocks = new FlowGraph(body.Statements).Blocks;
-        var liveness = new Liveness(blocks, body.Registers);
-        PeakRegisters = liveness.PeakWords;
-        Registers = new RegisterFile(body.Registers, liveness);
+        Registers = new RegisterFile(body.Registers, new Liveness(blocks, body.Registers));
         Steps = [.. blocks.Select(Decode)];
     }
 
@@ -49,8 +47,6 @@ internal sealed class Kernel
     public int StaticSharedBytes => Shared.Parts.Sum(part => part.Bytes);
 
     public int LocalBytes { get; }
-
-    public int PeakRegisters { get; }
 
     public RegisterFile Registers { get; }
 

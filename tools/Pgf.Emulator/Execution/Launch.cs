@@ -15,7 +15,28 @@ internal readonly record struct Extent(uint X, uint Y, uint Z)
     public override string ToString() => $"({X}, {Y}, {Z})";
 }
 
-internal sealed record LaunchShape(Extent Grid, Extent Block, int DynamicShared, long LastBlocks);
+internal sealed record LaunchShape(Extent Grid, Extent Block, int DynamicShared)
+{
+    public long LastBlocks { get; } = Settings.Get(Setting.LastBlocks);
+
+    public long ProfiledBlocks { get; } = Settings.Get(Setting.ProfiledBlocks);
+
+    /// <summary>The indices of the blocks that run.</summary>
+    public IEnumerable<long> Blocks()
+    {
+        const double GoldenRatio = 1.618033988749895;
+        var limit = ProfiledBlocks > 0 ? ProfiledBlocks : LastBlocks != 0 ? LastBlocks : Grid.Count;
+        var count = Math.Min(limit, Grid.Count);
+        for (var index = 0L; index < count; index++)
+        {
+            // A sample takes a block from each stretch, at a place that falls in step with no side of the grid.
+            var (start, end) = (index * Grid.Count / count, (index + 1) * Grid.Count / count);
+            yield return ProfiledBlocks > 0
+                ? start + (long)(index * GoldenRatio % 1 * (end - start))
+                : Grid.Count - count + index;
+        }
+    }
+}
 
 /// <summary>One run of a kernel: block after block, and in a block each warp in turn from barrier to barrier.</summary>
 internal sealed unsafe class Launch : IDisposable
@@ -32,7 +53,10 @@ internal sealed unsafe class Launch : IDisposable
         (Kernel, this.shape, Counters) = (kernel, shape, counters);
         var threads = (int)shape.Block.Count;
         visits = new (long, long)[kernel.Steps.Length];
-        Memory = new MemorySystem(kernel, threads, shape.DynamicShared, parameters, counters);
+        Memory = new MemorySystem(kernel, threads, shape.DynamicShared, parameters, counters)
+        {
+            Footprint = shape.ProfiledBlocks > 0 ? new() : null,
+        };
         warps = new Warp[(threads + Warp.Size - 1) / Warp.Size];
         var bytes = kernel.Registers.Bytes;
         registers = (byte*)NativeMemory.AlignedAlloc((nuint)(bytes * warps.Length), 64);
@@ -72,10 +96,25 @@ internal sealed unsafe class Launch : IDisposable
 
     public void Run()
     {
-        var first = shape.LastBlocks > 0 ? Math.Max(0, shape.Grid.Count - shape.LastBlocks) : 0;
-        for (var index = first; index < shape.Grid.Count; index++)
+        foreach (var index in shape.Blocks())
+        {
             RunBlock(shape.Grid.Locate(index));
-        Tally(shape.Grid.Count - first);
+            Counters.Blocks++;
+        }
+        Tally();
+    }
+
+    /// <summary>Describes the run, whose counters must be its own.</summary>
+    public LaunchProfile Profile(string ptx)
+    {
+        Dictionary<int, long> warpsByLine = [];
+        foreach (var (step, visit) in Kernel.Steps.Zip(visits))
+        {
+            foreach (var line in step.Source.Select(statement => statement.Line).Distinct())
+                warpsByLine[line] = warpsByLine.GetValueOrDefault(line) + visit.Warps;
+        }
+        return new(
+            Kernel.Entry.Name, ptx, shape.Grid.Count, warps.Length, Memory.Footprint!.Bytes, Counters, warpsByLine);
     }
 
     public void Count(int rank, uint mask)
@@ -138,11 +177,9 @@ internal sealed unsafe class Launch : IDisposable
         }
     }
 
-    private void Tally(long blocks)
+    private void Tally()
     {
         Counters.Launches++;
-        Counters.Blocks += blocks;
-        Counters.PeakRegisters = Math.Max(Counters.PeakRegisters, Kernel.PeakRegisters);
         Counters.LocalFrameBytes = Math.Max(Counters.LocalFrameBytes, Kernel.LocalBytes);
         Counters.SharedBytes = Math.Max(Counters.SharedBytes, Kernel.StaticSharedBytes + shape.DynamicShared);
         foreach (var (step, visit) in Kernel.Steps.Zip(visits).Where(pair => pair.Second.Warps > 0))

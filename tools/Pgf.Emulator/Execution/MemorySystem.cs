@@ -31,6 +31,8 @@ internal sealed unsafe class MemorySystem : IDisposable
 
     public SharedMemory Shared { get; }
 
+    public Footprint? Footprint { get; init; }
+
     public void StartBlock()
     {
         NativeMemory.Clear(frames + allFrames, (nuint)allFrames);
@@ -140,6 +142,7 @@ internal sealed unsafe class MemorySystem : IDisposable
     private void ResolveGlobal(in Request request, uint mask, bool isCounted)
     {
         races?.Check(request, mask);
+        Footprint?.Add(request, mask);
         var sectors = ResolveRun(request, mask) ?? ResolveScattered(request, mask);
         if (!isCounted || mask == 0)
             return;

@@ -54,6 +54,12 @@ internal sealed unsafe class SharedMemory : IDisposable
     public void Resolve(in Request request, uint mask)
     {
         CountConflicts(request, mask);
+        Locate(request, mask);
+    }
+
+    /// <summary>Checks and resolves a request without counting it.</summary>
+    public void Locate(in Request request, uint mask)
+    {
         var (bytes, stamp) = (request.Bytes, now + request.Warp.FirstThread);
         var count = bytes >> grainShift;
         var (previous, repeats) = (ulong.MaxValue, 0);

@@ -1,6 +1,7 @@
 using System.Numerics;
 using System.Runtime.CompilerServices;
 using System.Runtime.Intrinsics;
+using Pgf.Emulator.Instructions;
 
 // Instructions keep their 32 addresses on the stack, and clearing those would cost as much as using them.
 [module: SkipLocalsInit]
@@ -44,6 +45,8 @@ internal sealed unsafe class Warp(Launch launch, int index, uint launched, byte*
 
     /// <summary>When each lane last passed a warp barrier, on the clock of shared memory.</summary>
     public long[] SyncedAt { get; } = new long[Size];
+
+    public List<PendingCopy> Copies { get; } = [];
 
     /// <summary>The line being run.</summary>
     public int Line { get; private set; }
@@ -102,6 +105,7 @@ internal sealed unsafe class Warp(Launch launch, int index, uint launched, byte*
     public void Start()
     {
         (alive, waitingCount) = (Launched, 0);
+        Copies.Clear();
         Send(0, Launched);
     }
 

@@ -11,6 +11,8 @@ internal static class Decoder
         {
             "ld" or "ldu" or "st" => Transfer.Decode(syntax),
             "atom" or "red" => Atomics.Decode(syntax),
+            "cp" => AsyncCopies.Decode(syntax),
+            "prefetch" => Prefetch(syntax),
             "mov" => Moves.Move(syntax),
             "selp" => Moves.Select(syntax),
             "cvta" => Moves.ConvertAddress(syntax),
@@ -39,6 +41,12 @@ internal static class Decoder
         syntax.TakeAny("sc", "acq_rel");
         syntax.TakeAny("cta", "gl", "gpu", "sys");
         return new WarpAction((_, _) => { });
+    }
+
+    private static WarpAction Prefetch(Syntax syntax)
+    {
+        syntax.TakeSpace();
+        return syntax.TakeAny("L1", "L2") != null && syntax[0] is Address ? Nothing(syntax) : throw Syntax.Unknown();
     }
 
     private static Instruction Arithmetic(Syntax syntax, DataType type)

@@ -6,7 +6,7 @@ namespace Pgf.Emulator.Instructions;
 /// <summary>A statement being decoded. Its modifiers are taken one by one, and any left over is an error.</summary>
 internal sealed class Syntax(Statement statement, Kernel kernel)
 {
-    private static readonly LaunchShape AnyShape = new(new(1, 1, 1), new(1, 1, 1), 0, 0);
+    private static readonly LaunchShape AnyShape = new(new(1, 1, 1), new(1, 1, 1), 0);
 
     private int operandsUsed;
 

@@ -7,21 +7,16 @@ internal sealed class Liveness
     {
         Spans = [.. registers.Select(_ => (int.MaxValue, -1))];
         var liveOut = FindLiveOut(blocks);
-        var parameters = FindParameters(blocks);
-        int Words(Register register) =>
-            register.Bits == 1 || parameters.Contains(register) ? 0 : (register.Bits + 31) / 32;
         var position = blocks.Sum(block => block.Statements.Count + 2);
         foreach (var block in Enumerable.Reverse(blocks))
         {
             var live = liveOut[block.Rank];
-            var words = live.Sum(number => Words(registers[number]));
             Touch(live, position--);
             foreach (var statement in Enumerable.Reverse(block.Statements))
             {
                 Touch(statement.Written.Concat(statement.Read).Select(register => register.Number), position--);
-                words -= Killed(statement).Where(register => live.Remove(register.Number)).Sum(Words);
-                words += statement.Read.Where(register => live.Add(register.Number)).Sum(Words);
-                PeakWords = Math.Max(PeakWords, words);
+                live.ExceptWith(Killed(statement).Select(register => register.Number));
+                live.UnionWith(statement.Read.Select(register => register.Number));
             }
             Touch(live, position--);
         }
@@ -29,29 +24,6 @@ internal sealed class Liveness
 
     /// <summary>Each register's first and last position in the schedule. An unused one ends at -1.</summary>
     public (int First, int Last)[] Spans { get; }
-
-    /// <summary>
-    /// The most 32-bit words live at once, in the order the statements are written, parameters apart.
-    /// </summary>
-    public int PeakWords { get; }
-
-    /// <summary>The registers that only ever hold a kernel parameter, which a GPU reads from constant memory.</summary>
-    private static HashSet<Register> FindParameters(List<BasicBlock> blocks)
-    {
-        HashSet<Register> found = [];
-        var writes = blocks.SelectMany(block => block.Statements)
-            .SelectMany(statement => statement.Written, (statement, register) => (statement, register))
-            .GroupBy(write => write.register, write => write.statement);
-        foreach (var write in writes.Where(write => write.Count() == 1))
-        {
-            var statement = write.Single();
-            var copies = statement.Opcode == "cvta"
-                || statement.Mnemonic.StartsWith("ld.param", StringComparison.Ordinal);
-            if (copies && statement.Read.All(found.Contains))
-                found.Add(write.Key);
-        }
-        return found;
-    }
 
     /// <summary>A guarded write may leave the old value in place.</summary>
     private static IEnumerable<Register> Killed(Statement statement) =>
