@@ -77,7 +77,7 @@ struct BackwardWalk : ComplexWalk<true> {
             ComplexJet drive = c.conjugate() * yBar, lambda = now + drive;
             now = decay.conjugate() * lambda;
             local = decay.conjugate() * (local + drive);
-            Jet throughGain = b.dot(args.discretization == Discretization::Euler ? lambda : now);
+            Jet throughGain = select(args.rule() == Discretization::Euler, b.dot(lambda), b.dot(now));
             if (resets >> t & 1)
                 forget();
             if (Summary)

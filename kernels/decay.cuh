@@ -8,16 +8,16 @@
 #include "functions.cuh"
 #include "operand.cuh"
 
-/// The binary exponent below which `ex2.approx` takes over from `quickSlope`.
-constexpr float QuickEdge = -0.75f;
+/// The binary exponent beyond which, on either side, `ex2.approx` takes over from `quickSlope`.
+constexpr float QuickEdge = 0.75f;
 
-/// (2ˣ − 1)/x between the edge and zero: the minimax fit of degree 4, with a relative error of 8e-8.
+/// (2ˣ − 1)/x within the edge: a minimax fit of degree 5, with a relative error of 7e-8 below zero and 2e-7 above.
 PGF_DEVICE float quickSlope(float x) {
-    return polynomial(x, 0.693147123f, 0.240222618f, 0.0554619804f, 0.00945718121f, 0.00107732427f);
+    return polynomial(x, 0.693147182f, 0.240225941f, 0.0555021502f, 0.00962185208f, 0.00134506472f, 0.000149598913f);
 }
 
-/// 2ˣ for x ≤ 0, in seven instructions.
-PGF_DEVICE float quickDecay(float x) { return ptx::ex2Below(x, QuickEdge, quickSlope(x) * x + 1); }
+/// 2ˣ in eight instructions.
+PGF_DEVICE float quickDecay(float x) { return ptx::ex2Beyond(x, QuickEdge, quickSlope(x) * x + 1); }
 
 /// eˣ and φ₁(x) = (eˣ − 1)/x, for x of either sign.
 struct Exponential {
@@ -77,9 +77,9 @@ struct Carry {
         update(weak ? 1 : 0, weak ? Series(exponent).phi1 * exponent : power, local);
     }
 
-    /// The same for a decay of 2ˣ with x ≤ 0, in fewer instructions.
+    /// The same for a decay of 2ˣ, in fewer instructions.
     PGF_DEVICE void advanceQuickly(float x, Jet local) {
-        update(x < QuickEdge ? 0 : 1, ptx::ex2Below(x, QuickEdge, quickSlope(x) * x), local);
+        update(ptx::abs(x) > QuickEdge ? 0 : 1, ptx::ex2Beyond(x, QuickEdge, quickSlope(x) * x), local);
     }
 
     /// state = exp(exponent)·state + local.

@@ -12,9 +12,11 @@ template <int P>
 struct JetOf {
     float plane[P];
 
+    // Clang's own copy moves the planes as one integer, which then takes instructions to unpack. NVRTC's does not, and
+    // with a copy that is written out it takes up to four times as long to compile.
+#ifdef __clang__
     JetOf() = default;
 
-    // A compiler's own copy moves the planes as one integer, which then takes instructions to unpack.
     PGF_DEVICE JetOf(const JetOf& other) { *this = other; }
 
     PGF_DEVICE JetOf& operator=(const JetOf& other) {
@@ -22,6 +24,7 @@ struct JetOf {
             plane[p] = other.plane[p];
         return *this;
     }
+#endif
 
     PGF_DEVICE float value() const { return plane[0]; }
 };
@@ -72,6 +75,8 @@ PGF_DEVICE void operator+=(JetOf<P>& a, JetOf<P> b) {
     a = a + b;
 }
 
+/// Use this between jets. `?:` picks one of two addresses, which forces both, and any struct that holds them, out of
+/// registers. NVRTC can crash on the result.
 template <int P>
 PGF_DEVICE JetOf<P> select(bool condition, JetOf<P> a, JetOf<P> b) {
     PGF_UNROLLED(p, P)

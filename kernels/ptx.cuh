@@ -112,9 +112,11 @@ PGF_DEVICE float max(float a, float b) {
     return result;
 }
 
-/// 2^x where x is below the edge, else `otherwise`. A predicate saves the instruction that would select.
-PGF_DEVICE float ex2Below(float x, float edge, float otherwise) {
-    asm("{ .reg .pred p; setp.lt.f32 p, %1, %2; @p ex2.approx.ftz.f32 %0, %1; }" : "+f"(otherwise) : "f"(x), "f"(edge));
+/// 2^x where |x| is above the edge, else `otherwise`. A predicate saves the instruction that would select.
+PGF_DEVICE float ex2Beyond(float x, float edge, float otherwise) {
+    asm("{ .reg .pred p; setp.gt.f32 p, %2, %3; @p ex2.approx.ftz.f32 %0, %1; }"
+        : "+f"(otherwise)
+        : "f"(x), "f"(abs(x)), "f"(edge));
     return otherwise;
 }
 

@@ -28,7 +28,7 @@ internal sealed class ScanCostTests : EmulatedKernelFixture
             $"{string.Join(" + ", kernels.Select(kernel => $"{kernel.Instructions / Updates:F2}"))} instructions an "
             + $"update, {bytes / LeastBytes:F3} of the least traffic.");
         kernels.Should().HaveCount(form == ScanForm.OnePass ? 1 : 3);
-        kernels.Should().OnlyContain(kernel => kernel.Instructions <= 28 * Updates);
+        kernels.Should().OnlyContain(kernel => kernel.Instructions <= 31 * Updates);
         bytes.Should().BeInRange(LeastBytes, LeastBytes * (form == ScanForm.OnePass ? 1.15 : 1.8));
         (32.0 * kernels.Sum(kernel => kernel.GlobalSectors)).Should().BeLessThan(1.01 * bytes, "access is coalesced");
         kernels.Should().OnlyContain(kernel => kernel.LocalBytes == 0 && kernel.Float64Instructions == 0);
