@@ -1,180 +1,175 @@
-// A chunk of the outer-product scan in shared memory, and the factors of its products.
+// The factors of a chunk of the outer-product scan, which a warp for each step prepares in shared memory:
+//
+//     Y = fadedQueries·S + weights·V        S ← exp(Σ log decay)·S + fadedKeysᵀ·V
+//
+// Every fade is a product of the steps' own decays, so nothing is divided and nothing grows.
 #pragma once
 #include "outer_scan.cuh"
 
-template <int Count>
-struct Run {
-    Jet at[Count];
+/// The state's cotangent obeys the same recurrence backwards in time. For it the host exchanges Q with K, V with Y and
+/// the two states, and the kernel exchanges the scale with the gain and adds to its results.
+struct OuterLaunch {
+    OuterScanArgs args;
+    Segments segments;
+    int strips;
+    float scale;
+    StateCopies checkpoints, summaries;
+
+    /// Per summary, [heads, keys]: the sum of the log decays.
+    Operand elapsed;
 };
 
-/// Jets in shared memory. The padding spreads a column over the banks.
-template <int Count>
-struct alignas(16) Row {
-    Jet at[Count];
-    float padding[4];
+constexpr int Chunk = 8, OuterThreads = Chunk * WarpSize;
 
-    /// So many jets from a multiple of that number on, four floats at a time if they divide so.
-    template <int Length>
-    PGF_DEVICE Run<Length> read(int first) const {
-        Run<Length> run;
-        if constexpr (Length * Planes % 4 == 0) {
-            PGF_UNROLLED(q, Length * Planes / 4) {
-                Quad quad = ((const Quad*)(at + first))[q];
-                PGF_UNROLLED(i, 4)
-                    run.at[(4 * q + i) / Planes].plane[(4 * q + i) % Planes] = quad.at[i];
-            }
-        } else {
-            PGF_UNROLLED(i, Length)
-                run.at[i] = at[first + i];
+/// A slice of the keys is so many times 32. The most is what registers and shared memory hold.
+constexpr int KeyBlocks = Shape::a ? Shape::a : Planes <= 2 ? 4 : Planes == 4 ? 2 : 1;
+constexpr int SliceKeys = KeyBlocks * WarpSize;
+
+/// What else a run-time compilation knows: that the keys fill one slice exactly, and that a head has one decay.
+constexpr bool OneFullSlice = Shape::b, OneDecay = Shape::c;
+
+/// A block's slice of the keys and strip of the values, of one head and segment of one sequence.
+struct OuterPlace {
+    int head, group, sequence, order, firstValue, firstKey, keys;
+
+    /// Calls `visit` for each 32 keys, but not for those past the end where the shape is unknown.
+    template <class Visit>
+    PGF_DEVICE void eachKeyBlock(Visit visit) const {
+        PGF_UNROLLED(b, KeyBlocks) {
+            if (Shape::a || b == 0 || b * WarpSize < keys)
+                visit(b);
         }
-        return run;
     }
 };
 
-/// Calls `visit` with the number and the value of each jet of a row.
-template <int Count, class Visit>
-PGF_DEVICE void each(const Row<Count>& row, Visit visit) {
-    PGF_UNROLLED(four, Count / 4) {
-        Run<4> run = row.template read<4>(4 * four);
-        PGF_UNROLLED(i, 4)
-            visit(4 * four + i, run.at[i]);
+/// A lane's share of its warp's step. It is read a chunk ahead, and nothing touches it until then.
+template <bool Summary>
+struct OuterStep {
+    Jets<KeyBlocks> queries, keys, logs;
+    Jets<StripValues / WarpSize> values;
+    Jet gain, skip;
+    int reset;
+
+    /// A step past the end has no effect.
+    PGF_DEVICE void load(const OuterScanArgs& args, const OuterPlace& place, int step) {
+        bool exists = uint32(step) < uint32(args.steps);
+        int64 row = int64(place.sequence) * args.steps + (exists ? step : 0);
+        int lane = ownLane(), key = place.firstKey + lane, value = place.firstValue + lane;
+        int count = !exists ? 0 : OneFullSlice ? SliceKeys : args.keys - key;
+        bool byKey = !OneDecay && args.decaysByKey;
+        if (!Summary)
+            queries = loadSpread<KeyBlocks, WarpSize>(args.q, row, place.group * args.keys + key, count);
+        keys = loadSpread<KeyBlocks, WarpSize>(args.k, row, place.group * args.keys + key, count);
+        int ofDecay = byKey ? place.head * args.keys + key : place.head;
+        logs = loadSpread<KeyBlocks, WarpSize>(args.logDecay, row, ofDecay, byKey ? count : exists);
+        values = loadSpread<StripValues / WarpSize, WarpSize>(args.v, row, place.head * args.values + value,
+                                                              exists ? args.values - value : 0);
+        gain = exists ? args.gainOf(row, place.head) : Jet{};
+        skip = !Summary && exists && place.firstKey == 0 ? args.skip.load(row, place.head) : Jet{};
+        reset = exists && args.reset ? args.reset[row] : 0;
     }
-}
+};
 
-/// A chunk of an operand shaped like V, or a slice of a state.
-using Strip = Row<OuterThreads>[Chunk];
-
-PGF_DEVICE void stageColumn(Strip& strip, Cursor source) {
-    Jet column[Chunk] = {};
-    PGF_UNROLLED(t, Chunk)
-        source.read(t, column[t]);
-    int thread = ownThread();
-    PGF_UNROLLED(t, Chunk)
-        strip[t].at[thread] = column[t];
-}
-
-/// One slice of a head's queries, keys and decays over a chunk. Steps and keys past the end have no effect.
-template <int Width, bool Backwards>
 struct OuterChunk {
-    /// The queries times the scale, and the keys times the gain.
-    Row<Width> queries[Chunk + 1], keys[Backwards ? 2 * Chunk : Chunk], decays[Chunk];
+    /// What the warps hand each other while they prepare. `powers` is the value of exp(logs).
+    SharedTile<Chunk, SliceKeys> queries, logs;
+    float powers[Chunk][SliceKeys];
 
-    /// Each query times the decay since the chunk's start.
-    Row<Width> fadedQueries[Chunk + 1];
+    SharedTile<Chunk, SliceKeys> fadedQueries, fadedKeys;
+    SharedTile<Chunk, StripValues + 8> values;
 
-    /// [t][d]: how much of value t is in output t + d; or, for the adjoint, of value t − d in output t.
-    Row<Chunk> weights[Chunk];
+    /// [s][t]: how much of value s is in output t.
+    SharedTile<Chunk, Chunk + 1> weights;
 
     /// The whole chunk's decay, and the two numbers that `Carry::update` takes for it.
-    Row<Width> whole;
-    alignas(16) float kept[Width], factor[Width];
+    SharedTile<1, SliceKeys> whole;
+    Quad kept[SliceKeys / 4], factor[SliceKeys / 4];
 
-    /// A key times the decay until the chunk's end. It replaces the key, unless the adjoint needs both.
-    PGF_DEVICE Row<Width>& fadedKey(int step) { return keys[Backwards ? Chunk + step : step]; }
-
-    /// Brings a chunk in. Until `fadeQueries`, the faded queries' rows hold the log decays.
-    template <bool WithQueries, bool WithKeys>
-    PGF_DEVICE void stage(const OuterLaunch& launch, const OuterPlace& place, int start, int firstKey) {
-        const OuterScanArgs& args = launch.args;
-        // Eight threads read one sector of a row.
-        constexpr int Lanes = 8, Each = Width / Lanes;
-        int lane = ownThread() % Lanes, key = firstKey + lane;
-#pragma unroll 1
-        for (int t = ownThread() / Lanes; t < Chunk; t += OuterThreads / Lanes) {
-            bool exists = start + t < place.steps;
-            int64 row = place.firstRow + (exists ? start + t : 0);
-            Jet q[Each] = {}, k[Each] = {}, log[Each] = {};
-            auto read = [&](const Operand& operand, int owner, Jet(&into)[Each]) {
-                Cursor cursor;
-                cursor.start(operand, row, owner * args.keys + key, exists ? args.keys - key : 0);
-                cursor.stride = Lanes * sizeof(float);
-                PGF_UNROLLED(i, Each)
-                    cursor.read(i * Lanes, into[i]);
-            };
-            if (WithQueries)
-                read(args.q, place.group, q);
-            if (WithKeys)
-                read(args.k, place.group, k);
-            if (args.decaysByKey)
-                read(args.logDecay, place.head, log);
-            else if (exists)
-                log[0] = args.logDecay.load(row, place.head);
-            Jet gain = WithKeys && exists ? launch.gainOf(row, place.head) : Jet{}, floored, decay;
-            float scale = launch.scaleOf(row);
-            bool reset = exists && args.resets(row);
-            PGF_UNROLLED(i, Each) {
-                if (i == 0 || args.decaysByKey) {
-                    // The decay at this floor is exactly zero, and sums of it stay finite.
-                    floored = select(reset || log[i].value() < -1e6f, Jet{} + -1e6f, log[i]);
-                    decay = chain(Exponential(floored.value()).exp, floored);
-                }
-                int n = lane + i * Lanes;
-                decays[t].at[n] = decay;
-                fadedQueries[t + args.lag()].at[n] = floored;
-                if (WithQueries)
-                    queries[t].at[n] = scale * q[i];
-                if (WithKeys)
-                    keys[t].at[n] = gain * k[i];
-            }
-        }
-        if (WithQueries && ownThread() < Width)
-            queries[Chunk].at[ownThread()] = {};
+    PGF_DEVICE void setWhole(int key, Jet log) {
+        Exponential e(log.value());
+        bool weak = ptx::abs(log.value()) < 1;
+        whole.set(0, key, chain(e.exp, log));
+        kept[key / 4].at[key % 4] = weak ? 1 : 0;
+        factor[key / 4].at[key % 4] = weak ? e.phi1.value * log.value() : e.exp.value;
     }
 
-    /// A thread takes one key through the chunk, and returns its sum of log decays.
-    template <bool WithQueries>
-    PGF_DEVICE Jet fadeQueries(int lag) {
-        int n = ownThread();
-        Jet sum = {}, fade = Jet{} + 1;
-        if (n >= Width)
-            return sum;
-        if (WithQueries && lag)
-            fadedQueries[0].at[n] = queries[0].at[n];
-#pragma unroll 4
-        for (int t = 0; t < Chunk; t++) {
-            sum += fadedQueries[t + lag].at[n];
-            if (WithQueries) {
-                fade = decays[t].at[n] * fade;
-                fadedQueries[t + lag].at[n] = queries[t + lag].at[n] * fade;
+    /// The key whose whole decay this thread works out, if the slice has it. The last warps have the least else to do.
+    PGF_DEVICE static int ownKey() { return ptx::thread() ^ (OuterThreads - WarpSize); }
+
+    /// Returns the sum of log decays of the thread's own key.
+    template <bool Summary>
+    PGF_DEVICE Jet prepare(const OuterLaunch& launch, const OuterPlace& place, OuterStep<Summary>& step) {
+        int own = ownWarp(), lane = ownLane();
+        Jet scale = Jet{} + launch.args.scaleOf(launch.scale, step.reset), log, sum = {};
+        Jet ofQuery = select(launch.segments.backwards, step.gain, scale);
+        Jet ofKey = select(launch.segments.backwards, scale, step.gain);
+        float power;
+        place.eachKeyBlock([&](int b) {
+            if (b == 0 || (!OneDecay && launch.args.decaysByKey)) {
+                log = flooredLog(step.logs.at[b], step.reset);
+                power = Exponential(log.value()).exp.value;
             }
+            if (b == 0 || !OneDecay) {
+                logs.set(own, b * WarpSize + lane, log);
+                powers[own][b * WarpSize + lane] = power;
+            }
+            step.keys.at[b] = ofKey * step.keys.at[b];
+            if (!Summary)
+                queries.set(own, b * WarpSize + lane, step.queries.at[b] = ofQuery * step.queries.at[b]);
+        });
+        // Every warp has now also left the chunk before, whose factors are replaced below.
+        ptx::barrier();
+        PGF_UNROLLED(i, StripValues / WarpSize)
+            values.set(own, i * WarpSize + lane, step.values.at[i]);
+        fade(launch, place, step);
+        if (ownKey() < SliceKeys && (Shape::a || ownKey() - lane < place.keys)) {
+            PGF_UNROLLED(t, Chunk)
+                sum += logs.get(t, OneDecay ? lane : ownKey());
+            setWhole(ownKey(), sum);
         }
-        Exponential e(sum.value());
-        bool weak = ptx::abs(sum.value()) < 1;
-        whole.at[n] = chain(e.exp, sum);
-        kept[n] = weak ? 1 : 0;
-        factor[n] = weak ? e.phi1.value * sum.value() : e.exp.value;
+        ptx::barrier();
         return sum;
     }
 
-    /// Four threads let one step's key fade, and meet it with each later query on the way. The skip is that step's.
-    template <bool WithWeights>
-    PGF_DEVICE void weigh(int lag, Jet skip) {
-        constexpr int Each = Width / 4;
-        int s = ownThread() / 4, first = ownThread() % 4 * Each;
-        Run<Each> faded = keys[s].template read<Each>(first);
+    /// Fades the step's query by the decays before it and its key by those after it. On the way the key meets each
+    /// later query.
+    template <bool Summary>
+    PGF_DEVICE void fade(const OuterLaunch& launch, const OuterPlace& place, OuterStep<Summary>& step) {
+        int own = ownWarp(), lane = ownLane(), lag = launch.args.lag();
+        // Backwards, a step's decay comes after its query, and also after its key unless the query reads first.
+        int late = lag | launch.segments.backwards, firstAfterKey = own + 1 - (late & ~lag);
+        Jet products[Chunk] = {};
+        auto decay = [&](int t, Jets<KeyBlocks>& faded) {
+            place.eachKeyBlock([&](int b) {
+                int key = OneDecay ? lane : b * WarpSize + lane;
+                float power = powers[t][key];
+                faded.at[b] = chain(Curve{power, power, power}, logs.get(t, key)) * faded.at[b];
+            });
+        };
+        if (!Summary) {
 #pragma unroll 1
-        for (int t = 0; t < Chunk; t++) {
-            if (t > s) {
-                Run<Each> decay = decays[t].template read<Each>(first);
-                PGF_UNROLLED(i, Each)
-                    faded.at[i] = decay.at[i] * faded.at[i];
-            }
-            if (WithWeights) {
-                int reader = t + lag;
-                Jet sum = {};
-                if (t >= s && reader < Chunk) {
-                    Run<Each> query = queries[reader].template read<Each>(first);
-                    PGF_UNROLLED(i, Each)
-                        sum = multiplyAdd(query.at[i], faded.at[i], sum);
-                }
-                sum = acrossLanes<4>(sum, Plus());
-                // The pairs that do not meet wrap around to the distances that lead out of the chunk.
-                int distance = (reader - s) & (Chunk - 1);
-                if (first == 0)
-                    weights[Backwards ? reader % Chunk : s].at[distance] = distance == 0 ? sum + skip : sum;
+            for (int t = 0; t <= own - late; t++)
+                decay(t, step.queries);
+        }
+        PGF_UNROLLED(t, Chunk + 1) {
+            if (t - late >= firstAfterKey && t - late < Chunk)
+                decay(t - late, step.keys);
+            if (!Summary && t < Chunk && t >= own + lag) {
+                Jet& sum = products[t % Chunk];
+                place.eachKeyBlock([&](int b) {
+                    sum = multiplyAdd(queries.get(t % Chunk, b * WarpSize + lane), step.keys.at[b], sum);
+                });
             }
         }
-        PGF_UNROLLED(i, Each)
-            fadedKey(s).at[first + i] = faded.at[i];
+        place.eachKeyBlock([&](int b) {
+            fadedKeys.set(own, b * WarpSize + lane, step.keys.at[b]);
+            if (!Summary)
+                fadedQueries.set(own, b * WarpSize + lane, step.queries.at[b]);
+        });
+        if (!Summary) {
+            Jet weight = sumEachAcrossWarp<Chunk>(products);
+            if (lane % 4 == 0)
+                weights.set(own, lane / 4, select(lane / 4 == own, weight + step.skip, weight));
+        }
     }
 };

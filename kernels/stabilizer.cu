@@ -54,10 +54,14 @@ PGF_DEVICE Pair plus(Pair a, const Pair& b) {
 
 PGF_DEVICE Jet minus(const Pair& a, const Pair& b) { return a.high - b.high + (a.low - b.low); }
 
+PGF_DEVICE Pair select(bool condition, const Pair& a, const Pair& b) {
+    return {select(condition, a.high, b.high), select(condition, a.low, b.low)};
+}
+
 /// Takes m over one step, and returns by how much the old maximum leads the input.
 PGF_DEVICE Jet advance(Pair& m, Jet forget, Jet input) {
     Jet lead = m.high - input + (forget + m.low);
-    m = lead.value() < 0 ? Pair{input, {}} : plus(m, forget);
+    m = select(lead.value() < 0, Pair{input, {}}, plus(m, forget));
     return lead;
 }
 
@@ -86,7 +90,7 @@ PGF_KERNEL(MostThreads) stabilizer(StabilizerArgs args) {
             Pair kept = plus(m, sums[i]), own = owns[i];
             owns[i] = m;
             // An infinite gate leaves a NaN in the sum, and loses too.
-            m = !cuts[i] && minus(kept, own).value() >= 0 ? kept : own;
+            m = select(!cuts[i] && minus(kept, own).value() >= 0, kept, own);
         }
     }
     ptx::barrier();
@@ -152,7 +156,7 @@ PGF_KERNEL(MostThreads) stabilizer_adjoint(Adjoint<StabilizerArgs> call) {
         for (int i = ptx::threads() - 1; i >= 0; i--) {
             Pair own = owns[i];
             owns[i] = barM;
-            barM = passes[i] ? plus(barM, own) : own;
+            barM = select(passes[i], plus(barM, own), own);
         }
         segment.store(call.bar.stateIn, barM);
     }

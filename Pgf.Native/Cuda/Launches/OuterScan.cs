@@ -4,70 +4,74 @@ namespace Pgf.Native.Cuda;
 
 internal sealed partial class CudaQueue
 {
-    /// <summary>The values of a strip, which a block takes with a thread for each.</summary>
-    private const int OuterThreads = 64;
+    // The kernels' own sizes: see kernels/outer_*.
+    private const int OuterThreads = 256, OuterStripValues = 64, OuterCotangentSteps = 64;
+    private const int OuterAdjointThreads = 128, OuterAdjointKeys = 32, OuterWarpKeys = 8;
 
-    /// <summary>A segment's summary and prefix move as many bytes as about fifty steps do.</summary>
-    private const int LeastOuterSegment = 256;
+    /// <summary>A summary costs under half as much as the scan, so two segments already gain.</summary>
+    private const int OuterLeastSegments = 2;
+
+    /// <summary>Taking a state through a summary costs about as much as so many steps.</summary>
+    private const int OuterSummarySteps = 8;
+
+    /// <summary>Up to so many keys times planes, registers leave room for two blocks on a multiprocessor.</summary>
+    private const int OuterSmallState = 64;
 
     public override long OuterScanCheckpointBytes(JetKind jet, in OuterScanArgs args) =>
-        args.StateSize * args.Batch * args.Chunks * jet.Planes() * sizeof(float);
+        CopiesOf(args).Bytes(jet, (long)args.Batch * args.Chunks);
 
     public override void OuterScan(JetKind jet, in OuterScanArgs args)
     {
         var plan = new ScratchPlan(jet);
-        var launch = OuterLaunch.Plan(Backend, args, ref plan).At(Scratch(plan.Bytes));
-
-        // The committed PTX keeps the most keys that fit in registers, and a run-time compilation no more than there
-        // are.
-        int width = jet > JetKind.Dual || args.Keys <= 8 ? 8 : args.Keys <= 16 ? 16 : 32;
-        var key = new KernelKey("outer_scan", "outer_scan", jet, new(width));
-        if (launch.Split.Segments > 1)
-        {
-            Launch(key with { Entry = "outer_scan_summary" }, launch.Blocks, OuterThreads, launch);
-            Prefix(jet, launch.Prefix(backwards: false, args.StateIn, args.StateOut));
-        }
-
-        Launch(key, launch.Blocks, OuterThreads, launch);
+        var launch = PlanOuter(jet, args, ref plan);
+        LaunchOuter(jet, launch, Scratch(plan.Bytes));
     }
 
     public override void OuterScanAdjoint(JetKind jet, in OuterScanArgs args, in OuterScanArgs cotangents)
     {
         var plan = new ScratchPlan(jet);
-        var scan = OuterLaunch.Plan(Backend, args, ref plan);
-        int rows = args.Batch * args.Steps, strips = scan.Strips,
-            members = strips * Grids.Cover(args.Heads, args.Groups);
+        var (bar, reversed) = (cotangents, args with { Q = args.K, K = args.Q, Checkpoints = 0 });
+        (reversed.V, reversed.Y, reversed.StateIn, reversed.StateOut) = (bar.Y, bar.V, bar.StateOut, bar.StateIn);
+        var scan = PlanOuter(jet, reversed, ref plan);
+        scan = scan with { Segments = scan.Segments with { Backwards = true } };
+        if (!(bar.Q.IsPresent || bar.K.IsPresent || bar.LogDecay.IsPresent || bar.Gain.IsPresent || bar.Skip.IsPresent))
+        {
+            LaunchOuter(jet, scan, Scratch(plan.Bytes));
+            return;
+        }
+
+        int rows = args.Batch * args.Steps, strips = scan.Strips, slices = Grids.Cover(args.Keys, OuterAdjointKeys);
+        int members = strips * Grids.Cover(args.Heads, args.Groups);
+        int keyParts = strips * Grids.Cover(args.Keys, OuterWarpKeys), heads = args.Heads;
         long ofGroups = (long)args.Groups * args.Keys, ofHeads = (long)args.Heads * args.Keys;
+        long stretches = (long)args.Batch * Grids.Cover(args.Steps, OuterCotangentSteps);
+        var barStates = CopiesOf(args).Planned(ref plan, jet, stretches);
         Operand Parts(in Operand total, long width) => total.IsPresent ? plan.Add(rows, width) : default;
         long start = plan.Bytes;
-        Operand q = Parts(cotangents.Q, members * ofGroups), k = Parts(cotangents.K, members * ofGroups);
+        Operand q = Parts(bar.Q, members * ofGroups), k = Parts(bar.K, members * ofGroups);
         long groupBytes = plan.Bytes - start;
-        Operand decay = Parts(cotangents.LogDecay, strips * ofHeads), gain = Parts(cotangents.Gain, strips * ofHeads);
-        Operand skip = Parts(cotangents.Skip, (long)strips * args.Heads);
+        Operand KeyParts(in Operand total) => total.IsPresent ? plan.Add((long)keyParts * rows, heads) : default;
+        var decay = args.DecaysByKey ? Parts(bar.LogDecay, strips * ofHeads) : KeyParts(bar.LogDecay);
+        Operand gain = KeyParts(bar.Gain), skip = Parts(bar.Skip, (long)strips * args.Heads);
         nint scratch = Scratch(plan.Bytes);
         var launch = new OuterAdjointLaunch(
-            scan.At(scratch), cotangents.V, cotangents.Y, cotangents.StateIn, cotangents.StateOut,
+            args, strips, slices, scan.Scale, CopiesOf(args), barStates.At(scratch), bar.Y,
             q.Offset(scratch), k.Offset(scratch), decay.Offset(scratch), gain.Offset(scratch), skip.Offset(scratch));
 
         // A group with fewer heads than the others leaves some of its parts unwritten.
         if (args.Heads % args.Groups != 0 && groupBytes > 0)
             Clear(scratch + (nint)start, groupBytes);
-        var key = new KernelKey("outer_scan_adjoint", "outer_scan_adjoint", jet);
-        if (scan.Split.Segments > 1)
-        {
-            Launch(key with { Entry = "outer_scan_adjoint_summary" }, scan.Blocks, OuterThreads, launch);
-            Prefix(jet, launch.Scan.Prefix(backwards: true, cotangents.StateOut, cotangents.StateIn));
-        }
-
-        Launch(key, scan.Blocks, OuterThreads, launch);
-        AddParts(jet, rows, ofGroups, members, ofGroups, launch.QParts, cotangents.Q);
-        AddParts(jet, rows, ofGroups, members, ofGroups, launch.KParts, cotangents.K);
-        AddParts(jet, rows, args.Heads, strips, args.Heads, launch.SkipParts, cotangents.Skip);
-        AddRuns(jet, rows, args.Heads, strips * args.Keys, launch.GainParts, cotangents.Gain);
+        LaunchOuter(jet, scan with { Checkpoints = launch.BarStates }, scratch);
+        int blocks = checked((int)(stretches * args.Heads * strips * slices));
+        Launch(new("outer_scan_adjoint", "outer_scan_adjoint", jet), blocks, OuterAdjointThreads, launch);
+        AddParts(jet, rows, ofGroups, members, ofGroups, launch.QParts, bar.Q);
+        AddParts(jet, rows, ofGroups, members, ofGroups, launch.KParts, bar.K);
+        AddParts(jet, rows, args.Heads, strips, args.Heads, launch.SkipParts, bar.Skip);
+        AddParts(jet, rows, args.Heads, keyParts, (long)rows * args.Heads, launch.GainParts, bar.Gain);
         if (args.DecaysByKey)
-            AddParts(jet, rows, ofHeads, strips, ofHeads, launch.DecayParts, cotangents.LogDecay);
+            AddParts(jet, rows, ofHeads, strips, ofHeads, launch.DecayParts, bar.LogDecay);
         else
-            AddRuns(jet, rows, args.Heads, strips * args.Keys, launch.DecayParts, cotangents.LogDecay);
+            AddParts(jet, rows, args.Heads, keyParts, (long)rows * args.Heads, launch.DecayParts, bar.LogDecay);
     }
 
     public override void Stabilizer(JetKind jet, in StabilizerArgs args) =>
@@ -80,42 +84,55 @@ internal sealed partial class CudaQueue
     private void LaunchOnHeads<TArgs>(in KernelKey key, in StabilizerArgs sizes, in TArgs args)
         where TArgs : unmanaged => Launch(key, checked(sizes.Batch * sizes.Heads), Grids.RowThreads(sizes.Steps), args);
 
-    /// <summary>Adds to each element of a total, if it is present, a run of adjacent parts.</summary>
-    private void AddRuns(JetKind jet, int rows, int width, int run, in Operand parts, in Operand total)
+    private static StateCopies CopiesOf(in OuterScanArgs args) =>
+        StateCopies.Of(args.Checkpoints, args.Heads * args.Values, args.Keys);
+
+    private OuterLaunch PlanOuter(JetKind jet, in OuterScanArgs args, ref ScratchPlan plan)
     {
-        if (total.IsPresent)
-            Reduce(jet, new RegroupLaunch(rows, width, run, 1, parts, total, total) { OuterStep = run });
+        int strips = Grids.Cover(args.Values, OuterStripValues);
+        int resident = Backend.Multiprocessors * (args.Keys * jet.Planes() <= OuterSmallState ? 2 : 1);
+        var segments = Segments.Choose(
+            Backend.Options.ScanForm, resident / ((long)args.Batch * args.Heads * strips), args.Steps,
+            OuterLeastSegments, OuterSummarySteps, OuterScanArgs.ChunkSteps);
+        long summaries = (long)args.Batch * (segments.Count - 1);
+        return new(
+            args, segments, strips, (float)args.Scale, CopiesOf(args), CopiesOf(args).Planned(ref plan, jet, summaries),
+            plan.Add(summaries, (long)args.Heads * args.Keys));
     }
 
     /// <summary>A block for each sequence, segment, head and strip.</summary>
-    private readonly record struct OuterLaunch(OuterScanArgs Args, TimeSplit Split, int Strips, float Scale)
+    private void LaunchOuter(JetKind jet, OuterLaunch launch, nint scratch)
     {
-        public int Blocks => checked(Args.Batch * Split.Segments * Args.Heads * Strips);
+        launch = launch with { Summaries = launch.Summaries.At(scratch), Elapsed = launch.Elapsed.Offset(scratch) };
+        int blocks = checked(launch.Args.Batch * launch.Args.Heads * launch.Strips), count = launch.Segments.Count;
 
-        public static OuterLaunch Plan(CudaBackend backend, in OuterScanArgs args, ref ScratchPlan plan)
-        {
-            int strips = Grids.Cover(args.Values, OuterThreads);
-            long threads = (long)args.Batch * args.Heads * strips * OuterThreads;
-            var split = TimeSplit.Choose(backend, threads, args.Steps, LeastOuterSegment)
-                .Planned(ref plan, args.Batch, args.StateSize, (int)args.StateSize);
-            return new(args, split, strips, (float)args.Scale);
-        }
-
-        public OuterLaunch At(nint scratch) => this with { Split = Split.At(scratch) };
-
-        /// <summary>
-        /// Each element of the state has its own sum of log decays, so there is no rate to multiply it by.
-        /// </summary>
-        public PrefixLaunch Prefix(bool backwards, in Operand from, in Operand to) =>
-            new(Args.Batch, (int)Args.StateSize, Args.StateSize, backwards, Split, default, from, to);
+        // The committed PTX keeps the most keys that fit, and a run-time compilation no more than there are.
+        int most = jet switch { JetKind.Fan => 1, JetKind.HyperDual => 2, _ => 4 };
+        int keyBlocks = Math.Min(most, Grids.Cover(launch.Args.Keys, Grids.WarpSize));
+        var shape = new KernelShape(
+            keyBlocks, launch.Args.Keys == keyBlocks * Grids.WarpSize ? 1 : 0, launch.Args.DecaysByKey ? 0 : 1);
+        if (count > 1)
+            Launch(new("outer_scan", "outer_scan_summary", jet, shape), blocks * (count - 1), OuterThreads, launch);
+        Launch(new("outer_scan", "outer_scan", jet, shape), blocks * count, OuterThreads, launch);
     }
 
+    private readonly record struct OuterLaunch(
+        OuterScanArgs Args,
+        Segments Segments,
+        int Strips,
+        float Scale,
+        StateCopies Checkpoints,
+        StateCopies Summaries,
+        Operand Elapsed);
+
     private readonly record struct OuterAdjointLaunch(
-        OuterLaunch Scan,
-        Operand V,
-        Operand Y,
-        Operand StateIn,
-        Operand StateOut,
+        OuterScanArgs Args,
+        int Strips,
+        int Slices,
+        float Scale,
+        StateCopies States,
+        StateCopies BarStates,
+        Operand BarY,
         Operand QParts,
         Operand KParts,
         Operand DecayParts,
