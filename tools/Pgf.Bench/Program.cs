@@ -1,6 +1,6 @@
 using System.CommandLine;
-using Pgf;
 using Pgf.Bench;
+using Pgf.Bench.GpuModel;
 using Pgf.Bench.Rows;
 using Pgf.Native.Cpu;
 
@@ -36,25 +36,16 @@ var python = new Option<string>("--python")
 };
 var command = new RootCommand("Times Pgf beside its peers, after checking that they agree, and prints Markdown.")
 {
-    names, device, threads, vectorBits, noPeers, seconds, python,
+    names, device, threads, vectorBits, noPeers, seconds, python, ModelCommand.Create(),
 };
-command.SetAction(parsed =>
+command.SetAction(parsed => Failures.Report(() =>
 {
-    try
+    using var bench = new Bench(parsed.GetRequiredValue(device), parsed.GetValue(threads), parsed.GetValue(vectorBits))
     {
-        string deviceName = parsed.GetRequiredValue(device);
-        using var bench = new Bench(deviceName, parsed.GetValue(threads), parsed.GetValue(vectorBits))
-        {
-            WithPeers = !parsed.GetValue(noPeers),
-            Seconds = parsed.GetValue(seconds),
-            Python = parsed.GetRequiredValue(python),
-        };
-        return new Report(bench, Console.Out).Write(tables, parsed.GetValue(names) ?? []) ? 0 : 1;
-    }
-    catch (Exception error) when (error is InputException or DeviceException)
-    {
-        Console.Error.WriteLine(error.Message);
-        return 2;
-    }
-});
+        WithPeers = !parsed.GetValue(noPeers),
+        Seconds = parsed.GetValue(seconds),
+        Python = parsed.GetRequiredValue(python),
+    };
+    return new Report(bench, Console.Out).Write(tables, parsed.GetValue(names) ?? []) ? 0 : 1;
+}));
 return command.Parse(args).Invoke();
