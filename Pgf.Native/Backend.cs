@@ -37,6 +37,12 @@ internal abstract class Backend : IDisposable
             work(lane);
     }
 
+    /// <summary>
+    /// The size of a <see cref="Staging"/> slot that keeps its copies quick: the size wanted, unless the host memory
+    /// for that is scarce.
+    /// </summary>
+    public virtual long FitStaging(long slotBytes) => slotBytes;
+
     /// <summary>Allocates memory, aligned to at least 64 bytes, whose contents are undefined.</summary>
     public abstract DeviceBuffer Allocate(long bytes);
 

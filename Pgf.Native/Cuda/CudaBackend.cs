@@ -9,6 +9,12 @@ internal sealed unsafe class CudaBackend : Backend
     /// <summary><c>CU_STREAM_PER_THREAD</c>, which means another stream on each thread.</summary>
     private const nint PerThreadStream = 2;
 
+    /// <summary>Below this a smaller tile would cost more than the overlap of its copies gains.</summary>
+    private const long LeastSlotBytes = 4 << 20;
+
+    private long _pinnableSlotBytes;
+    private bool _warnedOfPageableMemory;
+
     /// <exception cref="DeviceException">There is no driver, no such GPU, or it is too old.</exception>
     public CudaBackend(int index = 0, CudaOptions? options = null)
     {
@@ -55,6 +61,31 @@ internal sealed unsafe class CudaBackend : Backend
     public KernelLibrary Kernels { get; }
 
     public override DeviceBuffer Allocate(long bytes) => new GpuBuffer(Context, Context.DeviceMemory, bytes);
+
+    public override long FitStaging(long slotBytes)
+    {
+        using var scope = Context.Enter();
+        for (long bytes = slotBytes; bytes >= LeastSlotBytes; bytes /= 2)
+        {
+            // Pinning is slow, so a size that has once been granted is not tried again.
+            if (bytes <= _pinnableSlotBytes)
+                return bytes;
+            if (Context.PinnedMemory.HasRoomFor(CudaStaging.SlotCount * bytes))
+                return _pinnableSlotBytes = bytes;
+        }
+
+        return slotBytes;
+    }
+
+    public void WarnOfPageableMemory()
+    {
+        if (!Interlocked.Exchange(ref _warnedOfPageableMemory, true))
+        {
+            Options.Warn?.Invoke(
+                $"The driver of {Gpu.Label} pins no more host memory, so tiles go through pageable memory, and their "
+                + "copies do not overlap the kernels. A smaller tile needs less.");
+        }
+    }
 
     // A plain cuMemcpyHtoD may return while pageable bytes are still on their way, so both directions wait on a stream.
     public override void Upload(nint target, ReadOnlySpan<byte> source)

@@ -55,6 +55,9 @@ internal sealed record CudaOptions
     /// <summary>Hears of what costs speed but does not stop a call. Any thread may call it.</summary>
     public Action<string>? Warn { get; init; }
 
+    /// <summary>Hears of each launch, with the type of its parameter.</summary>
+    public Action<KernelKey, Type>? Observe { get; init; }
+
     private static string? Setting(string variable) =>
         Environment.GetEnvironmentVariable(variable) is { Length: > 0 } value ? value : null;
 }

@@ -14,7 +14,7 @@ internal sealed unsafe partial class CudaQueue(CudaBackend backend) : KernelQueu
     public CudaBackend Backend { get; } = backend;
 
     public override Staging CreateStaging(long inputBytes, long outputBytes) =>
-        new CudaStaging(Backend.Context, _stream, inputBytes, outputBytes);
+        new CudaStaging(Backend, _stream, inputBytes, outputBytes);
 
     public override void Finish() => _stream.Synchronize();
 
@@ -47,6 +47,20 @@ internal sealed unsafe partial class CudaQueue(CudaBackend backend) : KernelQueu
 
     /// <summary>Queues a kernel whose one parameter is a struct laid out like <typeparamref name="TArgs"/>.</summary>
     public void Launch<TArgs>(in KernelKey key, Dim3 grid, int threads, in TArgs args)
+        where TArgs : unmanaged
+    {
+        Backend.Options.Observe?.Invoke(key, typeof(TArgs));
+        if (Backend.Kernels.Prepare(key) && !_stream.IsDeferring)
+            Submit(key, grid, threads, args);
+        else
+            Defer(key, grid, threads, args);
+    }
+
+    private void Defer<TArgs>(KernelKey key, Dim3 grid, int threads, TArgs args)
+        where TArgs : unmanaged =>
+        _stream.Defer(() => Submit(key, grid, threads, args));
+
+    private void Submit<TArgs>(in KernelKey key, Dim3 grid, int threads, in TArgs args)
         where TArgs : unmanaged
     {
         nint function = Backend.Kernels.Find(key);

@@ -1,3 +1,4 @@
+using Pgf.Native.Cpu;
 using Pgf.Native.Cuda.Driver;
 
 namespace Pgf.Native.Cuda;
@@ -9,7 +10,7 @@ namespace Pgf.Native.Cuda;
 internal sealed class CudaStaging : Staging
 {
     /// <summary>One tile going up, one being computed and one coming down.</summary>
-    private const int SlotCount = 3;
+    public const int SlotCount = 3;
 
     /// <summary>That of cuMemAlloc, which suits the copy engines and every vector load.</summary>
     private const long Alignment = 256;
@@ -26,17 +27,21 @@ internal sealed class CudaStaging : Staging
     private readonly GpuEvent _computed;
     private readonly GpuEvent[] _downloaded = new GpuEvent[SlotCount];
 
-    public CudaStaging(GpuContext context, GpuStream kernels, long inputBytes, long outputBytes)
+    public CudaStaging(CudaBackend gpu, GpuStream kernels, long inputBytes, long outputBytes)
     {
+        var context = gpu.Context;
         _kernels = kernels;
         _inputBytes = Align(inputBytes);
         _slotBytes = _inputBytes + Align(outputBytes);
         try
         {
-            _host = Own(new GpuBuffer(context, context.PinnedMemory, SlotCount * _slotBytes));
+            _host = Own(TryPin(context, SlotCount * _slotBytes) ?? new HostBuffer(SlotCount * _slotBytes));
             _device = Own(new GpuBuffer(context, context.DeviceMemory, SlotCount * _slotBytes));
-            _uploads = Own(new GpuStream(context));
-            _downloads = Own(new GpuStream(context));
+            if (_host is HostBuffer)
+                gpu.WarnOfPageableMemory();
+            // A blocking stream would wait for the kernels of a caller who works on the default stream.
+            _uploads = Own(new GpuStream(context, blocking: false));
+            _downloads = Own(new GpuStream(context, blocking: false));
             // A stream waits for an event as it stands at the time of the call, so these two serve every slot.
             _uploaded = Own(new GpuEvent(context));
             _computed = Own(new GpuEvent(context));
@@ -86,6 +91,19 @@ internal sealed class CudaStaging : Staging
     }
 
     private static long Align(long bytes) => (bytes + Alignment - 1) / Alignment * Alignment;
+
+    private static DeviceBuffer? TryPin(GpuContext context, long bytes)
+    {
+        try
+        {
+            return new GpuBuffer(context, context.PinnedMemory, bytes);
+        }
+        catch (DeviceException)
+        {
+            // If the GPU itself has failed, the next allocation says so.
+            return null;
+        }
+    }
 
     private T Own<T>(T resource)
         where T : IDisposable

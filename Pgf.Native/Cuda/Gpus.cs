@@ -22,15 +22,25 @@ internal static class Gpus
             return [];
         }
 
-        if (!TryBind())
+        try
         {
-            absence = $"The NVIDIA driver ({DriverName}) was not found. Install it, or start the container with "
-                + "access to the GPU (docker run --gpus all), or use the CPU.";
-            return [];
-        }
+            if (!TryBind())
+            {
+                absence = $"The NVIDIA driver ({DriverName}) was not found. Install it, or start the container with "
+                    + "access to the GPU (docker run --gpus all), or use the CPU.";
+                return [];
+            }
 
-        absence = "The NVIDIA driver found no GPU. Check nvidia-smi and CUDA_VISIBLE_DEVICES.";
-        return [.. Enumerable.Range(0, CudaDriver.CountGpus()).Select(index => CudaDriver.Describe(index))];
+            absence = "The NVIDIA driver found no GPU. Check nvidia-smi and CUDA_VISIBLE_DEVICES.";
+            return [.. Enumerable.Range(0, CudaDriver.CountGpus()).Select(index => CudaDriver.Describe(index))];
+        }
+        catch (Exception error) when (
+            error is IOException or BadImageFormatException or TypeLoadException or MissingMemberException)
+        {
+            throw new DeviceException(
+                "The NVIDIA driver cannot be reached through ManagedCuda, which the application may have replaced or "
+                + $"redirected. {error.Message}");
+        }
     }
 
     /// <exception cref="DeviceException">The driver is missing, or has no such GPU.</exception>

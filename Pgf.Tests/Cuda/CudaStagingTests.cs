@@ -21,9 +21,10 @@ internal sealed class CudaStagingTests : EmulatedGpuFixture
     }
 
     [Test]
-    public void An_upload_does_not_wait_for_the_kernels_of_earlier_tiles_nor_a_kernel_for_their_downloads()
+    public void An_upload_does_not_wait_for_the_kernels_of_earlier_tiles_nor_a_kernel_for_their_downloads(
+        [Values] bool onDefaultStream)
     {
-        using var gpu = Open();
+        using var gpu = Open(Options with { Stream = onDefaultStream ? 0 : null });
 
         Probe.Stream(gpu, Tiles);
 
@@ -31,7 +32,8 @@ internal sealed class CudaStagingTests : EmulatedGpuFixture
         var uploads = Array.FindAll(order, one => one.Kind == OperationKind.Upload);
         var kernels = Array.FindAll(order, one => one.Kind == OperationKind.Kernel);
         var downloads = Array.FindAll(order, one => one.Kind == OperationKind.Download);
-        order.Select(one => one.Stream).Distinct().Should().HaveCount(3).And.NotContain(0);
+        order.Select(one => one.Stream).Distinct().Should().HaveCount(3);
+        kernels.Should().OnlyContain(kernel => (kernel.Stream == 0) == onDefaultStream);
         uploads.Concat(downloads).Should().HaveCount(2 * Tiles).And.NotContain(copy => copy.Name == "pageable");
         for (int tile = 1; tile < Tiles; tile++)
         {
@@ -56,6 +58,30 @@ internal sealed class CudaStagingTests : EmulatedGpuFixture
         {
             error.Message.Should().Contain("written", "the emulator has seen a read of memory that nothing wrote");
         }
+    }
+
+    [TestCase(1000, 64)]
+    [TestCase(100, 32)]
+    [TestCase(13, 4)]
+    [TestCase(11, 64)]
+    public void Scarce_pinned_memory_asks_for_smaller_slots_while_that_helps(long pinnableMegabytes, long slotMegabytes)
+    {
+        using var gpu = Open();
+        Set(Setting.PinnedBytes, PtxEmulator.Live.PinnedBytes + (pinnableMegabytes << 20));
+
+        gpu.FitStaging(64 << 20).Should().Be(slotMegabytes << 20);
+    }
+
+    [Test]
+    public void Without_pinned_memory_tiles_go_through_pageable_memory_with_one_warning()
+    {
+        using var gpu = Open();
+        Set(Setting.PinnedBytes, 0);
+
+        Probe.Stream(gpu, Tiles).Should().Equal(Enumerable.Range(Probe.Committed, Tiles * 8));
+        Probe.Stream(gpu, 1);
+
+        Warnings.Should().ContainSingle().Which.Should().Contain("pageable memory");
     }
 
     [Test]

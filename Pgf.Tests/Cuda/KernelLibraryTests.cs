@@ -119,6 +119,57 @@ internal sealed class KernelLibraryTests : EmulatedGpuFixture
         Warnings.Should().BeEmpty();
     }
 
+    [Test]
+    public void The_kernels_of_a_tile_are_compiled_side_by_side_and_run_in_order()
+    {
+        using var gpu = Open(Compiling with { PoolBytes = 0 });
+        using var queue = gpu.Queue();
+        using var result = gpu.Allocate(sizeof(int));
+        nint number = queue.Scratch(sizeof(int));
+
+        queue.Clear(number, sizeof(int));
+        queue.Add(number, number, 1);
+        queue.Copy(result.Address, 0, number, 0, sizeof(int), 1);
+        queue.Clear(number, sizeof(int));
+        queue.Scratch(1024);
+        queue.Launch(Probe.Key with { Shape = default }, 1, 1, (result.Address, result.Address));
+
+        // Both compilations get on while nothing has been launched or waited for.
+        SpinWait.SpinUntil(() => PtxEmulator.Totals.Compilations == 2, TimeSpan.FromMinutes(5)).Should().BeTrue();
+        PtxEmulator.Order.Should().NotContain(operation => operation.Kind == OperationKind.Kernel);
+        queue.Finish();
+        byte[] sum = new byte[sizeof(int)];
+        gpu.Download(sum, result.Address);
+        BitConverter.ToInt32(sum).Should().Be(Probe.Specialised + 2_000_000);
+    }
+
+    [Test]
+    public void The_entries_of_a_file_that_does_not_tell_them_apart_share_a_compilation()
+    {
+        var other = Probe.Key with { Entry = "other" };
+        var (choosing, plain) = (Probe.Sources(), Probe.Sources("#ifdef PGF_ENTRY_add", "#if 1"));
+
+        choosing.ModuleOf(other).Should().NotBe(choosing.ModuleOf(Probe.Key));
+        plain.ModuleOf(other).Should().Be(plain.ModuleOf(Probe.Key));
+    }
+
+    [TestCase("CUDA_HOME", "lib64", false)]
+    [TestCase("CONDA_PREFIX", "lib", false)]
+    [TestCase("CONDA_PREFIX", "lib/python3.12/site-packages/nvidia/cuda_nvrtc/lib", false)]
+    [TestCase("VIRTUAL_ENV", "lib/python3.13/site-packages/nvidia/cu13/lib", false)]
+    [TestCase("HOME", ".local/lib/python3.11/site-packages/nvidia/cuda_nvrtc/lib", false)]
+    [TestCase("CUDA_PATH", "bin/x64", true)]
+    [TestCase("CONDA_PREFIX", "Library/bin", true)]
+    [TestCase("VIRTUAL_ENV", "Lib/site-packages/nvidia/cuda_nvrtc/bin", true)]
+    [TestCase("APPDATA", "Python/Python313/site-packages/nvidia/cu13/bin/x86_64", true)]
+    public void Nvrtc_is_sought_where_the_toolkit_conda_and_pip_put_it(string variable, string inside, bool windows)
+    {
+        using var root = new TemporaryFolder();
+        Directory.CreateDirectory(root[inside]);
+
+        NvrtcFolders.Find(name => name == variable ? root.Path : null, windows).Should().Contain(root[inside]);
+    }
+
     [TestCase(11080, false, "libnvrtc.so.11.2")]
     [TestCase(13000, false, "libnvrtc.so.13 libnvrtc.so.12 libnvrtc.so.11.2")]
     [TestCase(12080, true, "nvrtc64_120_0.dll nvrtc64_112_0.dll")]

@@ -14,6 +14,8 @@ internal sealed class KernelCache(string folder, Action<string>? warn, long limi
 
     private bool _warned;
 
+    public string Folder => folder;
+
     private static ReadOnlySpan<byte> Signature => "PGFKERN1"u8;
 
     /// <summary>The user's own cache folder, or null for an account with no home.</summary>
@@ -74,9 +76,10 @@ internal sealed class KernelCache(string folder, Action<string>? warn, long limi
         IgnoreFileErrors(DeleteOldest);
     }
 
-    private static bool IsFileError(Exception error) => error is IOException or UnauthorizedAccessException;
+    public static string Hash(string[] inputs) =>
+        Convert.ToHexStringLower(SHA256.HashData([.. Signature, .. Encoding.UTF8.GetBytes(string.Join('\0', inputs))]));
 
-    private static void IgnoreFileErrors(Action action)
+    public static void IgnoreFileErrors(Action action)
     {
         try
         {
@@ -84,13 +87,13 @@ internal sealed class KernelCache(string folder, Action<string>? warn, long limi
         }
         catch (Exception error) when (IsFileError(error))
         {
-            // Tidying is a courtesy, and other processes tidy the same folder.
+            // The caller can do without, and other processes change the same folder.
         }
     }
 
-    private static string NameOf(string[] inputs) =>
-        Convert.ToHexStringLower(SHA256.HashData([.. Signature, .. Encoding.UTF8.GetBytes(string.Join('\0', inputs))]))
-        + Extension;
+    private static bool IsFileError(Exception error) => error is IOException or UnauthorizedAccessException;
+
+    private static string NameOf(string[] inputs) => Hash(inputs) + Extension;
 
     private static byte[] HeaderOf(string name, byte[] image) =>
         [.. Signature, .. SHA256.HashData([.. Encoding.UTF8.GetBytes(name), .. image])];

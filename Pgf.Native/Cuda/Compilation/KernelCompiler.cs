@@ -3,6 +3,8 @@ namespace Pgf.Native.Cuda.Compilation;
 /// <summary>Specialises kernels for their shapes and one GPU, through NVRTC and the disk cache.</summary>
 internal sealed class KernelCompiler
 {
+    private static readonly SemaphoreSlim Processors = new(Environment.ProcessorCount);
+
     private readonly Nvrtc _nvrtc;
     private readonly KernelSources _sources;
     private readonly KernelCache? _cache;
@@ -60,23 +62,39 @@ internal sealed class KernelCompiler
     public static string[] Options(string target) =>
         [$"--gpu-architecture={target}", "--std=c++17", "--device-as-default-execution-space"];
 
-    /// <summary>An image for the driver to load.</summary>
-    /// <exception cref="DeviceException">The compilation failed.</exception>
+    /// <summary>An image for the driver to load. Any number of threads may ask at once.</summary>
+    /// <exception cref="DeviceException">The compilation failed, or has once ended a process.</exception>
     public byte[] Compile(in KernelKey key)
     {
         var source = _sources.Specialise(key);
-        string[] options = Options(_target);
-        string[] inputs =
-        [
-            _nvrtc.Version.ToString(), _gpuName, .. options, source.Text,
-            .. _sources.Headers.SelectMany(header => (string[])[header.Name, header.Text]),
-        ];
-        if (_cache?.Read(inputs) is { } cached)
+        if (_cache?.Read(InputsOf(source)) is { } cached)
             return cached;
-        byte[] image = _nvrtc.Compile(source, _sources.Headers, options, _cubin);
-        _cache?.Write(inputs, image);
+
+        // What crashes the compiler at one shape most likely does so at the others.
+        string kernel = KernelCache.Hash(InputsOf(_sources.Specialise(key with { Shape = default })));
+        byte[] image;
+        Processors.Wait();
+        try
+        {
+            if (_cache is not null && CrashGuard.FindCrash(_cache.Folder, kernel) is { } record)
+                throw new DeviceException($"A process died while NVRTC compiled it. To try again, delete {record}.");
+            using var guard = _cache is null ? null : new CrashGuard(_cache.Folder, kernel);
+            image = _nvrtc.Compile(source, _sources.Headers, Options(_target), _cubin);
+        }
+        finally
+        {
+            Processors.Release();
+        }
+
+        _cache?.Write(InputsOf(source), image);
         return image;
     }
+
+    private string[] InputsOf(SourceFile source) =>
+    [
+        _nvrtc.Version.ToString(), _gpuName, .. Options(_target), source.Text,
+        .. _sources.Headers.SelectMany(header => (string[])[header.Name, header.Text]),
+    ];
 
     private static string WhyNot(Nvrtc? nvrtc, GpuInfo gpu, CudaOptions options)
     {

@@ -4,12 +4,14 @@ using Pgf.Native.Cuda.Driver;
 namespace Pgf.Native.Cuda.Compilation;
 
 /// <summary>
-/// A GPU's kernels, each loaded at its first launch: specialised if there is a compiler and it succeeds, else from the
-/// committed PTX.
+/// A GPU's kernels, each loaded for its first launch: specialised if there is a compiler and it succeeds, else from the
+/// committed PTX. Compilations run on threads of their own.
 /// </summary>
 internal sealed class KernelLibrary(GpuContext context, KernelCompiler? compiler, CudaOptions options)
 {
     private readonly ConcurrentDictionary<KernelKey, nint> _functions = new();
+    private readonly ConcurrentDictionary<KernelKey, Lazy<Task<byte[]>>> _images = new();
+    private readonly Dictionary<KernelKey, nint> _compiled = [];
     private readonly Dictionary<string, nint> _committed = [];
     private readonly Lock _gate = new();
 
@@ -18,15 +20,32 @@ internal sealed class KernelLibrary(GpuContext context, KernelCompiler? compiler
     /// <summary>How many kernels could not be specialised, although there is a compiler.</summary>
     public int Fallbacks { get; private set; }
 
+    /// <summary>Tells whether a kernel is ready to be found. If not, its compilation has now begun.</summary>
+    public bool Prepare(in KernelKey key)
+    {
+        if (compiler is null || _functions.ContainsKey(key))
+            return true;
+        _ = Compile(options.Sources.ModuleOf(key));
+        return false;
+    }
+
     public nint Find(in KernelKey key)
     {
         // One entry serves every shape of the committed PTX, so the table does not grow with the shapes.
         var distinct = compiler is null ? key with { Shape = default } : key;
         if (_functions.TryGetValue(distinct, out nint function))
             return function;
+        // Other threads may load their kernels meanwhile.
+        if (compiler is not null)
+            Task.WaitAny(Compile(options.Sources.ModuleOf(key)));
         lock (_gate)
             return _functions.GetOrAdd(distinct, static (key, library) => library.Load(key), this);
     }
+
+    private Task<byte[]> Compile(KernelKey module) => _images.GetOrAdd(module, new Lazy<Task<byte[]>>(() =>
+        Task.Factory.StartNew(
+            () => compiler!.Compile(module), CancellationToken.None, TaskCreationOptions.LongRunning,
+            TaskScheduler.Default))).Value;
 
     private nint Load(in KernelKey key)
     {
@@ -34,7 +53,14 @@ internal sealed class KernelLibrary(GpuContext context, KernelCompiler? compiler
             return LoadCommitted(key);
         try
         {
-            return context.Modules.Function(context.Modules.Load(compiler.Compile(key), $"{key.File}.cu"), key.Entry);
+            var module = options.Sources.ModuleOf(key);
+            if (!_compiled.TryGetValue(module, out nint loaded))
+            {
+                byte[] image = Compile(module).GetAwaiter().GetResult();
+                _compiled[module] = loaded = context.Modules.Load(image, $"{key.File}.cu");
+            }
+
+            return context.Modules.Function(loaded, key.Entry);
         }
         catch (DeviceException error)
         {

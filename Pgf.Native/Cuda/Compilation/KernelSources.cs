@@ -30,6 +30,15 @@ internal sealed class KernelSources(IReadOnlyCollection<string> paths, Func<stri
 
     public static string PtxPath(string file, JetKind jet) => $"ptx/{file}.{jet.ToString().ToLowerInvariant()}.ptx";
 
+    /// <summary>
+    /// The key of the compilation that holds a kernel. The entries of a file that never asks which is wanted share one.
+    /// </summary>
+    public KernelKey ModuleOf(in KernelKey key) =>
+        Headers.Select(header => header.Text).Append(Encoding.UTF8.GetString(Read($"{key.File}.cu")))
+            .Any(text => text.Contains("PGF_ENTRY_", StringComparison.Ordinal))
+            ? key
+            : key with { Entry = "all" };
+
     /// <summary>A kernel's source, with the macros that specialise it defined ahead of the first line.</summary>
     public SourceFile Specialise(in KernelKey key)
     {

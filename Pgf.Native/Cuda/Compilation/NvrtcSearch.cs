@@ -20,11 +20,13 @@ internal static class NvrtcSearch
     }
 
     /// <param name="driverVersion">As in <see cref="GpuInfo"/>.</param>
-    /// <param name="folder">The only place to look, or null for the library path and the toolkit's folders.</param>
+    /// <param name="folder">The only place to look, or null for the library path and the usual folders.</param>
     /// <exception cref="DeviceException">A library was found, but does not work.</exception>
     public static Nvrtc? Find(int driverVersion, string? folder)
     {
-        string[] folders = folder is null ? ["", .. ToolkitFolders()] : [Path.GetFullPath(folder)];
+        string[] folders = folder is null
+            ? ["", .. NvrtcFolders.Find(Environment.GetEnvironmentVariable, OperatingSystem.IsWindows())]
+            : [Path.GetFullPath(folder)];
         foreach (string name in FileNames(driverVersion, OperatingSystem.IsWindows()))
         {
             foreach (string place in folders)
@@ -44,19 +46,4 @@ internal static class NvrtcSearch
     private static string BuiltinsName(Version version) => OperatingSystem.IsWindows()
         ? $"nvrtc-builtins64_{version.Major}{version.Minor}.dll"
         : $"libnvrtc-builtins.so.{version.Major}.{version.Minor}";
-
-    private static IEnumerable<string> ToolkitFolders()
-    {
-        string?[] roots =
-        [
-            Environment.GetEnvironmentVariable("CUDA_PATH"),
-            Environment.GetEnvironmentVariable("CUDA_HOME"),
-            OperatingSystem.IsWindows() ? null : "/usr/local/cuda",
-        ];
-        string[] inside = OperatingSystem.IsWindows() ? [@"bin\x64", "bin"] : ["lib64", "lib"];
-        return from root in roots
-               where !string.IsNullOrEmpty(root)
-               from folder in inside
-               select Path.Combine(root, folder);
-    }
 }

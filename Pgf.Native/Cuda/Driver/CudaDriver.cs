@@ -1,5 +1,5 @@
 using System.Runtime.CompilerServices;
-using System.Runtime.InteropServices;
+using System.Runtime.Loader;
 using System.Text;
 using ManagedCuda;
 using ManagedCuda.BasicTypes;
@@ -15,20 +15,22 @@ internal static class CudaDriver
     private const string Subject = "The NVIDIA driver";
 
     /// <summary>Points ManagedCuda, which knows only the Windows name, at the loaded library.</summary>
+    /// <exception cref="DeviceException">The application has another release of ManagedCuda.</exception>
     [MethodImpl(MethodImplOptions.NoInlining)]
     public static void Bind(nint library)
     {
-        if (OperatingSystem.IsWindows())
-            return;
-        try
+        var wanted = typeof(CudaDriver).Assembly.GetReferencedAssemblies().Single(name => name.Name == "ManagedCuda");
+        var binding = AssemblyLoadContext.GetLoadContext(typeof(CudaDriver).Assembly)!.LoadFromAssemblyName(wanted);
+        if (binding.GetName().Version != wanted.Version)
         {
-            NativeLibrary.SetDllImportResolver(
-                typeof(DriverAPINativeMethods).Assembly, (name, _, _) => name == "nvcuda" ? library : 0);
+            throw new DeviceException(
+                $"The application has ManagedCuda {binding.GetName().Version}, whose calls differ from those of "
+                + $"{wanted.Version}, through which Pgf reaches the GPU. Use that release, or the CPU.");
         }
-        catch (InvalidOperationException)
-        {
-            // An assembly has one resolver. The application uses ManagedCuda too, and has already mapped the name.
-        }
+
+        // An assembly has one DllImport resolver, which is left to the application. This event comes after it.
+        AssemblyLoadContext.GetLoadContext(binding)!.ResolvingUnmanagedDll +=
+            (assembly, name) => assembly == binding && name == "nvcuda" ? library : 0;
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]

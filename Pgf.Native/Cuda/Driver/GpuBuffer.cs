@@ -5,5 +5,10 @@ internal sealed class GpuBuffer(GpuContext context, MemoryPool pool, long bytes)
     : DeviceBuffer(context.Create(() => pool.Take(bytes)))
 {
     // A buffer whose allocation threw is finalized too, but with no address it never gets here.
-    protected override bool ReleaseHandle() => context.Destroy(() => pool.Return(handle, bytes));
+    protected override bool ReleaseHandle()
+    {
+        nint address = handle;
+        context.Deferred.Release(() => context.Destroy(() => pool.Return(address, bytes)));
+        return true;
+    }
 }

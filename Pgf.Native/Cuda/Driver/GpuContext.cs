@@ -38,6 +38,8 @@ internal sealed class GpuContext : SafeHandle
 
     public GpuModules Modules { get; }
 
+    public DeferredWork Deferred { get; } = new();
+
     public override bool IsInvalid => handle == 0;
 
     /// <summary>Makes the context current on this thread, and keeps a handle open, until the scope ends.</summary>

@@ -7,7 +7,7 @@ using static Pgf.Native.Cuda.Driver.CudaDriver;
 namespace Pgf.Native.Cuda.Driver;
 
 /// <summary>A CUDA stream, ours or the caller's. One thread uses it at a time. Disposal waits for its work.</summary>
-internal sealed class GpuStream : SafeHandle
+internal sealed partial class GpuStream : SafeHandle
 {
     /// <summary>Zero is a stream too: the legacy default one.</summary>
     private const nint NoStream = -1;
@@ -17,12 +17,17 @@ internal sealed class GpuStream : SafeHandle
     private readonly nint[] _parameters = new nint[1];
     private bool _finalized;
 
-    public GpuStream(GpuContext context, nint? borrowed = null)
+    /// <param name="context">Must be that of a borrowed stream.</param>
+    /// <param name="borrowed">The caller's stream, or null for a new one.</param>
+    /// <param name="blocking">
+    /// Whether a new stream takes turns with the default stream, where a caller most likely filled its tensors.
+    /// </param>
+    public GpuStream(GpuContext context, nint? borrowed = null, bool blocking = true)
         : base(NoStream, ownsHandle: true)
     {
         _context = context;
         _borrowed = borrowed.HasValue;
-        SetHandle(context.Create(() => borrowed ?? CreateStream(context)));
+        SetHandle(context.Create(() => borrowed ?? CreateStream(context, blocking)));
     }
 
     public override bool IsInvalid => handle == NoStream;
@@ -31,7 +36,7 @@ internal sealed class GpuStream : SafeHandle
 
     public void Launch(nint function, string name, Dim3 grid, int threads, nint parameter)
     {
-        using var scope = _context.Enter(this);
+        using var scope = Enter();
         _parameters[0] = parameter;
         var result = ManagedCuda.DriverAPINativeMethods.Launch.cuLaunchKernel(
             new CUfunction { Pointer = function },
@@ -48,21 +53,27 @@ internal sealed class GpuStream : SafeHandle
 
     public void Upload(nint device, nint host, long bytes)
     {
-        using var scope = _context.Enter(this);
+        using var scope = Enter();
         if (bytes > 0)
             Check(cuMemcpyHtoDAsync_v2(Pointer(device), host, bytes, Stream), "cuMemcpyHtoDAsync");
     }
 
     public void Download(nint host, nint device, long bytes)
     {
-        using var scope = _context.Enter(this);
+        using var scope = Enter();
         if (bytes > 0)
             Check(cuMemcpyDtoHAsync_v2(host, Pointer(device), bytes, Stream), "cuMemcpyDtoHAsync");
     }
 
     public void Clear(nint target, long bytes)
     {
-        using var scope = _context.Enter(this);
+        if (IsDeferring)
+        {
+            DeferClear(target, bytes);
+            return;
+        }
+
+        using var scope = Enter();
         if (bytes > 0)
             Check(MemsetAsync.cuMemsetD8Async(Pointer(target), 0, bytes, Stream), "cuMemsetD8Async");
     }
@@ -71,7 +82,13 @@ internal sealed class GpuStream : SafeHandle
     {
         if (rows == 0 || rowBytes == 0)
             return;
-        using var scope = _context.Enter(this);
+        if (IsDeferring)
+        {
+            DeferCopy(target, targetStride, source, sourceStride, rowBytes, rows);
+            return;
+        }
+
+        using var scope = Enter();
         if (rows == 1 || (targetStride == rowBytes && sourceStride == rowBytes))
         {
             Copy(target, source, rows * rowBytes);
@@ -95,27 +112,38 @@ internal sealed class GpuStream : SafeHandle
 
     public void Record(GpuEvent point)
     {
-        using var scope = _context.Enter(this);
+        using var scope = Enter();
         Check(Events.cuEventRecord(point.Event, Stream), "cuEventRecord");
     }
 
     /// <summary>Holds back this stream's later work, but not the host.</summary>
     public void WaitFor(GpuEvent point)
     {
-        using var scope = _context.Enter(this);
+        using var scope = Enter();
         Check(Streams.cuStreamWaitEvent(Stream, point.Event, 0), "cuStreamWaitEvent");
     }
 
     public void Synchronize()
     {
-        using var scope = _context.Enter(this);
+        using var scope = Enter();
         Check(Streams.cuStreamSynchronize(Stream), "cuStreamSynchronize");
     }
 
     protected override void Dispose(bool disposing)
     {
         _finalized = !disposing;
-        base.Dispose(disposing);
+        try
+        {
+            EndDeferring(submit: disposing);
+        }
+        catch (DeviceException)
+        {
+            // Nobody waits for this work, and disposal never throws.
+        }
+        finally
+        {
+            base.Dispose(disposing);
+        }
     }
 
     protected override bool ReleaseHandle() => _context.Destroy(() =>
@@ -127,11 +155,11 @@ internal sealed class GpuStream : SafeHandle
             Streams.cuStreamDestroy_v2(Stream);
     });
 
-    // A blocking stream comes after earlier work on the default stream, where a caller most likely filled its tensors.
-    private static nint CreateStream(GpuContext context)
+    private static nint CreateStream(GpuContext context, bool blocking)
     {
         CUstream created = default;
-        Streams.cuStreamCreate(ref created, CUStreamFlags.Default).Check(context.Label, "cuStreamCreate");
+        Streams.cuStreamCreate(ref created, blocking ? CUStreamFlags.Default : CUStreamFlags.NonBlocking)
+            .Check(context.Label, "cuStreamCreate");
         return created.Pointer;
     }
 

@@ -40,6 +40,15 @@ internal sealed class MemoryPool(string label, bool pinned, long limitBytes)
             : throw result.ToException(label, pinned ? "cuMemHostAlloc" : "cuMemAlloc", DescribeRequest(bytes));
     }
 
+    /// <summary>Whether the driver grants a block of this size just now.</summary>
+    public bool HasRoomFor(long bytes)
+    {
+        bool granted = Allocate(bytes, out nint address) == CUResult.Success;
+        if (granted)
+            Free(address);
+        return granted;
+    }
+
     public void Return(nint address, long bytes)
     {
         // Queued work may still use the block, if its owner was abandoned or has outgrown it.
