@@ -1,4 +1,4 @@
-namespace Pgf.Execution;
+namespace Pgf;
 
 /// <summary>The prefixes that name a tensor's derivatives.</summary>
 internal static class Prefixes

@@ -54,6 +54,19 @@ public class TensorSet : IReadOnlyDictionary<string, TensorData>
     internal TensorSet Under(string prefix) =>
         Of(this.Select(pair => KeyValuePair.Create(prefix + pair.Key, pair.Value)));
 
+    /// <summary>Those of some tensors whose names have a prefix, without it.</summary>
+    internal static TensorSet Of(IEnumerable<KeyValuePair<string, TensorData>> tensors, string prefix) => Of(tensors
+        .Where(pair => pair.Key.StartsWith(prefix, StringComparison.Ordinal))
+        .Select(pair => KeyValuePair.Create(pair.Key[prefix.Length..], pair.Value)));
+
+    /// <summary>Copies that outlast the files and devices that the tensors lie in.</summary>
+    internal TensorSet InMemory() => Of(this.Select(pair =>
+    {
+        var bytes = new byte[pair.Value.ByteCount];
+        pair.Value.Store.Read(0, bytes);
+        return KeyValuePair.Create(pair.Key, TensorData.FromBytes(bytes, pair.Value.ElementType, pair.Value.Shape));
+    }));
+
     /// <summary>The tensor of a name, or null.</summary>
     protected internal TensorData? Find(string name) => _tensors.TryGetValue(name, out var tensor) ? tensor : null;
 

@@ -13,7 +13,7 @@ internal enum SweepAction
     Advance,
 
     /// <summary>Run a tile's adjoint. The current state is that at its start.</summary>
-    Retreat,
+    Adjoint,
 }
 
 /// <summary>
@@ -51,7 +51,7 @@ internal static class BinomialSchedule
                 }
             }
 
-            yield return (SweepAction.Retreat, position);
+            yield return (SweepAction.Adjoint, position);
             if (saved.TryPeek(out nearest) && nearest == position)
                 saved.Pop();
         }

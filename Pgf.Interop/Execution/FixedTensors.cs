@@ -1,9 +1,9 @@
 using System.Buffers;
 using System.Numerics.Tensors;
 using System.Runtime.InteropServices;
-using Pgf.Calls;
 using Pgf.Graphs;
 using Pgf.Native;
+using Pgf.Planning;
 
 namespace Pgf.Execution;
 
@@ -25,13 +25,13 @@ internal sealed class FixedTensors : IDisposable
     }
 
     /// <summary>Binds each such input, given a function from an input and a plane above 0 to its direction.</summary>
-    public void Load(Frame frame, Func<GraphInput, int, TensorData?> planeOf)
+    public void Load(Frame frame, Func<GraphInput, int, TensorData?> directionOf)
     {
         foreach (var input in _plan.Graph.Inputs.Where(input => input.Signal.Extent != Extent.PerStep))
         {
             for (int plane = 0; plane < _plan.JetOf(input.Signal).Planes(); plane++)
             {
-                var tensor = plane == 0 ? input.Tensor : planeOf(input.OpeningOf ?? input, plane);
+                var tensor = plane == 0 ? input.Tensor : directionOf(input.OpeningOf ?? input, plane);
                 if (tensor is not null && input.OpeningOf is not null)
                     tensor = ReadOpening(tensor, input.Signal.Width, _plan.Storage);
                 var type = input.Range is not null ? ElementType.Int32
@@ -115,10 +115,10 @@ internal sealed class FixedTensors : IDisposable
         return _arrays[^1].Address;
     }
 
-    private void Bind(Bank bank, Signal signal, int plane, nint address)
+    private void Bind(OperandTable table, Signal signal, int plane, nint address)
     {
-        bank.Root(signal).Planes[plane] = address;
-        bank.Root(signal).Stride = signal.Extent == Extent.Shared ? 0 : (long)signal.Width * _plan.Arithmetic.Size();
+        table.Root(signal).Planes[plane] = address;
+        table.Root(signal).Stride = signal.Extent == Extent.Shared ? 0 : (long)signal.Width * _plan.Arithmetic.Size();
     }
 
     /// <summary>The first elements of each sequence.</summary>

@@ -1,5 +1,6 @@
 using System.Diagnostics.Metrics;
 using Pgf.Native;
+using Pgf.Planning;
 
 namespace Pgf.Execution;
 
@@ -14,12 +15,12 @@ internal static class Instruments
     private static readonly Histogram<double> Duration =
         Meter.CreateHistogram<double>("pgf.duration", "s", "The time that a call or a push spent on its tiles.");
 
-    public static void Record(Engine engine, long steps, TimeSpan duration)
+    public static void Record(KernelSchedule schedule, long steps, TimeSpan duration)
     {
         if (!Steps.Enabled && !Duration.Enabled)
             return;
-        KeyValuePair<string, object?> device = new("pgf.device", engine.Backend.SharesHostMemory ? "cpu" : "cuda");
-        KeyValuePair<string, object?> call = new("pgf.call", (engine.Plan.Jet, engine.Plan.IsReverse) switch
+        KeyValuePair<string, object?> device = new("pgf.device", schedule.Backend.SharesHostMemory ? "cpu" : "cuda");
+        KeyValuePair<string, object?> call = new("pgf.call", (schedule.Plan.Jet, schedule.Plan.HasAdjoint) switch
         {
             (JetKind.Real, false) => "run",
             (JetKind.Real, true) => "grad",
@@ -27,7 +28,7 @@ internal static class Instruments
             (_, false) => "jvp",
             _ => "hvp",
         });
-        Steps.Add(steps * engine.Frame.Batch, call, device);
+        Steps.Add(steps * schedule.Graph.Batch, call, device);
         Duration.Record(duration.TotalSeconds, call, device);
     }
 }

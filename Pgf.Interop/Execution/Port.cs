@@ -5,7 +5,7 @@ using Pgf.Native;
 namespace Pgf.Execution;
 
 /// <summary>
-/// One plane of a per-step signal, or of its cotangent, and the caller's tensor that it comes from or goes to.
+/// One plane of a per-step signal, or of its cotangent, and the tensor that it comes from or goes to.
 /// </summary>
 internal sealed unsafe class Port(string name, Signal signal, int plane, bool isCotangent, ElementType type)
 {
@@ -30,8 +30,11 @@ internal sealed unsafe class Port(string name, Signal signal, int plane, bool is
 
     public (int Least, int Greatest)? Range { get; init; }
 
-    /// <summary>Where a half-precision tile lies as float32.</summary>
-    public nint Wide { get; set; }
+    /// <summary>Whether the tensor lies between two passes, and is not the caller's.</summary>
+    public bool IsInternal { get; init; }
+
+    /// <summary>For a tensor that holds only the current tile: that tile's first step.</summary>
+    public long? TileStart { get; private set; }
 
     /// <summary>Null for an input that is zero, or a result that is not kept.</summary>
     public TensorData? Tensor { get; private set; }
@@ -47,8 +50,6 @@ internal sealed unsafe class Port(string name, Signal signal, int plane, bool is
     /// </summary>
     public bool ReplacesInput { get; set; }
 
-    public bool CrossesHost => Tensor is not null && Address == 0;
-
     public void Attach(Backend backend, TensorData? tensor, long length)
     {
         Detach();
@@ -58,6 +59,8 @@ internal sealed unsafe class Port(string name, Signal signal, int plane, bool is
         if (tensor?.ElementType == type && (Range is null || !backend.SharesHostMemory))
             Address = DeviceArray.Locate(backend, tensor, out _pin);
     }
+
+    public void HoldTile(long start, int steps) => (TileStart, Length) = (start, steps);
 
     public void Detach()
     {
@@ -94,9 +97,8 @@ internal sealed unsafe class Port(string name, Signal signal, int plane, bool is
     }
 
     /// <summary>Refuses a tile of ids of which one is out of range.</summary>
-    public void CheckRange(nint buffer, int batch, long firstStep, int steps)
+    public void CheckRange(ReadOnlySpan<int> ids, long firstStep, int steps)
     {
-        var ids = new ReadOnlySpan<int>((void*)buffer, batch * steps);
         if (Range is not var (least, greatest)
             || (TensorPrimitives.Min(ids) >= least && TensorPrimitives.Max(ids) <= greatest))
         {

@@ -1,190 +1,144 @@
 using Pgf.Graphs;
 using Pgf.Native;
+using Pgf.Planning;
 
 namespace Pgf.Execution;
 
-/// <summary>The device memory of one call or flow. It is one allocation, made up front, whatever the length.</summary>
+/// <summary>
+/// A queue, and the device memory that outlasts a tile: the states, what follows from the weights, and the cotangents
+/// of both. None of it depends on the length.
+/// </summary>
 internal sealed class Workspace : IDisposable
 {
-    /// <summary>Whole chunks of a scan (32 steps), and whole tiles of the matrix product (6 rows).</summary>
-    private const int StepQuantum = 96;
-    private const int ChunkSteps = 32;
-    private const int MostRows = 1 << 22;
-
-    private readonly Plan _plan;
-    private readonly Frame _frame;
-    private readonly List<(long Offset, Action<nint> Bind)> _parts = [];
-    private readonly DeviceBuffer _memory;
+    private readonly Arena _arena = new();
+    private readonly Dictionary<Pass, (long Start, long Count)> _sumRanges = [];
+    private readonly long _stateBytes;
     private readonly long _zeroedBytes;
-    private long _bytes;
 
-    public Workspace(Backend backend, Plan plan, Frame frame, long longestTile, int? tileSteps)
+    public Workspace(KernelSchedule schedule)
     {
-        (_plan, _frame) = (plan, frame);
-        var graph = plan.Graph;
-        Node[] steps = [.. graph.Nodes.Where(entry => entry.Phase == Phase.Step).Select(entry => entry.Node)];
-        var outputs = graph.Outputs.Select(output => output.Signal).ToHashSet();
-        var views = steps.Where(node => node.OutputIsView).Select(node => node.Output).ToHashSet();
-        long Stride(Signal signal) => outputs.Contains(signal) ? 0 : TileLayout.Stride(signal, plan.Arithmetic);
-        var values = new TileLayout(
-            steps,
-            signal => views.Contains(signal) ? 0 : plan.JetOf(signal).Planes() * Stride(signal),
-            !plan.IsReverse);
-        var cotangents = new TileLayout(
-            steps, signal => plan.HasCotangent(signal) ? Planes * Stride(signal) : 0, reuse: true);
-        TileSteps = ChooseTile(backend, values.BytesPerRow + cotangents.BytesPerRow, longestTile, tileSteps);
-
-        PlaceStates(frame.Values);
-        if (plan.IsReverse)
-            PlaceCotangents(steps, outputs);
-        _zeroedBytes = _bytes;
-        foreach (var node in graph.Nodes.Select(entry => entry.Node)
-            .Where(node => node.Output.Extent != Extent.PerStep))
+        Schedule = schedule;
+        var graph = schedule.Graph;
+        Frame = new Frame(schedule.Backend.CreateQueue(Plan.Arithmetic), graph, Plan.StoredType);
+        try
         {
-            if (plan.HostsResults && outputs.Contains(node.Output))
-                continue;
-            if (!node.OutputIsView && node.Output == node.Output.Root
-                && !graph.States.Any(state => state.Out == node.Output))
-            {
-                Place(frame.Values, node.Output, plan.JetOf(node.Output).Planes());
-            }
-        }
+            States = schedule.Passes.ToDictionary(
+                pass => pass, pass => new StateBlock(this, [.. graph.States.Intersect(pass.States)]));
+            foreach (var block in States.Values)
+                block.Place(_arena, Frame.Values);
+            _stateBytes = _arena.Bytes;
+            var placed = graph.States.SelectMany(state => new[] { state.In, state.Out }).ToHashSet();
+            var outputs = graph.Outputs.Select(output => output.Signal).ToHashSet();
+            if (Plan.HasAdjoint)
+                PlaceCotangents([.. placed, .. outputs]);
+            _zeroedBytes = _arena.Bytes;
 
-        Place(frame.Values, values, signal => plan.JetOf(signal).Planes());
-        Place(frame.Cotangents, cotangents, _ => Planes);
-        PlaceCheckpoints();
-        _memory = backend.Allocate(_bytes);
-        foreach (var (offset, bind) in _parts)
-            bind(_memory.Address + (nint)offset);
+            placed.UnionWith(schedule.HostsResults ? outputs : []);
+            foreach (var node in graph.Nodes.Where(node => node.Phase != Phase.Step && !node.OutputIsView))
+            {
+                if (!placed.Contains(node.Output.Root))
+                    Place(Frame.Values, node.Output, Plan.JetOf(node.Output).Planes());
+            }
+
+            Setup = new NodeList(Plan, graph.Nodes.Where(node => node.Phase == Phase.Setup), Frame, _arena);
+            Finish = new NodeList(Plan, graph.Nodes.Where(node => node.Phase == Phase.Finish), Frame, _arena);
+            _arena.Allocate(schedule.Backend);
+        }
+        catch
+        {
+            Frame.Queue.Dispose();
+            throw;
+        }
     }
 
-    public int TileSteps { get; }
+    public KernelSchedule Schedule { get; }
 
-    /// <summary>Rows that each per-step signal has room for. A multiple of four keeps every plane aligned.</summary>
-    public long TileRows => (((long)_frame.Batch * TileSteps) + 3) & -4;
+    public Plan Plan => Schedule.Plan;
 
-    /// <summary>The size of one plane of all states together. A state's planes follow one another.</summary>
-    public long StatePlaneBytes { get; private set; }
+    public Frame Frame { get; }
 
-    public Dictionary<Node, nint> Checkpoints { get; } = [];
+    public Dictionary<Pass, StateBlock> States { get; }
 
-    /// <summary>The weights' cotangents that each tile adds to, and the float64 totals that those go into.</summary>
+    public NodeList Setup { get; }
+
+    public NodeList Finish { get; }
+
+    /// <summary>
+    /// The signals with no time axis to whose cotangents each tile adds, in the order of <see cref="Sums"/>.
+    /// </summary>
+    public List<Signal> Summed { get; } = [];
+
+    /// <summary>Those cotangents, and the float64 totals that they go into after each tile.</summary>
     public (nint Parts, nint Totals, long Count) Sums { get; private set; }
 
-    private int Planes => _plan.Jet.Planes();
+    /// <summary>Zeroes the states, and if asked the cotangents that outlast a tile.</summary>
+    public void Clear(bool cotangentsToo) =>
+        Frame.Queue.Clear(_arena.Address, cotangentsToo ? _zeroedBytes : _stateBytes);
 
-    /// <summary>Zeroes the states, and the cotangents that outlast a tile.</summary>
-    public void Clear()
+    /// <summary>Computes the final states' outputs, and takes their cotangents back to those states.</summary>
+    public void ConcludeWithAdjoint()
     {
-        if (_zeroedBytes > 0)
-            _frame.Queue.Clear(_memory.Address, _zeroedBytes);
+        Finish.Forward(Frame);
+        Finish.Backward(Frame);
     }
 
-    public void Dispose() => _memory.Dispose();
-
-    /// <summary>Rounds a size up to whole cache lines.</summary>
-    public static long Align(long bytes) => (bytes + 63) & -64;
-
-    private static Operand Planar(nint address, int planes, long planeBytes, long stride)
+    /// <summary>Moves a tile's share of the weights' gradients into a workspace's totals.</summary>
+    public void AddPartsTo(Workspace owner, Pass pass)
     {
-        var operand = new Operand(0, stride);
-        for (int plane = 0; plane < planes; plane++)
-            operand.Planes[plane] = address + (nint)(plane * planeBytes);
-        return operand;
-    }
-
-    private int ChooseTile(Backend backend, long computedBytesPerRow, long longestTile, int? asked)
-    {
-        var graph = _plan.Graph;
-        long crossing = graph.Inputs.Select(input => input.Signal).Concat(graph.Outputs.Select(output => output.Signal))
-            .Where(signal => signal.Extent == Extent.PerStep)
-            .Sum(signal => (long)signal.Width * Planes * _plan.Arithmetic.Size());
-        long weights = graph.StepMatrixElements * _plan.Arithmetic.Size();
-
-        // Each tile reads all the weights. Going backwards it also adds to their gradients and their float64 totals.
-        long forWeights = Math.Min(_plan.IsReverse ? 10 * weights : weights / 4, 96L << 20);
-        long budget = Math.Max(backend.TileBytes * (_plan.IsReverse ? 2 : 1), forWeights);
-
-        // On the CPU a tensor that crosses passes through the cache once, and need not stay there.
-        crossing /= backend.SharesHostMemory ? 3 : 1;
-        long rows = Math.Clamp(budget / Math.Max(1, computedBytesPerRow + crossing), StepQuantum, MostRows);
-        long steps = rows / _frame.Batch;
-        steps = steps >= StepQuantum
-            ? steps - (steps % StepQuantum)
-            : Math.Max(ChunkSteps, steps - (steps % ChunkSteps));
-        return (int)Math.Max(1, Math.Min(Math.Min(asked ?? steps, longestTile), int.MaxValue / 2 / _frame.Batch));
-    }
-
-    private long Dense(Signal signal) => (long)signal.Width * _plan.Arithmetic.Size();
-
-    private long PlaneBytes(Signal signal) => Align(Dense(signal) * _frame.Rows(signal));
-
-    private void Reserve(long bytes, Action<nint> bind)
-    {
-        _parts.Add((_bytes, bind));
-        _bytes += Align(bytes);
-    }
-
-    private void Place(Bank bank, Signal signal, int planes) => Reserve(planes * PlaneBytes(signal), address =>
-        bank.Root(signal) =
-            Planar(address, planes, PlaneBytes(signal), signal.Extent == Extent.Shared ? 0 : Dense(signal)));
-
-    private void Place(Bank bank, TileLayout layout, Func<Signal, int> planes) =>
-        Reserve(layout.BytesPerRow * TileRows, address =>
-    {
-        foreach (var (signal, offset) in layout.Offsets)
+        if (_sumRanges.GetValueOrDefault(pass) is (var start, > 0 and var count))
         {
-            long stride = TileLayout.Stride(signal, _plan.Arithmetic);
-            bank.Root(signal) = Planar(address + (nint)(offset * TileRows), planes(signal), stride * TileRows, stride);
+            Frame.Queue.Accumulate(
+                owner.Sums.Totals + (nint)(start * sizeof(double)),
+                Sums.Parts + (nint)(start * Plan.Arithmetic.Size()),
+                count);
         }
-    });
+    }
 
-    private void PlaceStates(Bank bank)
+    public long PlaneBytes(Signal signal) => Arena.Align(RowBytes(signal) * Frame.Rows(signal));
+
+    public long RowBytes(Signal signal) => (long)signal.Width * Plan.Arithmetic.Size();
+
+    /// <summary>
+    /// Frees the memory. The queue must have been disposed, since its kernels may use other memory too.
+    /// </summary>
+    public void Dispose() => _arena.Dispose();
+
+    private void Place(OperandTable table, Signal signal, int planes)
     {
-        var states = _plan.Graph.States;
-        StatePlaneBytes = states.Sum(state => PlaneBytes(state.In));
-        foreach (var side in new[] { states.Select(state => state.In), states.Select(state => state.Out) })
+        long bytes = PlaneBytes(signal), stride = signal.Extent == Extent.Shared ? 0 : RowBytes(signal);
+        _arena.Reserve(planes * bytes, address => table.Root(signal) = Arena.Planar(address, planes, bytes, stride));
+    }
+
+    private void PlaceCotangents(HashSet<Signal> placed)
+    {
+        foreach (var block in States.Values)
+            block.Place(_arena, Frame.Cotangents);
+        bool Lasts(Signal signal) =>
+            signal.Extent != Extent.PerStep && Plan.HasCotangent(signal) && !placed.Contains(signal);
+
+        // The weights of a pass lie together, so that its tiles need not go through the totals of all others.
+        var (start, size, spans) = (_arena.Bytes, Plan.Arithmetic.Size(), new Dictionary<Signal, (long, long)>());
+        foreach (var pass in Schedule.Passes)
         {
-            // A convolution of one tap has a state of no width, which still needs an address.
-            Reserve(Math.Max(1, Planes * StatePlaneBytes), address =>
+            Signal[] read = [.. pass.Nodes.Concat(pass.Head?.Nodes ?? []).SelectMany(node => node.Inputs)
+                .Select(signal => signal.Root).Distinct().Where(Lasts)];
+            foreach (var signal in read.Where(signal => !spans.ContainsKey(signal)))
             {
-                foreach (var signal in side)
-                {
-                    bank.Root(signal) = Planar(address, Planes, StatePlaneBytes, Dense(signal));
-                    address += (nint)PlaneBytes(signal);
-                }
-            });
+                long before = _arena.Bytes;
+                Place(Frame.Cotangents, signal, Plan.Jet.Planes());
+                spans[signal] = ((before - start) / size, (_arena.Bytes - start) / size);
+                Summed.Add(signal);
+            }
+
+            if (read.Length > 0 && read.Min(signal => spans[signal].Item1) is var first)
+                _sumRanges[pass] = (first, read.Max(signal => spans[signal].Item2) - first);
         }
-    }
 
-    private void PlaceCotangents(Node[] steps, HashSet<Signal> outputs)
-    {
-        PlaceStates(_frame.Cotangents);
-        var states = _plan.Graph.States.SelectMany(state => new[] { state.In, state.Out }).ToHashSet();
-        var summed = steps.SelectMany(node => node.Inputs).Select(signal => signal.Root).ToHashSet();
-        var lasting = _plan.Graph.Signals.Where(signal =>
-            signal.Extent != Extent.PerStep && _plan.HasCotangent(signal) && !states.Contains(signal)
-                && !outputs.Contains(signal))
-            .ToLookup(summed.Contains);
-
-        long start = _bytes;
-        foreach (var signal in lasting[true])
-            Place(_frame.Cotangents, signal, Planes);
-        long partBytes = _bytes - start, count = partBytes / _plan.Arithmetic.Size();
-        Reserve(count * sizeof(double), totals => Sums = (totals - (nint)partBytes, totals, count));
-        var hosted = _plan.Graph.Inputs.Where(_ => _plan.HostsResults).Select(input => input.Signal);
-        foreach (var signal in lasting[false].Except(hosted))
-            Place(_frame.Cotangents, signal, Planes);
-    }
-
-    private void PlaceCheckpoints()
-    {
-        _frame.Steps = TileSteps;
-        foreach (var (node, _) in _plan.Graph.Nodes.Where(entry => _plan.HasCotangent(entry.Node.Output)))
-        {
-            _frame.Jet = _plan.JetOf(node.Output);
-            if (node.CheckpointBytes(_frame) is > 0 and var bytes)
-                Reserve(bytes, address => Checkpoints[node] = address);
-        }
+        long partBytes = _arena.Bytes - start, count = partBytes / size;
+        _arena.Reserve(count * sizeof(double), totals => Sums = (totals - (nint)partBytes, totals, count));
+        placed.UnionWith(Summed);
+        placed.UnionWith(Plan.Graph.Inputs.Where(_ => Schedule.HostsResults).Select(input => input.Signal));
+        foreach (var signal in Plan.Graph.Signals.Where(Lasts))
+            Place(Frame.Cotangents, signal, Plan.Jet.Planes());
     }
 }

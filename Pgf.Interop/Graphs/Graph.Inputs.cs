@@ -24,6 +24,7 @@ internal sealed partial class Graph(GraphSource source)
 {
     private readonly List<GraphInput> _inputs = [];
     private readonly Dictionary<string, Signal?> _asked = [];
+    private Signal? _resetBackwards;
 
     public IReadOnlyList<GraphInput> Inputs => _inputs;
 
@@ -59,7 +60,13 @@ internal sealed partial class Graph(GraphSource source)
     public Signal Indices(string name, int least, int greatest) => Declare(name, Extent.PerStep, [], (least, greatest));
 
     /// <summary>The optional <c>reset</c> flags.</summary>
-    public Signal? Reset() => Offered("reset") ? Indices("reset", int.MinValue, int.MaxValue) : null;
+    public Signal? Reset()
+    {
+        if (!Offered("reset"))
+            return null;
+        var flags = Indices("reset", int.MinValue, int.MaxValue);
+        return IsBackwards ? _resetBackwards ??= OneStepEarlier(_inputs.Single(input => input.Signal == flags)) : flags;
+    }
 
     /// <summary>Accepts a tensor that no node takes: one that the definition reads itself, or has no use for.</summary>
     public TensorData Claim(string name)
@@ -119,6 +126,28 @@ internal sealed partial class Graph(GraphSource source)
         return _asked[name] = signal;
     }
 
+    /// <summary>
+    /// A flag marks a packed sequence's first step. Going backwards, a state ends at the step before.
+    /// </summary>
+    private Signal OneStepEarlier(GraphInput reset)
+    {
+        long length = Length;
+        void Fill(long start, Span<int> flags)
+        {
+            reset.Tensor.CopyTo(start + 1, flags[..(int)Math.Min(flags.Length, reset.Tensor.Count - start - 1)]);
+            for (long last = length - 1 - (start % length); last < flags.Length; last += length)
+                flags[(int)last] = 0;
+        }
+
+        _inputs.Add(reset with
+        {
+            Name = "reset, read backwards",
+            Signal = NewSignal(Extent.PerStep, 1),
+            Tensor = TensorData.Generate<int>(Fill, reset.Tensor.Shape),
+        });
+        return _inputs[^1].Signal;
+    }
+
     private IEnumerable<string> Unclaimed() =>
         source.Tensors.Keys.Concat(source.Weights.Keys).Where(name => !_asked.ContainsKey(name));
 
@@ -133,7 +162,7 @@ internal sealed partial class Graph(GraphSource source)
             throw Unknown(
                 "",
                 name,
-                Execution.Prefixes.All.Prepend("").SelectMany(prefix => _asked.Keys.Select(known => prefix + known)));
+                Prefixes.All.Prepend("").SelectMany(prefix => _asked.Keys.Select(known => prefix + known)));
         }
     }
 }

@@ -11,22 +11,18 @@ internal sealed partial class Graph
 {
     private readonly List<Signal> _signals = [];
     private readonly List<Phase> _phases = [];
-    private readonly List<(Node Node, Phase Phase)> _nodes = [];
+    private readonly List<Node> _nodes = [];
     private readonly List<StateSlot> _states = [];
     private readonly List<GraphOutput> _outputs = [];
 
-    /// <summary>The signals that are not views of others' columns.</summary>
+    /// <summary>The signals that were made with columns of their own.</summary>
     public IReadOnlyList<Signal> Signals => _signals;
 
-    public IReadOnlyList<(Node Node, Phase Phase)> Nodes => _nodes;
+    public IReadOnlyList<Node> Nodes => _nodes;
 
     public IReadOnlyList<StateSlot> States => _states;
 
     public IReadOnlyList<GraphOutput> Outputs => _outputs;
-
-    /// <summary>The size of the weight matrices that every tile reads.</summary>
-    public long StepMatrixElements => _nodes.Where(entry => entry.Phase == Phase.Step)
-        .Select(entry => entry.Node).OfType<IMatrixReader>().Sum(node => (long)node.Matrix.Width);
 
     /// <summary>
     /// What usually makes this operator's results overflow, as a sentence for the error that reports it.
@@ -59,11 +55,12 @@ internal sealed partial class Graph
                 "A signal belongs to the call for which it was made, and cannot serve another.");
         }
 
-        var phase = node.Output.Extent == Extent.PerStep ? Phase.Step
+        node.Phase = node.Output.Extent == Extent.PerStep ? Phase.Step
             : node.Inputs.Any(input => _phases[input.Index] == Phase.Finish) ? Phase.Finish
             : Phase.Setup;
-        _phases[node.Output.Index] = phase;
-        _nodes.Add((node, phase));
+        if (node.Phase == Phase.Finish)
+            _phases[node.Output.Index] = Phase.Finish;
+        _nodes.Add(node);
         return node.Output;
     }
 
@@ -75,17 +72,46 @@ internal sealed partial class Graph
     public Node[] Withdraw(Signal first)
     {
         HashSet<Signal> reached = [first];
-        foreach (var (node, _) in _nodes.Where(entry => entry.Node.Inputs.Any(input => reached.Contains(input.Root))))
+        foreach (var node in _nodes.Where(node => node.Inputs.Any(input => reached.Contains(input.Root))))
             reached.Add(node.Output);
-        Node[] taken = [.. _nodes.Select(entry => entry.Node).Where(node => reached.Contains(node.Output))];
-        _nodes.RemoveAll(entry => reached.Contains(entry.Node.Output));
+        Node[] taken = [.. _nodes.Where(node => reached.Contains(node.Output))];
+        _nodes.RemoveAll(node => reached.Contains(node.Output));
         return taken;
     }
 
-    /// <summary>Makes room for a node's state. The initial value, if any, fills its first columns.</summary>
-    public StateSlot NewState(long width, Signal? initial = null)
+    /// <summary>
+    /// Puts each node, phase by phase, through a function that gives its replacement, or null to drop it, and may add
+    /// others before it. Then drops the nodes on which no output, state or effect depends.
+    /// </summary>
+    public void Rewrite(Func<Node, Node?> replace)
     {
-        var slot = new StateSlot(NewSignal(Extent.PerSequence, width), NewSignal(Extent.PerSequence, width), initial);
+        Node[] old = [.. _nodes.OrderBy(node => node.Phase)];
+        _nodes.Clear();
+        foreach (var node in old.Select(replace).OfType<Node>())
+            Add(node);
+
+        // Of two nodes with one state, the later has replaced the earlier.
+        var read = _outputs.Select(output => output.Signal.Root).Concat(_states.Select(slot => slot.Out)).ToHashSet();
+        var (states, unused) = (_states.ToHashSet(), new HashSet<Node>());
+        foreach (var node in Enumerable.Reverse(_nodes))
+        {
+            if ((node.State is { } state && states.Remove(state)) || node.HasEffects || read.Contains(node.Output.Root))
+                read.UnionWith(node.Inputs.Select(input => input.Root));
+            else
+                unused.Add(node);
+        }
+
+        _nodes.RemoveAll(unused.Contains);
+    }
+
+    /// <summary>Makes room for a node's state. The initial value, if any, fills its first columns.</summary>
+    public StateSlot NewState(long width, Signal? initial = null, string name = "state")
+    {
+        var slot = new StateSlot(NewSignal(Extent.PerSequence, width), NewSignal(Extent.PerSequence, width), initial)
+        {
+            Name = NewName(name),
+            IsBackwards = IsBackwards,
+        };
         if (initial is not null)
         {
             var copy = Regrouping.Copy(initial.Width);
@@ -145,8 +171,8 @@ internal sealed partial class Graph
     public void Seal()
     {
         RequireAllClaimed();
-        var own = _nodes.Where(entry => !entry.Node.OutputIsView).Select(entry => entry.Node.Output).ToHashSet();
-        own.ExceptWith(_nodes.SelectMany(entry => entry.Node.Inputs).Select(input => input.Root));
+        var own = _nodes.Where(node => !node.OutputIsView).Select(node => node.Output).ToHashSet();
+        own.ExceptWith(_nodes.SelectMany(node => node.Inputs).Select(input => input.Root));
         own.ExceptWith(
             _outputs.Where(output => output.Signal != output.Signal.Root).Select(output => output.Signal.Root));
         own.ExceptWith(_states.Select(slot => slot.Out));

@@ -1,5 +1,3 @@
-using Pgf.Execution;
-
 namespace Pgf.Graphs;
 
 /// <summary>When a node runs.</summary>
@@ -20,14 +18,25 @@ internal abstract class Node(Signal output, params Signal?[] inputs)
 {
     public Signal Output { get; } = output;
 
+    public Phase Phase { get; set; }
+
     /// <summary>All that the node reads, the incoming state included.</summary>
-    public Signal[] Inputs { get; } = [.. inputs.OfType<Signal>()];
+    public Signal[] Inputs { get; protected init; } = [.. inputs.OfType<Signal>()];
 
     /// <summary>The state that the node hands from tile to tile, if it has one.</summary>
     public virtual StateSlot? State => null;
 
     /// <summary>Whether the output is a view that the node binds, and so needs no memory for its value.</summary>
     public virtual bool OutputIsView => false;
+
+    /// <summary>Whether derivatives pass from the inputs to the output.</summary>
+    public virtual bool IsDifferentiable => true;
+
+    /// <summary>Whether the node must run even if nothing reads its output.</summary>
+    public virtual bool HasEffects => false;
+
+    /// <summary>Whether its kernel can look for non-finite values itself, at <see cref="Frame.Screen"/>.</summary>
+    public virtual bool Screens => false;
 
     /// <summary>The size of <see cref="Frame.Checkpoints"/>. Only the frame's queue, jet and sizes are set.</summary>
     public virtual long CheckpointBytes(Frame frame) => 0;

@@ -15,7 +15,10 @@ public sealed partial class Signal
             throw new InputException($"A projection of {Width} columns needs a weight of shape [outputs, {Width}].");
         if (addend is not null && addend.Width != weight.Width / Width)
             throw new InputException($"A projection to {weight.Width / Width} columns cannot add {addend.Width}.");
-        return Graph.Add(new ProjectNode(this, weight, addend?.Extent == Extent.Shared ? addend : addend?.To(Extent)));
+        var product = addend?.Extent == Extent.Shared
+            ? new Projection(this, weight) { Bias = addend }
+            : new Projection(this, weight) { Addend = addend?.To(Extent) };
+        return Graph.Add(new ProjectNode(Graph.NewSignal(Extent, weight.Width / Width), product));
     }
 
     /// <summary>The RMS norm of each of so many groups of columns, times a weight if there is one.</summary>

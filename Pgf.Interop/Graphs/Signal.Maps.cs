@@ -101,7 +101,7 @@ public sealed partial class Signal
             other = other.Repeat(width / other.Width).To(extent);
         }
 
-        return Graph.Add(new MapNode(function, combine, x, other));
+        return Graph.Add(new MapNode(Graph.NewSignal(x.Extent, x.Width), x, new MapStep(function, combine, other)));
     }
 
     private Signal Combine(MapCombine combine, Signal other) => Map(MapFunction.Identity, combine, other);

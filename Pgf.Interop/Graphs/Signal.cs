@@ -12,21 +12,12 @@ namespace Pgf;
 /// </remarks>
 public sealed partial class Signal
 {
-    internal Signal(Graph graph, int index, Extent extent, int width)
-    {
-        Graph = graph;
-        Index = index;
-        Extent = extent;
-        Width = width;
-        Root = this;
-    }
+    private readonly int _index;
+    private Signal? _whole;
+    private int _start;
 
-    private Signal(Signal whole, int start, int width)
-        : this(whole.Graph, whole.Index, whole.Extent, width)
-    {
-        Root = whole.Root;
-        Offset = whole.Offset + start;
-    }
+    internal Signal(Graph graph, int index, Extent extent, int width) =>
+        (Graph, _index, Extent, Width) = (graph, index, extent, width);
 
     /// <summary>The numbers in a row.</summary>
     public int Width { get; }
@@ -34,20 +25,33 @@ public sealed partial class Signal
     internal Graph Graph { get; }
 
     /// <summary>The root's place among the graph's signals.</summary>
-    internal int Index { get; }
+    internal int Index => Root._index;
 
     internal Extent Extent { get; }
 
     /// <summary>The signal of whose columns this is a view, or this one.</summary>
-    internal Signal Root { get; }
+    internal Signal Root => _whole?.Root ?? this;
 
-    internal int Offset { get; }
+    internal int Offset => _start + (_whole?.Offset ?? 0);
 
     /// <summary>Some of the columns, as a view.</summary>
     public Signal Slice(int start, int width)
     {
         if (start < 0 || width < 1 || start > Width - width)
             throw new InputException($"Columns {start} to {start + width - 1} are not among a signal's {Width}.");
-        return width == Width ? this : new Signal(this, start, width);
+        return width == Width ? this : new Signal(Graph, -1, Extent, width) { _whole = this, _start = start };
     }
+
+    /// <summary>Gives the signal a name within the graph's current scope. Go on with what this returns.</summary>
+    internal Signal Named(string name) => Graph.Name(name, this);
+
+    /// <summary>Makes this a view of a wider signal, for all that already read it.</summary>
+    internal void MoveInto(Signal whole, int start) => (_whole, _start) = (whole, start);
+
+    /// <summary>
+    /// Whether the two share some columns, in different places. A scan's threads take columns, and two of them would
+    /// add to the same cotangent.
+    /// </summary>
+    internal bool IsShiftOf(Signal other) =>
+        Root == other.Root && Offset != other.Offset && Math.Abs(Offset - other.Offset) < Width;
 }

@@ -5,4 +5,11 @@ namespace Pgf.Graphs;
 /// each tile, so between tiles the current state is in <see cref="Out"/>. It starts as zero, but for the columns that
 /// <see cref="Initial"/> sets.
 /// </summary>
-internal sealed record StateSlot(Signal In, Signal Out, Signal? Initial);
+internal sealed record StateSlot(Signal In, Signal Out, Signal? Initial)
+{
+    /// <summary>What it is stored as, such as <c>layers.3.mixer.state</c>.</summary>
+    public string Name { get; init; } = "";
+
+    /// <summary>Whether it goes from the last step to the first.</summary>
+    public bool IsBackwards { get; init; }
+}

@@ -125,11 +125,12 @@ public sealed class Formula
     }
 
     /// <summary>
-    /// A copy of a signal that is another's columns, shifted. A scan's threads take columns, and two of them would add
-    /// to the same cotangent.
+    /// Evaluates a part of the formula in which every scan runs from the last step to the first. Its signals keep their
+    /// order in time, so they combine with any others. An operator that does this cannot stream.
     /// </summary>
-    private static Signal Apart(Signal x, Signal other) =>
-        x.Root == other.Root && x.Offset != other.Offset && Math.Abs(x.Offset - other.Offset) < x.Width ? x.Copy() : x;
+    public T Backwards<T>(Func<T> part) => _graph.Backwards(part);
+
+    private static Signal Apart(Signal x, Signal other) => x.IsShiftOf(other) ? x.Copy() : x;
 
     private static Axis[] Axes(ReadOnlySpan<string> names) => [.. names.ToArray().Select(name => (Axis)name)];
 

@@ -1,6 +1,7 @@
 using Pgf.Calls;
 using Pgf.Execution;
 using Pgf.Graphs;
+using Pgf.Planning;
 
 namespace Pgf;
 
@@ -82,8 +83,8 @@ public abstract class Operator
         return graph;
     }
 
-    internal Engine CreateEngine(Plan plan, long longestTile, CallOptions options) =>
-        new(Device.Backend, Resident, plan, longestTile, options.TileSteps);
+    internal Executor CreateExecutor(Plan plan, long longestTile, CallOptions options) =>
+        new(new KernelSchedule(plan, Device.Backend, longestTile, options.TileSteps), Resident, options);
 
     internal void EvaluateInto(Request request, IReadOnlyDictionary<string, TensorData> results, CallOptions? options)
     {

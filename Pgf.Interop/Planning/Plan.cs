@@ -2,7 +2,7 @@ using Pgf.Graphs;
 using Pgf.Graphs.Nodes;
 using Pgf.Native;
 
-namespace Pgf.Execution;
+namespace Pgf.Planning;
 
 /// <summary>
 /// Which derivatives a graph's signals carry in one call. A direction that is not given, or a gradient that is not
@@ -10,6 +10,8 @@ namespace Pgf.Execution;
 /// </summary>
 internal sealed class Plan
 {
+    private readonly Func<GraphInput, bool> _hasDirection;
+    private readonly Func<GraphInput, bool>? _wantsGradient;
     private readonly bool[] _hasTangents;
     private readonly bool[] _hasCotangent;
     private readonly ElementType[] _storedTypes;
@@ -18,7 +20,7 @@ internal sealed class Plan
     /// <param name="jet">The number type of the call.</param>
     /// <param name="precision">How tiles are stored and computed.</param>
     /// <param name="hasDirection">Whether an input has a direction.</param>
-    /// <param name="wantsGradient">Whether an input's gradient is asked for; null if no sweep goes backwards.</param>
+    /// <param name="wantsGradient">Whether an input's gradient is asked for; null if no adjoint runs.</param>
     public Plan(
         Graph graph,
         JetKind jet,
@@ -26,16 +28,11 @@ internal sealed class Plan
         Func<GraphInput, bool> hasDirection,
         Func<GraphInput, bool>? wantsGradient)
     {
-        Graph = graph;
-        Jet = jet;
-        Storage = precision.StorageType();
-        Arithmetic = precision.ArithmeticType();
-        IsReverse = wantsGradient is not null;
+        (Graph, Jet, Precision, _hasDirection, _wantsGradient) = (graph, jet, precision, hasDirection, wantsGradient);
         _hasTangents = new bool[graph.Signals.Count];
         _hasCotangent = new bool[graph.Signals.Count];
         _storedTypes = [.. graph.Signals.Select(_ => Arithmetic)];
-        var inFull = graph.Nodes.SelectMany(entry => FullPrecisionInputs(entry.Node)).Select(signal => signal.Index)
-            .ToHashSet();
+        var inFull = graph.Nodes.SelectMany(FullPrecisionInputs).Select(signal => signal.Index).ToHashSet();
         foreach (var input in graph.Inputs.Where(input => input.Range is null && input.SourceName is not null))
         {
             _hasTangents[input.Signal.Index] = jet != JetKind.Real && hasDirection(input);
@@ -52,7 +49,7 @@ internal sealed class Plan
         // An output is written in every plane, even where all its derivatives are zero.
         foreach (var output in graph.Outputs)
             _hasTangents[output.Signal.Index] = jet != JetKind.Real;
-        foreach (var (node, _) in graph.Nodes)
+        foreach (var node in graph.Nodes)
             Propagate(node);
     }
 
@@ -60,18 +57,17 @@ internal sealed class Plan
 
     public JetKind Jet { get; }
 
+    public Precision Precision { get; }
+
     /// <summary>The type in which per-step tensors cross to the device and back.</summary>
-    public ElementType Storage { get; }
+    public ElementType Storage => Precision.StorageType();
 
-    public ElementType Arithmetic { get; }
+    public ElementType Arithmetic => Precision.ArithmeticType();
 
-    public bool IsReverse { get; }
+    public bool HasAdjoint => _wantsGradient is not null;
 
-    /// <summary>
-    /// Whether the workspace leaves out the results, for <see cref="FixedTensors.Host"/> to place. That is for a graph
-    /// with no time axis, whose results are as large as its inputs.
-    /// </summary>
-    public bool HostsResults { get; init; }
+    /// <summary>The same call's plan for the graph as it is now, after a schedule has changed its nodes.</summary>
+    public Plan Again() => new(Graph, Jet, Precision, _hasDirection, _wantsGradient);
 
     public JetKind JetOf(Signal signal) => _hasTangents[signal.Index] ? Jet : JetKind.Real;
 
@@ -96,9 +92,10 @@ internal sealed class Plan
 
         // A node's adjoint must run in the jet of its forward call, which laid out its checkpoints.
         int output = node.Output.Index;
-        _hasCotangent[output] = node.Inputs.Any(HasCotangent);
+        var inputs = node.IsDifferentiable ? node.Inputs : [];
+        _hasCotangent[output] = inputs.Any(HasCotangent);
         _hasTangents[output] |= Jet != JetKind.Real
-            && (_hasCotangent[output] || node.Inputs.Any(input => _hasTangents[input.Index]));
+            && (_hasCotangent[output] || inputs.Any(input => _hasTangents[input.Index]));
         if (node.State is { } state)
         {
             _hasTangents[state.Out.Index] = _hasTangents[output];

@@ -20,7 +20,7 @@ public sealed class BinomialScheduleTests
                     position = kept[index];
                 else
                     index.Should().Be(position++);
-                if (action == SweepAction.Retreat)
+                if (action == SweepAction.Adjoint)
                     index.Should().Be(next--);
                 advances += action == SweepAction.Advance ? 1 : 0;
             }

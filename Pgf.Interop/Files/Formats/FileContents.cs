@@ -25,11 +25,8 @@ internal sealed class FileContents(string path)
     /// <summary>Refuses a version other than this one. A file from elsewhere has none.</summary>
     public static void RequireVersion(string path, string? version)
     {
-        if (version is not (null or Version))
-        {
-            throw new InputException(
-                $"{path} has Pgf's format version {Wording.Quote(version)}, but this Pgf reads {Version}. Update Pgf.");
-        }
+        if (version is not null)
+            FormatVersion.Require(path, version, newest: 1);
     }
 
     public void Add(string name, TensorData tensor)

@@ -69,16 +69,18 @@ internal sealed class DiskFile : TensorStore, IDisposable
     }
 
     /// <summary>
-    /// Creates a private file in the temporary folder that outlives neither its handle nor the process.
+    /// Creates a private file that outlives neither its handle nor the process, by default in the temporary folder.
     /// </summary>
-    public static DiskFile CreateScratch()
+    public static DiskFile CreateScratch(string? folder = null)
     {
-        string name = $"a scratch file in {Path.GetTempPath()} (which TMPDIR chooses, or TMP on Windows)";
+        string name = "a scratch file in "
+            + (folder ?? $"{Path.GetTempPath()} (which TMPDIR chooses, or TMP on Windows)");
         try
         {
-            string path = Path.GetTempFileName();
+            string path = folder is null ? Path.GetTempFileName() : Path.Combine(folder, $"pgf-{Guid.NewGuid():N}.tmp");
             var options = OperatingSystem.IsWindows() ? FileOptions.DeleteOnClose : FileOptions.None;
-            var handle = File.OpenHandle(path, FileMode.Open, FileAccess.ReadWrite, Shared, options);
+            var mode = folder is null ? FileMode.Open : FileMode.CreateNew;
+            var handle = File.OpenHandle(path, mode, FileAccess.ReadWrite, Shared, options);
             if (!OperatingSystem.IsWindows())
                 FileErrors.TryDelete(path);
             return new DiskFile(handle, name, writable: true);

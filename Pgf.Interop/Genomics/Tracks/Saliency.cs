@@ -1,5 +1,4 @@
 using CommunityToolkit.HighPerformance.Buffers;
-using Pgf.Execution;
 
 namespace Pgf.Genomics;
 

@@ -1,5 +1,3 @@
-using Pgf.Execution;
-
 namespace Pgf.Graphs.Nodes;
 
 /// <summary>

@@ -1,4 +1,3 @@
-using Pgf.Execution;
 using Pgf.Native;
 using Pgf.Native.Kernels;
 
@@ -26,7 +25,7 @@ internal sealed class DagScanNode(DagOrder order, Signal a, Signal b, int channe
 
     private long RowBytes(Frame frame) => (long)channels * frame.Queue.Precision.Size();
 
-    private DagScanArgs Args(Frame frame, Bank bank, int call)
+    private DagScanArgs Args(Frame frame, OperandTable table, int call)
     {
         Span<nint> tables = stackalloc nint[_tables.Length];
         for (int index = 0; index < tables.Length; index++)
@@ -36,9 +35,9 @@ internal sealed class DagScanNode(DagOrder order, Signal a, Signal b, int channe
             frontier.Planes[plane] = frame.Checkpoints + (nint)(plane * frontier.Stride * order.FrontierRows);
         return order.Arguments(call, channels, tables) with
         {
-            A = bank.Matrix(a, channels),
-            B = bank.Matrix(b, channels),
-            Y = bank.Matrix(Output, channels),
+            A = table.Matrix(a, channels),
+            B = table.Matrix(b, channels),
+            Y = table.Matrix(Output, channels),
             Frontier = frontier,
         };
     }

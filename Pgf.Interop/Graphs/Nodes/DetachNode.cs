@@ -1,14 +1,11 @@
-using Pgf.Execution;
-
 namespace Pgf.Graphs.Nodes;
 
-/// <summary>
-/// A view of a signal through which no derivative passes. It does not count as a reader of that signal, so it serves
-/// only in a plan that goes backwards, where every value lasts until its tile ends.
-/// </summary>
-internal sealed class DetachNode(Signal x) : Node(x.Graph.NewSignal(x.Extent, x.Width))
+/// <summary>A view of a signal through which no derivative passes.</summary>
+internal sealed class DetachNode(Signal x) : Node(x.Graph.NewSignal(x.Extent, x.Width), x)
 {
     public override bool OutputIsView => true;
+
+    public override bool IsDifferentiable => false;
 
     public static Signal Of(Signal x) => x.Graph.Add(new DetachNode(x));
 

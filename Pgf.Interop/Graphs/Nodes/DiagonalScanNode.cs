@@ -1,4 +1,3 @@
-using Pgf.Execution;
 using Pgf.Native.Kernels;
 
 namespace Pgf.Graphs.Nodes;
@@ -13,13 +12,19 @@ internal sealed record DiagonalScan(Signal U, Signal Delta, Signal A, Signal B, 
 {
     public Discretization Discretization { get; init; }
 
-    public bool Softplus { get; init; }
-
     /// <summary>
     /// Whether each two states are one complex number. Then Delta may also be a weight, and B and C weights of A's
     /// shape.
     /// </summary>
     public bool IsComplex { get; init; }
+
+    public Signal? Reset { get; init; }
+
+    /// <summary><c>[channels, states]</c>.</summary>
+    public Signal? Initial { get; init; }
+
+    // The steps around the scan that its kernel can take. The schedule sets them.
+    public bool Softplus { get; init; }
 
     public Signal? DeltaBias { get; init; }
 
@@ -27,17 +32,13 @@ internal sealed record DiagonalScan(Signal U, Signal Delta, Signal A, Signal B, 
 
     public Signal? Gate { get; init; }
 
-    public Signal? Reset { get; init; }
-
-    /// <summary><c>[channels, states]</c>.</summary>
-    public Signal? Initial { get; init; }
-
     /// <summary>Adds the scan to its operands' graph.</summary>
     public DiagonalScanNode Apply()
     {
         // The kernels want channels as the last axis.
         var state = U.Graph.NewState(2L * A.Width, Initial?.Transpose(U.Width));
         var node = new DiagonalScanNode(
+            U.Graph.NewSignal(Extent.PerStep, U.Width),
             this with
             {
                 Delta = IsOfChannels(Delta) ? Delta.To(Extent.PerSequence) : Delta.To(Extent.PerStep),
@@ -58,9 +59,8 @@ internal sealed record DiagonalScan(Signal U, Signal Delta, Signal A, Signal B, 
 }
 
 /// <summary>The diagonal scan.</summary>
-internal sealed class DiagonalScanNode(DiagonalScan scan, StateSlot state) : Node(
-    scan.U.Graph.NewSignal(Extent.PerStep, scan.U.Width),
-    scan.U, scan.Delta, scan.A, scan.B, scan.C, scan.DeltaBias, scan.Skip, scan.Gate, scan.Reset, state.In)
+internal sealed class DiagonalScanNode(Signal y, DiagonalScan scan, StateSlot state) : Node(
+    y, scan.U, scan.Delta, scan.A, scan.B, scan.C, scan.DeltaBias, scan.Skip, scan.Gate, scan.Reset, state.In)
 {
     public override StateSlot State => state;
 
@@ -80,7 +80,7 @@ internal sealed class DiagonalScanNode(DiagonalScan scan, StateSlot state) : Nod
     public override void Backward(Frame frame) =>
         frame.Queue.DiagonalScanAdjoint(frame.Jet, Args(frame, frame.Values), Args(frame, frame.Cotangents));
 
-    public DiagonalScanArgs Args(Frame frame, Bank bank) => new()
+    public DiagonalScanArgs Args(Frame frame, OperandTable table) => new()
     {
         Batch = frame.Batch,
         Steps = frame.Steps,
@@ -90,20 +90,20 @@ internal sealed class DiagonalScanNode(DiagonalScan scan, StateSlot state) : Nod
         Discretization = scan.Discretization,
         Softplus = scan.Softplus,
         IsComplex = scan.IsComplex,
-        U = bank[scan.U],
-        Delta = bank[With(Extent.PerStep, scan.Delta)],
-        DeltaBias = bank[With(Extent.PerSequence, scan.Delta) ?? scan.DeltaBias],
-        A = bank[scan.A],
-        B = bank[With(Extent.PerStep, scan.B)],
-        C = bank[With(Extent.PerStep, scan.C)],
-        ChannelB = bank[With(Extent.PerSequence, scan.B)],
-        ChannelC = bank[With(Extent.PerSequence, scan.C)],
-        Skip = bank[scan.Skip],
-        Gate = bank[scan.Gate],
+        U = table[scan.U],
+        Delta = table[With(Extent.PerStep, scan.Delta)],
+        DeltaBias = table[With(Extent.PerSequence, scan.Delta) ?? scan.DeltaBias],
+        A = table[scan.A],
+        B = table[With(Extent.PerStep, scan.B)],
+        C = table[With(Extent.PerStep, scan.C)],
+        ChannelB = table[With(Extent.PerSequence, scan.B)],
+        ChannelC = table[With(Extent.PerSequence, scan.C)],
+        Skip = table[scan.Skip],
+        Gate = table[scan.Gate],
         Reset = frame.Indices(scan.Reset),
-        StateIn = bank[state.In],
-        StateOut = bank[state.Out],
-        Y = bank[Output],
+        StateIn = table[state.In],
+        StateOut = table[state.Out],
+        Y = table[Output],
         Checkpoints = frame.Checkpoints,
     };
 

@@ -1,4 +1,3 @@
-using Pgf.Execution;
 using Pgf.Native.Kernels;
 
 namespace Pgf.Graphs.Nodes;
@@ -14,14 +13,14 @@ internal sealed class EmbedNode(Signal table, Signal ids, int width)
     public override void Backward(Frame frame) =>
         frame.Queue.EmbedAdjoint(frame.Jet, Args(frame, frame.Values), Args(frame, frame.Cotangents));
 
-    private EmbedArgs Args(Frame frame, Bank bank) => new()
+    private EmbedArgs Args(Frame frame, OperandTable operands) => new()
     {
         Rows = frame.Rows(ids),
         Width = width,
         Vocabulary = table.Width / width,
         TableType = frame.StoredType(table),
         Ids = frame.Indices(ids),
-        Table = bank.Matrix(table, width),
-        Y = bank[Output],
+        Table = operands.Matrix(table, width),
+        Y = operands[Output],
     };
 }

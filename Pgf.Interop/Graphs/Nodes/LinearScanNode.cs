@@ -1,4 +1,3 @@
-using Pgf.Execution;
 using Pgf.Native.Kernels;
 
 namespace Pgf.Graphs.Nodes;
@@ -25,16 +24,16 @@ internal sealed class LinearScanNode(Signal? a, Signal? b, Signal? reset, StateS
     public override void Backward(Frame frame) =>
         frame.Queue.LinearScanAdjoint(frame.Jet, Args(frame, frame.Values), Args(frame, frame.Cotangents));
 
-    private LinearScanArgs Args(Frame frame, Bank bank) => new()
+    private LinearScanArgs Args(Frame frame, OperandTable table) => new()
     {
         Batch = frame.Batch,
         Steps = frame.Steps,
         Channels = Output.Width,
-        A = bank[a],
-        B = bank[b],
+        A = table[a],
+        B = table[b],
         Reset = frame.Indices(reset),
-        StateIn = bank[state.In],
-        StateOut = bank[state.Out],
-        Y = bank[Output],
+        StateIn = table[state.In],
+        StateOut = table[state.Out],
+        Y = table[Output],
     };
 }

@@ -1,4 +1,3 @@
-using Pgf.Execution;
 using Pgf.Native;
 
 namespace Pgf.Graphs.Nodes;

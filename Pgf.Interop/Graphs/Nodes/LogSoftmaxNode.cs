@@ -1,4 +1,3 @@
-using Pgf.Execution;
 using Pgf.Native.Kernels;
 
 namespace Pgf.Graphs.Nodes;
@@ -12,12 +11,12 @@ internal sealed class LogSoftmaxNode(Signal x, Signal? targets)
     public override void Backward(Frame frame) =>
         frame.Queue.LogSoftmaxAdjoint(frame.Jet, Args(frame, frame.Values), Args(frame, frame.Cotangents));
 
-    private LogSoftmaxArgs Args(Frame frame, Bank bank) => new()
+    private LogSoftmaxArgs Args(Frame frame, OperandTable table) => new()
     {
         Rows = frame.Rows(x),
         Width = x.Width,
-        X = bank[x],
+        X = table[x],
         Targets = frame.Indices(targets),
-        Y = bank[Output],
+        Y = table[Output],
     };
 }

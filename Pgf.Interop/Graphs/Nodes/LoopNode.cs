@@ -1,4 +1,3 @@
-using Pgf.Execution;
 using Pgf.Native;
 
 namespace Pgf.Graphs.Nodes;
@@ -88,7 +87,8 @@ internal sealed class LoopNode : Node
     }
 
     /// <summary>Binds signals to every so many rows of their places, from one row on.</summary>
-    private static void Bind(Bank outer, Bank inner, ReadOnlySpan<(Signal, Signal)> signals, int row, int apart)
+    private static void Bind(
+        OperandTable outer, OperandTable inner, ReadOnlySpan<(Signal, Signal)> signals, int row, int apart)
     {
         foreach (var (signal, place) in signals)
         {
@@ -97,13 +97,13 @@ internal sealed class LoopNode : Node
         }
     }
 
-    private static void Unbind(Bank inner, (Signal, Signal)[] signals)
+    private static void Unbind(OperandTable inner, (Signal, Signal)[] signals)
     {
         foreach (var (signal, _) in signals)
             inner.Root(signal) = default;
     }
 
-    private void Enter(Bank outer, Bank inner, int step, int steps)
+    private void Enter(OperandTable outer, OperandTable inner, int step, int steps)
     {
         Bind(outer, inner, _inside, step, steps);
         inner.Root(_carried) = outer[step == 0 ? _state.In : _state.Out];

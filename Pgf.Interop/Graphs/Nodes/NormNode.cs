@@ -1,4 +1,3 @@
-using Pgf.Execution;
 using Pgf.Native.Kernels;
 
 namespace Pgf.Graphs.Nodes;
@@ -12,14 +11,14 @@ internal sealed class NormNode(Signal x, Signal? weight, int groups, int groupWi
     public override void Backward(Frame frame) =>
         frame.Queue.NormAdjoint(frame.Jet, Args(frame, frame.Values), Args(frame, frame.Cotangents));
 
-    private NormArgs Args(Frame frame, Bank bank) => new()
+    private NormArgs Args(Frame frame, OperandTable table) => new()
     {
         Rows = frame.Rows(x),
         Groups = groups,
         GroupWidth = groupWidth,
         Epsilon = epsilon,
-        X = bank[x],
-        Weight = bank[weight],
-        Y = bank[Output],
+        X = table[x],
+        Weight = table[weight],
+        Y = table[Output],
     };
 }

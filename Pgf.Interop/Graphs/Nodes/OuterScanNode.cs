@@ -1,4 +1,3 @@
-using Pgf.Execution;
 using Pgf.Native.Kernels;
 
 namespace Pgf.Graphs.Nodes;
@@ -19,7 +18,7 @@ internal sealed record OuterScan(Signal Q, Signal K, Signal V, int Heads)
     /// <summary><c>[heads]</c>.</summary>
     public Signal? Gain { get; init; }
 
-    /// <summary><c>[heads]</c>.</summary>
+    /// <summary><c>[heads]</c>. The schedule sets it.</summary>
     public Signal? Skip { get; init; }
 
     public double Scale { get; init; } = 1;
@@ -37,11 +36,13 @@ internal sealed record OuterScan(Signal Q, Signal K, Signal V, int Heads)
 
     public int Keys => Q.Width / Groups;
 
-    /// <summary>Adds the scan to its operands' graph.</summary>
-    public OuterScanNode Apply()
+    /// <summary>Adds the scan to its operands' graph, with a name for its state.</summary>
+    public OuterScanNode Apply(string name = "state")
     {
-        var state = V.Graph.NewState(2L * Keys * V.Width, KeysLast ? Initial?.Transpose(V.Width) : Initial);
+        var state = V.Graph.NewState(
+            2L * Keys * V.Width, KeysLast ? Initial?.Transpose(V.Width) : Initial, name);
         var node = new OuterScanNode(
+            V.Graph.NewSignal(Extent.PerStep, V.Width),
             this with
             {
                 Q = Q.To(Extent.PerStep),
@@ -60,13 +61,12 @@ internal sealed record OuterScan(Signal Q, Signal K, Signal V, int Heads)
     /// The same scan of a value of 1, whose state is the weighted sum of the keys, <c>[heads, keys]</c>.
     /// </summary>
     public OuterScanNode ApplyToOnes(Signal? initial) =>
-        (this with { V = V.Graph.Constant(1, Heads), Initial = initial }).Apply();
+        (this with { V = V.Graph.Constant(1, Heads), Initial = initial }).Apply("normalizer");
 }
 
 /// <summary>The outer-product scan.</summary>
-internal sealed class OuterScanNode(OuterScan scan, StateSlot state) : Node(
-    scan.V.Graph.NewSignal(Extent.PerStep, scan.V.Width),
-    scan.Q, scan.K, scan.V, scan.LogDecay, scan.Gain, scan.Skip, scan.Reset, state.In)
+internal sealed class OuterScanNode(Signal y, OuterScan scan, StateSlot state)
+    : Node(y, scan.Q, scan.K, scan.V, scan.LogDecay, scan.Gain, scan.Skip, scan.Reset, state.In)
 {
     public override StateSlot State => state;
 
@@ -84,7 +84,7 @@ internal sealed class OuterScanNode(OuterScan scan, StateSlot state) : Node(
     public override void Backward(Frame frame) =>
         frame.Queue.OuterScanAdjoint(frame.Jet, Args(frame, frame.Values), Args(frame, frame.Cotangents));
 
-    private OuterScanArgs Args(Frame frame, Bank bank) => new()
+    private OuterScanArgs Args(Frame frame, OperandTable table) => new()
     {
         Batch = frame.Batch,
         Steps = frame.Steps,
@@ -96,16 +96,16 @@ internal sealed class OuterScanNode(OuterScan scan, StateSlot state) : Node(
         ReadsFirst = scan.ReadsFirst,
         KeysLead = scan.KeysLast,
         Scale = scan.Scale,
-        Q = bank[scan.Q],
-        K = bank[scan.K],
-        V = bank[scan.V],
-        LogDecay = bank[scan.LogDecay],
-        Gain = bank[scan.Gain],
-        Skip = bank[scan.Skip],
+        Q = table[scan.Q],
+        K = table[scan.K],
+        V = table[scan.V],
+        LogDecay = table[scan.LogDecay],
+        Gain = table[scan.Gain],
+        Skip = table[scan.Skip],
         Reset = frame.Indices(scan.Reset),
-        StateIn = bank[state.In],
-        StateOut = bank[state.Out],
-        Y = bank[Output],
+        StateIn = table[state.In],
+        StateOut = table[state.Out],
+        Y = table[Output],
         Checkpoints = frame.Checkpoints,
     };
 }

@@ -1,28 +1,46 @@
-using Pgf.Execution;
 using Pgf.Native.Kernels;
 
 namespace Pgf.Graphs.Nodes;
 
-/// <summary>A linear layer: y = x·Wᵀ + addend.</summary>
-internal sealed class ProjectNode(Signal x, Signal weight, Signal? addend)
-    : Node(x.Graph.NewSignal(x.Extent, weight.Width / x.Width), x, weight, addend), IMatrixReader
+/// <summary>The operands of a linear layer: y = Activation(X·Weightᵀ + Bias) + Addend.</summary>
+internal sealed record Projection(Signal X, Signal Weight)
 {
-    public Signal Matrix => weight;
+    /// <summary>One row for all.</summary>
+    public Signal? Bias { get; init; }
+
+    /// <summary>The schedule sets this only where no adjoint runs.</summary>
+    public MapFunction Activation { get; init; }
+
+    public Signal? Addend { get; init; }
+}
+
+/// <summary>A linear layer.</summary>
+internal sealed class ProjectNode(Signal y, Projection product)
+    : Node(y, product.X, product.Weight, product.Bias, product.Addend), IMatrixReader
+{
+    public Projection Operands => product;
+
+    public Signal Matrix => product.Weight;
+
+    public override bool Screens => true;
 
     public override void Forward(Frame frame) => frame.Queue.MatMul(frame.Jet, AgainstWeight(frame) with
     {
         Columns = Output.Width,
-        Depth = x.Width,
+        Depth = product.X.Width,
         RightTransposed = true,
-        Left = frame.Values[x],
-        Addend = frame.Values[addend],
+        Left = frame.Values[product.X],
+        Bias = frame.Values[product.Bias],
+        Activation = product.Activation,
+        Addend = frame.Values[product.Addend],
         Y = frame.Values[Output],
+        Screen = frame.Screen,
     });
 
     // dx += dy·W, and dW += dyᵀ·x.
     public override void Backward(Frame frame)
     {
-        var dy = frame.Cotangents[Output];
+        var (x, weight, dy) = (product.X, product.Weight, frame.Cotangents[Output]);
         if (frame.Cotangents[x] is { IsPresent: true } dx)
         {
             frame.Queue.MatMul(
@@ -52,15 +70,15 @@ internal sealed class ProjectNode(Signal x, Signal weight, Signal? addend)
             });
         }
 
-        if (addend is not null)
-            frame.PassCotangent(Output, addend);
+        frame.PassCotangent(Output, product.Bias);
+        frame.PassCotangent(Output, product.Addend);
     }
 
     private MatMulArgs AgainstWeight(Frame frame) => new()
     {
-        Rows = frame.Rows(x),
-        RightIsConstant = x.Extent == Extent.PerStep,
-        RightType = frame.StoredType(weight),
-        Right = frame.Values.Matrix(weight, x.Width),
+        Rows = frame.Rows(Output),
+        RightIsConstant = Output.Extent == Extent.PerStep,
+        RightType = frame.StoredType(Matrix),
+        Right = frame.Values.Matrix(Matrix, product.X.Width),
     };
 }

@@ -1,4 +1,3 @@
-using Pgf.Execution;
 using Pgf.Native.Kernels;
 
 namespace Pgf.Graphs.Nodes;
@@ -33,6 +32,9 @@ internal readonly record struct Regrouping(bool Reduces, int Outer, int Inner, i
 /// <summary>A copy, transpose, repeat or sum of columns. Its adjoint is another of these.</summary>
 internal sealed class RegroupNode(Signal x, Signal y, Regrouping forward, Regrouping adjoint) : Node(y, x)
 {
+    /// <summary>If each column is only repeated, how often; else 0.</summary>
+    public int Repeats => forward is { Reduces: false, OuterStep: 1, InnerStep: 0 } ? forward.Inner : 0;
+
     public override void Forward(Frame frame) =>
         forward.Run(frame, frame.Rows(x), frame.Values[x], frame.Values[Output], accumulate: false);
 

@@ -1,4 +1,3 @@
-using Pgf.Execution;
 using Pgf.Native.Kernels;
 
 namespace Pgf.Graphs.Nodes;
@@ -24,7 +23,7 @@ internal sealed class StabilizerNode(Signal logForget, Signal logInput, Signal? 
     public static StabilizerNode Apply(Signal logForget, Signal logInput, Signal? initial, Signal? reset)
     {
         var node = new StabilizerNode(
-            logForget, logInput, reset, logInput.Graph.NewState(2L * logInput.Width, initial));
+            logForget, logInput, reset, logInput.Graph.NewState(2L * logInput.Width, initial, "maximum"));
         logInput.Graph.Add(node);
         return node;
     }
@@ -36,16 +35,16 @@ internal sealed class StabilizerNode(Signal logForget, Signal logInput, Signal? 
     public override void Backward(Frame frame) =>
         frame.Queue.StabilizerAdjoint(frame.Jet, Args(frame, frame.Values), Args(frame, frame.Cotangents));
 
-    private StabilizerArgs Args(Frame frame, Bank bank) => new()
+    private StabilizerArgs Args(Frame frame, OperandTable table) => new()
     {
         Batch = frame.Batch,
         Steps = frame.Steps,
         Heads = Heads,
-        LogForget = bank[logForget],
-        LogInput = bank[logInput],
+        LogForget = table[logForget],
+        LogInput = table[logInput],
         Reset = frame.Indices(reset),
-        StateIn = bank[state.In],
-        StateOut = bank[state.Out],
-        Y = bank[Output],
+        StateIn = table[state.In],
+        StateOut = table[state.Out],
+        Y = table[Output],
     };
 }

@@ -4,6 +4,8 @@ using Pgf.Graphs;
 using Pgf.Graphs.Nodes;
 using Pgf.Native;
 using Pgf.Online;
+using Pgf.Planning;
+using Pgf.Streaming;
 
 namespace Pgf.Curvature;
 
@@ -80,11 +82,11 @@ internal sealed class ExactDiagonal : IDisposable
         options ??= CallOptions.Default;
         var graphSource = new GraphSource(tensors, source.Weights) { TimeLast = options.TimeLast };
         using var diagonal = new ExactDiagonal(new Criterion(source, loss, Refusal), graphSource, options);
-        var graph = diagonal._lanes[0].Engine.Plan.Graph;
+        var graph = diagonal._lanes[0].Executor.Plan.Graph;
         var perStep = graph.Inputs.Where(input => input.Signal.Extent == Extent.PerStep);
         diagonal.Push(
             TensorSet.Of(perStep.Select(input => KeyValuePair.Create(input.Name!, input.Tensor))), options.Progress);
-        diagonal._lanes.ForEach(lane => lane.Engine.Conclude());
+        diagonal._lanes.ForEach(lane => lane.Executor.Conclude());
         var result = new TSet();
         foreach (var (name, numbers) in diagonal.Current())
             result[name] = options.Precision.Result(numbers, graph.Peek(name).Shape);
@@ -94,26 +96,25 @@ internal sealed class ExactDiagonal : IDisposable
     /// <summary>Takes a piece's per-step tensors, time-major.</summary>
     public void Push(TensorSet piece, IProgress<StepProgress>? progress = null)
     {
-        var first = _lanes[0].Engine;
-        long steps = Flow.StepsOf(first, piece), tile = _lanes.Min(lane => lane.Engine.TileSteps);
+        var first = _lanes[0].Executor;
+        long steps = first.StepsOf(piece), tile = _lanes.Min(lane => lane.Executor.TileSteps);
         try
         {
             foreach (var lane in _lanes)
-                Flow.Attach(lane.Engine, lane.Engine.Ports.Inputs, [piece], steps);
+                lane.Executor.AttachPiece([piece], []);
             for (long start = 0; start < steps; start += tile)
             {
-                _options.Cancellation.ThrowIfCancellationRequested();
                 foreach (var lane in _lanes)
-                    lane.Engine.Advance(start, (int)Math.Min(tile, steps - start), Pass.Forward);
+                    lane.Executor.Advance(start, Math.Min(steps, start + tile));
                 progress?.Report(new StepProgress(Math.Min(steps, start + tile), steps));
             }
 
-            _lanes.ForEach(lane => lane.Engine.Ports.Drain());
+            _lanes.ForEach(lane => lane.Executor.Drain());
             _counted += _criterion.CountSteps(piece, first.Frame.Batch * steps);
         }
         finally
         {
-            _lanes.ForEach(lane => lane.Engine.Ports.Detach());
+            _lanes.ForEach(lane => lane.Executor.Detach());
         }
     }
 
@@ -121,16 +122,16 @@ internal sealed class ExactDiagonal : IDisposable
     public Dictionary<string, double[]> Current()
     {
         var diagonal = new Dictionary<string, double[]>();
-        foreach (var (engine, totals, name, index, perChannel) in _lanes)
+        foreach (var (executor, totals, name, index, perChannel) in _lanes)
         {
-            diagonal.TryAdd(name, new double[engine.Plan.Graph.Peek(name).Count]);
+            diagonal.TryAdd(name, new double[executor.Plan.Graph.Peek(name).Count]);
             double[] entries = diagonal[name];
-            foreach (double[] channels in totals.Select(total => total.Read(engine)))
+            foreach (double[] channels in totals.Select(total => total.Read(executor)))
             {
                 if (!TensorPrimitives.IsFiniteAll<double>(channels))
                 {
                     throw NonFiniteException.Describe(
-                        $"The curvature of {name}", null, engine.Plan.Arithmetic, engine.Plan.Graph.NonFiniteCause);
+                        $"The curvature of {name}", null, executor.Plan.Arithmetic, executor.Plan.Graph.NonFiniteCause);
                 }
 
                 // A parameter that all channels share, as A_log is, wraps around and so gets their sum.
@@ -148,8 +149,8 @@ internal sealed class ExactDiagonal : IDisposable
     {
         foreach (var lane in _lanes)
         {
-            lane.Engine.Refresh();
-            Array.ForEach(lane.Totals, total => total.Clear(lane.Engine));
+            lane.Executor.Refresh();
+            Array.ForEach(lane.Totals, total => total.Clear(lane.Executor));
         }
 
         _counted = 0;
@@ -159,16 +160,16 @@ internal sealed class ExactDiagonal : IDisposable
     public void Exchange(Snapshot snapshot)
     {
         foreach (var lane in _lanes)
-            snapshot.ExchangeState($"curvature.{lane.Name}.{lane.Index}", lane.Engine);
+            snapshot.ExchangeState($"curvature.{lane.Name}.{lane.Index}", lane.Executor);
     }
 
-    public void Dispose() => _lanes.ForEach(lane => lane.Engine.Dispose());
+    public void Dispose() => _lanes.ForEach(lane => lane.Executor.Dispose());
 
     /// <summary>Whether each column of the terms depends on the same column of y, and on no other.</summary>
     private static bool IsColumnwise(Signal terms, Signal y)
     {
         HashSet<Signal> reached = [y], columnwise = [y];
-        foreach (var (node, _) in y.Graph.Nodes)
+        foreach (var node in y.Graph.Nodes)
         {
             Signal[] carriers = [.. node.Inputs.Where(input => reached.Contains(input.Root))];
             if (carriers.Length == 0)
@@ -189,13 +190,13 @@ internal sealed class ExactDiagonal : IDisposable
         var moves = Enumerable.Range(0, (int)parameter.Count).Select(element => element % perChannel == index ? 1f : 0);
         var direction = TensorData.From([.. moves], parameter.Shape);
         var plan = new Plan(graph, JetKind.HyperDual, _options.Precision, input => input.Name == name, null);
-        var engine = _criterion.Source.CreateEngine(plan, longestTile, _options);
-        _lanes.Add(new Lane(engine, totals, name, index, perChannel));
-        engine.Start((input, plane) => input.Name == name && plane != SecondPlane ? direction : null);
+        var executor = _criterion.Source.CreateExecutor(plan, longestTile, _options with { Progress = null });
+        _lanes.Add(new Lane(executor, totals, name, index, perChannel));
+        executor.Start((input, plane) => input.Name == name && plane != SecondPlane ? direction : null);
     }
 
     /// <summary>
     /// One direction: in each channel, the parameter of this index among those that it has of this name.
     /// </summary>
-    private sealed record Lane(Engine Engine, TotalNode[] Totals, string Name, int Index, int PerChannel);
+    private sealed record Lane(Executor Executor, TotalNode[] Totals, string Name, int Index, int PerChannel);
 }

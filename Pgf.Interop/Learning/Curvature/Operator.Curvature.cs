@@ -1,5 +1,4 @@
 using Pgf.Curvature;
-using Pgf.Execution;
 
 namespace Pgf;
 

@@ -1,6 +1,6 @@
-using Pgf.Execution;
 using Pgf.Graphs;
 using Pgf.Models;
+using Pgf.Planning;
 
 namespace Pgf.Online;
 
@@ -44,6 +44,9 @@ internal sealed class Criterion
     {
         var graph = new Graph(source);
         Source.Define(graph);
+
+        // Traces follow the scan's operands as its kernel takes them, with its bias and softplus.
+        Fusion.MergeForAnyCall(graph);
         var y = graph.Outputs.Single(output => output.Name == "y").Signal;
         if (Loss is not null)
             return (graph, y, [Loss.Extend(graph)]);

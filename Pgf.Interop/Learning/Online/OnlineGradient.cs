@@ -3,6 +3,8 @@ using Pgf.Execution;
 using Pgf.Graphs;
 using Pgf.Graphs.Nodes;
 using Pgf.Native;
+using Pgf.Planning;
+using Pgf.Streaming;
 
 namespace Pgf.Online;
 
@@ -22,7 +24,7 @@ internal sealed class OnlineGradient : IDisposable
 
     private readonly Criterion _criterion;
     private readonly CallOptions _options;
-    private readonly Engine _engine;
+    private readonly Executor _executor;
     private readonly TotalNode _total;
     private readonly Traces _traces;
     private long _steps;
@@ -53,15 +55,15 @@ internal sealed class OnlineGradient : IDisposable
         var untied = UntiedScanNode.In(graph);
         graph.Output("y", DetachNode.Of(y), y.Width);
         graph.Seal();
-        Opening = TensorSet.Of(
-            first.Select(pair => KeyValuePair.Create(pair.Key, FirstSteps(pair.Value, graph, source.OpeningSteps))));
+        Opening = TensorSet.Of(first.Select(
+            pair => KeyValuePair.Create(pair.Key, Pieces.FirstSteps(pair.Value, graph, source.OpeningSteps))));
 
-        _engine = source.CreateEngine(
+        _executor = source.CreateExecutor(
             new Plan(graph, JetKind.Real, options.Precision, _ => false, IsParameter), long.MaxValue, options);
         try
         {
-            _engine.Start((_, _) => null);
-            _traces = new Traces(_engine, untied);
+            _executor.Start((_, _) => null);
+            _traces = new Traces(_executor, untied);
         }
         catch
         {
@@ -97,30 +99,25 @@ internal sealed class OnlineGradient : IDisposable
     public void Push(TensorSet piece, TensorData? y)
     {
         RequireIntact();
-        long steps = Flow.StepsOf(_engine, piece);
         try
         {
-            Flow.Attach(_engine, _engine.Ports.Inputs, [piece], steps);
-            Flow.Attach(_engine, _engine.Ports.Outputs, [y is null ? TensorSet.Empty : new Outputs { Y = y }], steps);
-            _engine.Ports.CheckResults();
-            long counted = _criterion.CountSteps(piece, _engine.Frame.Batch * steps);
+            long steps = _executor.AttachPiece([piece], [y is null ? TensorSet.Empty : new Outputs { Y = y }]).Steps;
+            long counted = _criterion.CountSteps(piece, _executor.Frame.Batch * steps);
             _options.Cancellation.ThrowIfCancellationRequested();
-            (_broken, _engine.Ports.Origin) = (true, _steps);
-            for (long start = 0; start < steps; start += _engine.TileSteps)
+            (_broken, _executor.Ports.Origin) = (true, _steps);
+            _executor.Progress.Restart(_steps, total: null);
+            for (long start = 0; start < steps; start += _executor.TileSteps)
             {
-                _options.Cancellation.ThrowIfCancellationRequested();
-                int tile = (int)Math.Min(_engine.TileSteps, steps - start);
-                _engine.Retreat(start, tile, isLast: false);
+                _executor.Advance(start, Math.Min(steps, start + _executor.TileSteps), Purpose.Adjoint);
                 _traces.Advance();
-                _options.Progress?.Report(new StepProgress(_steps + start + tile, null));
             }
 
-            _engine.Ports.Drain();
+            _executor.Drain();
             (_steps, _counted, _broken) = (_steps + steps, _counted + counted, false);
         }
         finally
         {
-            _engine.Ports.Detach();
+            _executor.Detach();
         }
     }
 
@@ -128,7 +125,7 @@ internal sealed class OnlineGradient : IDisposable
     public double Value()
     {
         RequireIntact();
-        double value = _total.Read(_engine).Sum() * Scale;
+        double value = _total.Read(_executor).Sum() * Scale;
         return double.IsFinite(value) ? value : throw NonFinite("The loss");
     }
 
@@ -136,14 +133,14 @@ internal sealed class OnlineGradient : IDisposable
     public Dictionary<string, double[]> Gradient()
     {
         RequireIntact();
-        var (plan, frame) = (_engine.Plan, _engine.Frame);
+        var (plan, frame) = (_executor.Plan, _executor.Frame);
         _traces.Deliver();
-        _engine.StartBackwards();
+        _executor.CompleteGradients();
         var gradient = new Dictionary<string, double[]>();
         foreach (var input in plan.Graph.Inputs.Where(IsParameter))
         {
             double[] numbers = gradient[input.Name!] = new double[input.Tensor.Count];
-            _engine.Read(frame.Cotangents[input.Signal].Planes[0], plan.Arithmetic, numbers);
+            _executor.Read(frame.Cotangents[input.Signal].Planes[0], plan.Arithmetic, numbers);
             TensorPrimitives.Multiply(numbers, Scale, numbers);
         }
 
@@ -165,10 +162,9 @@ internal sealed class OnlineGradient : IDisposable
     /// </summary>
     public void Renew()
     {
-        _engine.Refresh();
-        _engine.Queue.Clear(_engine.Sums.Totals, _engine.Sums.Count * sizeof(double));
+        _executor.Refresh();
         _traces.ClearTotals();
-        _total.Clear(_engine);
+        _total.Clear(_executor);
         _counted = 0;
     }
 
@@ -179,13 +175,12 @@ internal sealed class OnlineGradient : IDisposable
             snapshot.Tensors[OpeningPrefix + name] = tensor;
         snapshot.Exchange("steps", ref _steps);
         snapshot.Exchange("counted", ref _counted);
-        snapshot.ExchangeState("state", _engine);
-        snapshot.Exchange("sums", _engine, _engine.Sums.Totals, ElementType.Float64, _engine.Sums.Count);
-        _total.Exchange(snapshot, "total", _engine);
+        snapshot.ExchangeState("state", _executor);
+        _total.Exchange(snapshot, "total", _executor);
         _traces.Exchange(snapshot);
     }
 
-    public void Dispose() => _engine.Dispose();
+    public void Dispose() => _executor.Dispose();
 
     private static bool IsParameter(GraphInput input) => input is { Name: not null, Signal.Extent: not Extent.PerStep };
 
@@ -199,23 +194,8 @@ internal sealed class OnlineGradient : IDisposable
         }
     }
 
-    private static TensorData FirstSteps(TensorData tensor, Graph graph, int steps)
-    {
-        long[] shape = [.. tensor.Shape];
-        shape[graph.HasBatchAxis && tensor.Shape.StartsWith([graph.Batch, graph.Length]) ? 1 : 0] = steps;
-        var first = TensorData.Zeros(tensor.ElementType, shape);
-        var row = new byte[first.ByteCount / graph.Batch];
-        for (long sequence = 0; sequence < graph.Batch && steps > 0; sequence++)
-        {
-            tensor.Read(sequence * (tensor.Count / graph.Batch), row, tensor.ElementType);
-            first.Write(sequence * (first.Count / graph.Batch), row, tensor.ElementType);
-        }
-
-        return first;
-    }
-
     private NonFiniteException NonFinite(string result) =>
-        NonFiniteException.Describe(result, null, _engine.Plan.Arithmetic, _engine.Plan.Graph.NonFiniteCause);
+        NonFiniteException.Describe(result, null, _executor.Plan.Arithmetic, _executor.Plan.Graph.NonFiniteCause);
 
     private void RequireIntact()
     {

@@ -1,4 +1,3 @@
-using Pgf.Execution;
 using Pgf.Graphs;
 
 namespace Pgf.Online;
@@ -8,6 +7,8 @@ namespace Pgf.Online;
 /// </summary>
 internal sealed class ScratchNode(Signal room) : Node(room)
 {
+    public override bool HasEffects => true;
+
     public static Signal In(Graph graph, Extent extent, long width) =>
         graph.Add(new ScratchNode(graph.NewSignal(extent, width)));
 

@@ -10,11 +10,10 @@ namespace Pgf.Online;
 /// </summary>
 internal sealed class Snapshot
 {
-    private const string VersionKey = "pgf.online.version";
-    private const string Version = "1";
+    private const string Kind = "online";
     private const string FingerprintKey = "fingerprint";
 
-    private readonly IReadOnlyDictionary<string, TensorData>? _saved;
+    private TensorSet? _saved;
     private readonly string _origin = "";
 
     /// <summary>An empty snapshot, which an exchange fills.</summary>
@@ -24,7 +23,7 @@ internal sealed class Snapshot
 
     /// <summary>A snapshot that an exchange restores from. Its origin is for messages.</summary>
     public Snapshot(IReadOnlyDictionary<string, TensorData> saved, string origin) =>
-        (_saved, _origin) = (saved, origin);
+        (_saved, _origin) = (TensorSet.Of(saved), origin);
 
     public bool Restores => _saved is not null;
 
@@ -34,45 +33,27 @@ internal sealed class Snapshot
     /// <summary>Restores from a file that <see cref="Write"/> wrote with the same fingerprint.</summary>
     public static void Read(string path, string fingerprint, Action<Snapshot> restore)
     {
-        using var file = TensorFile.Open(path);
-        if (file.Metadata.GetValueOrDefault(VersionKey) is not { } version)
-            throw new InputException($"{path} is not the saved state of an online gradient or of Newton-Mamba.");
-        if (version != Version)
-        {
-            throw new InputException(
-                $"{path} is a saved state of version {Wording.Quote(version)}, and this Pgf reads version {Version}. "
-                + "Update Pgf.");
-        }
-
-        if (file.Metadata.GetValueOrDefault(FingerprintKey) != fingerprint)
+        using var file = StateFile.Open(path, Kind, "an online gradient or of Newton-Mamba");
+        if (file.Field(FingerprintKey) != fingerprint)
         {
             throw new InputException(
                 $"{path} was saved with other weights, options or another loss, so its state does not apply.");
         }
 
-        restore(new Snapshot(file, path));
+        restore(new Snapshot(file.Tensors, path));
     }
 
-    public void Write(string path, string fingerprint)
-    {
-        var metadata = new Dictionary<string, string> { [VersionKey] = Version, [FingerprintKey] = fingerprint };
-        using var file = TensorFileWriter.Stage(path, [.. Tensors], metadata);
-        file.Commit(durable: true);
-    }
+    public void Write(string path, string fingerprint) =>
+        StateFile.Write(path, Kind, [new(FingerprintKey, fingerprint)], Tensors);
 
     /// <summary>Copies in memory of the saved tensors whose names have a prefix, without it.</summary>
-    public TensorSet Under(string prefix) => TensorSet.Of(_saved!
-        .Where(pair => pair.Key.StartsWith(prefix, StringComparison.Ordinal))
-        .Select(pair =>
-        {
-            var bytes = new byte[pair.Value.ByteCount];
-            pair.Value.Read(0, bytes, pair.Value.ElementType);
-            return KeyValuePair.Create(
-                pair.Key[prefix.Length..], TensorData.FromBytes(bytes, pair.Value.ElementType, pair.Value.Shape));
-        }));
+    public TensorSet Under(string prefix) => TensorSet.Of(_saved!, prefix).InMemory();
+
+    /// <summary>Brings what is to be restored from the format's version 1 to today's names.</summary>
+    public void Migrate(Func<TensorSet, TensorSet> migration) => _saved = _saved is null ? null : migration(_saved);
 
     /// <summary>Fills the array, or copies it: over the last copy, if this snapshot has been taken before.</summary>
-    public void Exchange<T>(string name, T[] numbers)
+    public void Exchange<T>(string name, Span<T> numbers)
         where T : unmanaged
     {
         if (_saved is null)
@@ -91,32 +72,27 @@ internal sealed class Snapshot
         }
     }
 
-    public void Exchange(string name, ref long number)
-    {
-        long[] one = [number];
-        Exchange(name, one);
-        number = one[0];
-    }
+    public void Exchange(string name, ref long number) => Exchange(name, new Span<long>(ref number));
 
-    public void Exchange(string name, Engine engine, nint address, ElementType type, long count)
+    public void Exchange(string name, Executor executor, nint address, ElementType type, long count)
     {
         var numbers = new double[count];
         if (!Restores)
-            engine.Read(address, type, numbers);
-        Exchange(name, numbers);
+            executor.Read(address, type, numbers);
+        Exchange<double>(name, numbers);
         if (Restores)
-            engine.Write(address, type, numbers);
+            executor.Write(address, type, numbers);
     }
 
-    /// <summary>Every plane of the state of an engine with one recurrence.</summary>
-    public void ExchangeState(string name, Engine engine)
+    /// <summary>Every plane of the state of an executor with one recurrence.</summary>
+    public void ExchangeState(string name, Executor executor)
     {
-        var state = engine.Plan.Graph.States.Single().Out;
-        for (int plane = 0; plane < engine.Plan.Jet.Planes(); plane++)
+        var state = executor.Plan.Graph.States.Single().Out;
+        for (int plane = 0; plane < executor.Plan.Jet.Planes(); plane++)
         {
-            nint address = engine.Frame.Values[state].Planes[plane];
-            long count = (long)engine.Frame.Batch * state.Width;
-            Exchange($"{name}.{plane}", engine, address, engine.Plan.Arithmetic, count);
+            nint address = executor.Frame.Values[state].Planes[plane];
+            long count = (long)executor.Frame.Batch * state.Width;
+            Exchange($"{name}.{plane}", executor, address, executor.Plan.Arithmetic, count);
         }
     }
 }

@@ -29,6 +29,8 @@ internal sealed class TotalNode : Node
         _totals = ScratchNode.In(terms.Graph, Extent.PerSequence, 2L * terms.Width);
     }
 
+    public override bool HasEffects => true;
+
     public int Width => _terms.Width;
 
     public static TotalNode Of(Signal terms, int plane)
@@ -51,17 +53,17 @@ internal sealed class TotalNode : Node
     public override void Backward(Frame frame) => Regrouping.Copy(Width).Run(
         frame, frame.Rows(_terms), frame.Values[_ones], frame.Cotangents[_terms], accumulate: true);
 
-    public double[] Read(Engine engine)
+    public double[] Read(Executor executor)
     {
         var totals = new double[Width];
-        engine.Read(Address(engine.Frame), ElementType.Float64, totals);
+        executor.Read(Address(executor.Frame), ElementType.Float64, totals);
         return totals;
     }
 
-    public void Clear(Engine engine) => ScratchNode.Clear(engine.Frame, _totals);
+    public void Clear(Executor executor) => ScratchNode.Clear(executor.Frame, _totals);
 
-    public void Exchange(Snapshot snapshot, string name, Engine engine) =>
-        snapshot.Exchange(name, engine, Address(engine.Frame), ElementType.Float64, Width);
+    public void Exchange(Snapshot snapshot, string name, Executor executor) =>
+        snapshot.Exchange(name, executor, Address(executor.Frame), ElementType.Float64, Width);
 
     private nint Address(Frame frame) => frame.Values[_totals].Planes[0];
 }

@@ -12,12 +12,17 @@ namespace Pgf.Online;
 /// </summary>
 internal sealed class Traces
 {
-    private readonly Engine _engine;
+    /// <summary>What stands for the initial state among the weights' names.</summary>
+    private const string Initial = "initial state";
+
+    private readonly Executor _executor;
     private readonly UntiedScanNode _untied;
     private readonly Signal _state;
     private readonly Trace[] _traces;
 
-    /// <summary>The sums of λ·G: first laid out as the engine's sums over tiles, then for the initial state.</summary>
+    /// <summary>
+    /// The sums of λ·G: first laid out as the executor's sums over tiles, then for the initial state.
+    /// </summary>
     private readonly double[] _totals;
 
     // One number for each of the state's, in all sequences.
@@ -26,38 +31,39 @@ internal sealed class Traces
     private readonly double[] _pairs;
     private readonly double[] _local;
 
-    public Traces(Engine engine, UntiedScanNode untied)
+    public Traces(Executor executor, UntiedScanNode untied)
     {
-        (_engine, _untied, _state) = (engine, untied, engine.Plan.Graph.States.Single().Out);
-        int count = Length((long)engine.Frame.Batch * Width);
+        (_executor, _untied, _state) = (executor, untied, executor.Plan.Graph.States.Single().Out);
+        int count = Length((long)executor.Frame.Batch * Width);
         (_cotangents, _decays, _pairs) = (new double[count], new double[count], new double[Length(2L * count)]);
-        _totals = new double[Length(engine.Sums.Count + count)];
+        _totals = new double[Length(executor.Workspace.Sums.Count + count)];
         _local = new double[Math.Max(HostCopies.Piece, untied.Weights.Max(weight => weight.Columns))];
 
         // By the initial state, each number's derivative starts at 1 and only decays.
-        var initial = new Trace(null, 1, [.. Enumerable.Range(Summed, count)], [.. Enumerable.Repeat(1.0, count)]);
+        var initial =
+            new Trace(Initial, null, 1, [.. Enumerable.Range(Summed, count)], [.. Enumerable.Repeat(1.0, count)]);
         _traces = [.. untied.Weights.Select(NewTrace), initial];
     }
 
-    private ElementType Type => _engine.Plan.Arithmetic;
+    private ElementType Type => _executor.Plan.Arithmetic;
 
     private int Width => _state.Width / 2;
 
-    private int Summed => (int)_engine.Sums.Count;
+    private int Summed => (int)_executor.Workspace.Sums.Count;
 
     /// <summary>
     /// Takes over where a tile's adjoint has stopped, and leaves a zero cotangent for the next to start from.
     /// </summary>
     public void Advance()
     {
-        var cotangent = _engine.Frame.Cotangents[_state];
+        var cotangent = _executor.Frame.Cotangents[_state];
         ReadPairs(cotangent, _cotangents);
-        ReadPairs(_engine.Frame.Values[_untied.Decay], _decays);
-        _engine.Queue.Clear(cotangent.Planes[0], cotangent.Stride * _engine.Frame.Batch);
+        ReadPairs(_executor.Frame.Values[_untied.Decay], _decays);
+        _executor.Queue.Clear(cotangent.Planes[0], cotangent.Stride * _executor.Frame.Batch);
         foreach (var trace in _traces)
         {
             int columns = trace.Columns, together = _local.Length / columns;
-            nint locals = _engine.Frame.Values[trace.Local].Planes[0];
+            nint locals = _executor.Frame.Values[trace.Local].Planes[0];
             for (int first = 0; first < _decays.Length; first += together)
             {
                 int count = Math.Min(together, _decays.Length - first);
@@ -65,7 +71,7 @@ internal sealed class Traces
                 if (trace.Local is null)
                     local.Clear();
                 else
-                    _engine.Read(locals + ((nint)first * columns * Type.Size()), Type, local);
+                    _executor.Read(locals + ((nint)first * columns * Type.Size()), Type, local);
                 for (int index = first; index < first + count; index++)
                 {
                     Advance(
@@ -82,24 +88,40 @@ internal sealed class Traces
     /// <summary>Puts the sums where a sweep back to the first step would have left them.</summary>
     public void Deliver()
     {
-        _engine.Write(_engine.Sums.Parts, Type, _totals.AsSpan(0, Summed));
-        var cotangent = _engine.Frame.Cotangents[_state];
-        for (int sequence = 0; sequence < _engine.Frame.Batch; sequence++)
+        _executor.Write(_executor.Workspace.Sums.Parts, Type, _totals.AsSpan(0, Summed));
+        var cotangent = _executor.Frame.Cotangents[_state];
+        for (int sequence = 0; sequence < _executor.Frame.Batch; sequence++)
         {
             nint row = cotangent.Planes[0] + (nint)(sequence * cotangent.Stride);
-            _engine.Write(row, Type, _totals.AsSpan(Summed + (sequence * Width), Width));
+            _executor.Write(row, Type, _totals.AsSpan(Summed + (sequence * Width), Width));
         }
     }
 
     /// <summary>Starts the sums again from zero. The traces go on.</summary>
-    public void ClearTotals() => Array.Clear(_totals);
+    public void ClearTotals()
+    {
+        Array.Clear(_totals);
+        _executor.Queue.Clear(_executor.Workspace.Sums.Totals, Summed * sizeof(double));
+    }
 
     public void Exchange(Snapshot snapshot)
     {
-        // The engine pads its sums to whole cache lines, so their layout is that of one precision.
-        snapshot.Exchange("traces.totals", _totals);
-        for (int index = 0; index < _traces.Length; index++)
-            snapshot.Exchange($"traces.{index}", _traces[index].Numbers);
+        var sums = _executor.Workspace.Summed.ToDictionary(
+            signal => NameOf(signal)!,
+            signal => (Start: StartOf(signal), Count: _executor.Frame.Rows(signal) * signal.Width));
+        var counts = sums.ToDictionary(sum => sum.Key, sum => sum.Value.Count);
+        snapshot.Migrate(
+            saved => OnlineMigration.FromVersion1(saved, counts, [.. _traces.Select(trace => trace.Name)], Type));
+        foreach (var (name, (start, count)) in sums)
+        {
+            nint totals = _executor.Workspace.Sums.Totals + (start * sizeof(double));
+            snapshot.Exchange($"sums.{name}", _executor, totals, ElementType.Float64, count);
+            snapshot.Exchange($"traced sums.{name}", _totals.AsSpan(start, count));
+        }
+
+        snapshot.Exchange($"traced sums.{Initial}", _totals.AsSpan(Summed));
+        foreach (var trace in _traces)
+            snapshot.Exchange<double>($"traces.{trace.Name}", trace.Numbers);
     }
 
     private static void Advance(
@@ -129,19 +151,28 @@ internal sealed class Traces
 
     private Trace NewTrace(TracedWeight weight)
     {
-        int start = (int)((_engine.Frame.Cotangents[weight.Weight].Planes[0] - _engine.Sums.Parts) / Type.Size());
-        int channels = _untied.Channels;
+        (int start, int channels) = (StartOf(weight.Weight), _untied.Channels);
         int Target(int index) =>
             start + (weight.Columns * weight.Row(index / Width, index % Width / channels, index % channels));
         var numbers = new double[Length((long)_decays.Length * weight.Columns)];
-        return new Trace(
-            weight.Local, weight.Columns, [.. Enumerable.Range(0, _decays.Length).Select(Target)], numbers);
+        int[] targets = [.. Enumerable.Range(0, _decays.Length).Select(Target)];
+        return new Trace(NameOf(weight.Weight)!, weight.Local, weight.Columns, targets, numbers);
     }
+
+    /// <summary>Where a signal's cotangent lies among the sums.</summary>
+    private int StartOf(Signal signal) =>
+        (int)((_executor.Frame.Cotangents[signal].Planes[0] - _executor.Workspace.Sums.Parts) / Type.Size());
+
+    /// <summary>The name of the parameter from which a signal follows.</summary>
+    private static string? NameOf(Signal signal) =>
+        signal.Graph.Inputs.FirstOrDefault(input => input.Signal == signal.Root)?.Name
+        ?? signal.Graph.Nodes.Where(node => node.Output == signal.Root).SelectMany(node => node.Inputs)
+            .Select(NameOf).FirstOrDefault(name => name is not null);
 
     /// <summary>Adds up the two halves of each sequence's row: rounded numbers, and their remainders.</summary>
     private void ReadPairs(in Operand pairs, double[] sums)
     {
-        _engine.Read(pairs.Planes[0], Type, _pairs);
+        _executor.Read(pairs.Planes[0], Type, _pairs);
         for (int start = 0, width = Width; start < sums.Length; start += width)
         {
             for (int index = start; index < start + width; index++)
@@ -152,5 +183,5 @@ internal sealed class Traces
     /// <summary>
     /// For each number of the state: where its row of the weight lies among the totals, and its derivative by that row.
     /// </summary>
-    private sealed record Trace(Signal? Local, int Columns, int[] Targets, double[] Numbers);
+    private sealed record Trace(string Name, Signal? Local, int Columns, int[] Targets, double[] Numbers);
 }

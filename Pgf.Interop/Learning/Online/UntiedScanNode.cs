@@ -1,4 +1,3 @@
-using Pgf.Execution;
 using Pgf.Graphs;
 using Pgf.Graphs.Nodes;
 using Pgf.Native;
@@ -34,7 +33,7 @@ internal sealed class UntiedScanNode : Node
     private readonly Signal? _bias, _dBias, _dDelta, _dDrive;
 
     private UntiedScanNode(DiagonalScanNode tied)
-        : base(tied.Output.Graph.NewSignal(Extent.PerStep, 1), tied.Operands.A)
+        : base(tied.Output.Graph.NewSignal(Extent.PerStep, 1), tied.Inputs)
     {
         var (scan, graph) = (tied.Operands, tied.Output.Graph);
         int width = scan.A.Width, channels = scan.U.Width, states = width / channels;
@@ -48,9 +47,9 @@ internal sealed class UntiedScanNode : Node
 
         void TraceProjection(ProjectNode projection, Signal cotangent, Func<int, int, int, int> row)
         {
-            var input = projection.Inputs[0];
+            var input = projection.Operands.X;
             _products.Add((Trace(projection.Matrix, input.Width, row), cotangent, input));
-            if (projection.Inputs is [_, _, var bias])
+            if (projection.Operands.Bias is { } bias)
                 _products.Add((Trace(bias, 1, row), cotangent, null));
         }
 
@@ -78,7 +77,13 @@ internal sealed class UntiedScanNode : Node
         {
             (_drive, _coupling) = (_u, DetachNode.Of(scan.B).Transpose(scan.B.Width / states));
         }
+
+        // A schedule must keep all that the node reads, and must not merge the weights that it traces with others.
+        Signal?[] read = [_u, _drive, _delta, _coupling, _seed, _zeros, _bias, _y, _dDelta, _dDrive];
+        Inputs = [.. Inputs, .. read.OfType<Signal>(), .. _weights.Select(weight => weight.Weight)];
     }
+
+    public override bool HasEffects => true;
 
     public IReadOnlyList<TracedWeight> Weights => _weights;
 
@@ -93,12 +98,11 @@ internal sealed class UntiedScanNode : Node
     /// <summary>Adds the node for a graph's one scan.</summary>
     public static UntiedScanNode In(Graph graph)
     {
-        var node = new UntiedScanNode(graph.Nodes.Select(entry => entry.Node).OfType<DiagonalScanNode>().Single());
+        var node = new UntiedScanNode(graph.Nodes.OfType<DiagonalScanNode>().Single());
         graph.Add(node);
         return node;
     }
 
-    // A is declared as an input so that the node is given checkpoints, though no cotangent passes through it.
     public override long CheckpointBytes(Frame frame) =>
         frame.Queue.DiagonalScanCheckpointBytes(JetKind.Real, Args(frame));
 
@@ -151,8 +155,7 @@ internal sealed class UntiedScanNode : Node
     }
 
     private static ProjectNode? ProjectionTo(Signal signal) =>
-        signal.Graph.Nodes.Select(entry => entry.Node)
-            .OfType<ProjectNode>().SingleOrDefault(node => node.Output == signal);
+        signal.Graph.Nodes.OfType<ProjectNode>().SingleOrDefault(node => node.Output == signal);
 
     /// <summary>
     /// The adjoint of a projection by its weight or its bias, for one sequence apart from the others.

@@ -1,5 +1,4 @@
 using Pgf.Calls;
-using Pgf.Execution;
 using Pgf.Graphs;
 using Pgf.Graphs.Nodes;
 using Pgf.Native;

@@ -4,16 +4,16 @@ using Pgf.Online;
 namespace Pgf.Training;
 
 /// <summary>
-/// All that a run carries from step to step, in float64. It is saved as one safetensors file, so that a kill at any
-/// moment leaves a whole state: <c>weights</c>, <c>optimizer.NAME</c>, <c>stream.NAME</c> and <c>history</c>, with
-/// settings as metadata.
+/// All that a run carries from step to step, in float64. It is saved as one file, so that a kill at any moment leaves a
+/// whole state: <c>weights.NAME</c>, <c>optimizer.NAME</c>, <c>stream.NAME</c> and <c>history</c>, with the settings as
+/// fields. An optimiser's vector with an element for each weight goes by the order of the weights' names.
 /// </summary>
 internal sealed class TrainingState
 {
     public const string FileName = "training-state.safetensors";
 
-    private const string VersionKey = "pgf.training.version";
-    private const string Version = "1";
+    private const string Kind = "training";
+    private const string WeightPrefix = "weights.";
     private const string SettingPrefix = "setting.";
     private const string VectorPrefix = "optimizer.";
     private const string StreamPrefix = "stream.";
@@ -60,37 +60,36 @@ internal sealed class TrainingState
     {
         double[] history = [.. History.SelectMany(step =>
             new[] { step.Loss, step.GradientNorm, step.StepSize, step.ValidationLoss ?? double.NaN })];
-        var tensors = new TensorSet
-        {
-            ["weights"] = TensorData.From(Weights, Weights.Length),
-            ["history"] = TensorData.From(history, History.Count, HistoryColumns),
-        };
+        var tensors = Layout.Views(Weights).Under(WeightPrefix);
+        tensors["history"] = TensorData.From(history, History.Count, HistoryColumns);
         foreach (var (name, vector) in _vectors)
             tensors[VectorPrefix + name] = TensorData.From(vector, vector.Length);
         foreach (var (name, tensor) in Stream)
             tensors[StreamPrefix + name] = tensor;
-        var metadata = settings.ToDictionary(pair => SettingPrefix + pair.Key, pair => pair.Value);
-        metadata[VersionKey] = Version;
-        using var file = TensorFileWriter.Stage(path, [.. tensors], metadata, followLink: false);
-        file.Commit(durable: true);
+        var fields = settings.Select(pair => KeyValuePair.Create(SettingPrefix + pair.Key, pair.Value));
+        StateFile.Write(path, Kind, fields, tensors, followLink: false);
     }
 
     /// <summary>Becomes the state in a file, if that has the same settings. A failure changes nothing.</summary>
     public void Read(string path, IReadOnlyDictionary<string, string> settings)
     {
-        using var file = TensorFile.Open(path);
-        RequireSameRun(path, file.Metadata, settings);
-        if (file.GetValueOrDefault("weights") is not { } weights || weights.Count != Layout.Count
-            || file.GetValueOrDefault("history") is not { Shape: [_, HistoryColumns] } history)
+        using var file = StateFile.Open(path, Kind, "a training run");
+        RequireSameRun(path, file, settings);
+
+        // Version 1 has all weights in one vector.
+        var weights = file.Tensors.GetValueOrDefault("weights") is { } all && all.Count == Layout.Count
+            ? Layout.Views(all.ToArray<double>())
+            : TensorSet.Of(file.Tensors, WeightPrefix);
+        if (Layout.Slots.Any(slot => weights.Find(slot.Name)?.Count != slot.Count)
+            || file.Tensors.GetValueOrDefault("history") is not { Shape: [_, HistoryColumns] } history)
         {
             throw new InputException($"{path} is damaged: it lacks this model's weights, or the history of its steps.");
         }
 
         double[] rows = history.ToArray<double>();
-        var stream = new Snapshot(file, path).Under(StreamPrefix);
-        (Weights, _vectors) = (weights.ToArray<double>(), new(file
-            .Where(pair => pair.Key.StartsWith(VectorPrefix, StringComparison.Ordinal))
-            .Select(pair => KeyValuePair.Create(pair.Key[VectorPrefix.Length..], pair.Value.ToArray<double>()))));
+        var stream = TensorSet.Of(file.Tensors, StreamPrefix).InMemory();
+        (Weights, _vectors) = (Layout.Flatten(weights), new(TensorSet.Of(file.Tensors, VectorPrefix)
+            .Select(pair => KeyValuePair.Create(pair.Key, pair.Value.ToArray<double>()))));
         CloseStream();
         Stream = stream;
         History.Clear();
@@ -98,19 +97,11 @@ internal sealed class TrainingState
             new TrainingStep(row[0], row[1], row[2]) { ValidationLoss = double.IsNaN(row[3]) ? null : row[3] }));
     }
 
-    private static void RequireSameRun(
-        string path, IReadOnlyDictionary<string, string> metadata, IReadOnlyDictionary<string, string> settings)
+    private static void RequireSameRun(string path, StateFile file, IReadOnlyDictionary<string, string> settings)
     {
-        if (metadata.GetValueOrDefault(VersionKey) is var version and not Version)
-        {
-            throw new InputException(version is null
-                ? $"{path} is not the state of a training run."
-                : $"{path} has the format version {Wording.Quote(version)}, but this Pgf reads {Version}. Update Pgf.");
-        }
-
         foreach (var (name, value) in settings)
         {
-            if (metadata.GetValueOrDefault(SettingPrefix + name, "") is var saved && saved != value)
+            if ((file.Field(SettingPrefix + name) ?? "") is var saved && saved != value)
             {
                 throw new InputException(
                     $"{path} is of another run: its {name} is {Wording.Quote(saved)}, not {Wording.Quote(value)}. "

@@ -2,21 +2,10 @@ using Pgf.Execution;
 using Pgf.Files;
 using Pgf.Graphs;
 using Pgf.Native;
+using Pgf.Planning;
 using Pgf.Tensors;
 
 namespace Pgf.Calls;
-
-/// <summary>A tensor that a call can write.</summary>
-/// <param name="Name">The output, or for a cotangent the input.</param>
-/// <param name="Plane">The plane of the call's jet.</param>
-/// <param name="IsCotangent">Whether it is a gradient or a Hessian-vector product.</param>
-/// <param name="Signal">Its signal.</param>
-/// <param name="Type">The type in which it is computed or stored.</param>
-/// <param name="Shape">Its shape.</param>
-internal sealed record Result(string Name, int Plane, bool IsCotangent, Signal Signal, ElementType Type, long[] Shape)
-{
-    public string FullName => Prefixes.Of(Plane, IsCotangent) + Name;
-}
 
 /// <summary>
 /// One call over whole sequences. Building it checks the tensors and lists the results, so that a caller can make room
@@ -40,10 +29,7 @@ internal sealed class Evaluation
             request.Jet,
             _options.Precision,
             input => request.Directions.Any(direction => direction.ContainsKey(input.SourceName!)),
-            request.Cotangents is null ? null : input => request.WantsGradient?.Invoke(input.SourceName!) ?? true)
-        {
-            HostsResults = _graph.Signals.All(signal => signal.Extent == Extent.Shared),
-        };
+            request.Cotangents is null ? null : input => request.WantsGradient?.Invoke(input.SourceName!) ?? true);
         Results = [.. ListResults()];
     }
 
@@ -56,7 +42,7 @@ internal sealed class Evaluation
     /// The results that the call's definition promises: a Hessian-vector product leaves out the tangents.
     /// </summary>
     public IEnumerable<Result> DefinedResults =>
-        Results.Where(result => !_plan.IsReverse || result.IsCotangent || result.Plane == 0);
+        Results.Where(result => !_plan.HasAdjoint || result.IsCotangent || result.Plane == 0);
 
     /// <summary>Computes the defined results, or those of them that are wanted, into new tensors in memory.</summary>
     public Dictionary<Result, TensorData> RunToMemory(Func<Result, bool>? wanted = null)
@@ -73,8 +59,8 @@ internal sealed class Evaluation
 
     /// <summary>Computes the results, each into the tensor that the function gives for it, if it gives one.</summary>
     /// <param name="destination">That function.</param>
-    /// <param name="sweep">Takes the place of the forward sweep over all steps, for a share of the call.</param>
-    public void Run(Func<Result, TensorData?> destination, Action<Engine>? sweep = null)
+    /// <param name="sweep">Advances the executor over a share of the steps, in place of the whole call.</param>
+    public void Run(Func<Result, TensorData?> destination, Action<Executor>? sweep = null)
     {
         var targets = Results.Select(result => (Result: result, Tensor: destination(result)))
             .Where(target => target.Tensor is not null).ToList();
@@ -85,41 +71,38 @@ internal sealed class Evaluation
         targets = [.. targets.Select(target => target with { Tensor = Revisable(target.Result, target.Tensor!) })];
         _options.Cancellation.ThrowIfCancellationRequested();
 
-        using var engine = _operator.CreateEngine(_plan, _graph.Length, _options);
-        foreach (var result in Results.Where(_ => _plan.HostsResults))
-            engine.Fixed.Host(engine.Frame, result, targets.Find(target => target.Result == result).Tensor);
-        engine.Start((input, plane) => _request.Direction(_graph, input, plane));
-        foreach (var port in engine.Ports.Inputs)
-            port.Attach(engine.Backend, Source(port), _graph.Length);
-        foreach (var port in engine.Ports.Outputs)
+        using var executor = _operator.CreateExecutor(_plan, _graph.Length, _options);
+        foreach (var result in Results.Where(_ => executor.Schedule.HostsResults))
+            executor.Fixed.Host(executor.Frame, result, targets.Find(target => target.Result == result).Tensor);
+        executor.Start((input, plane) => _request.Direction(_graph, input, plane));
+        foreach (var port in executor.Ports.Inputs)
+            port.Attach(executor.Backend, Source(port), _graph.Length);
+        foreach (var port in executor.Ports.Outputs)
         {
             var target = targets.Find(
                 target => (target.Result.Signal, target.Result.Plane) == (port.Signal, port.Plane));
-            port.Attach(engine.Backend, target.Tensor, _graph.Length);
+            port.Attach(executor.Backend, target.Tensor, _graph.Length);
         }
 
-        engine.Ports.CheckResults();
-        if (_plan.IsReverse)
+        executor.Ports.CheckResults();
+        foreach (var output in _graph.Outputs.Where(output => output.Signal.Extent != Extent.PerStep))
         {
-            foreach (var output in _graph.Outputs.Where(output => output.Signal.Extent != Extent.PerStep))
-            {
-                if (_request.Cotangent(_graph, output) is { } cotangent)
-                    engine.Fixed.Seed(engine.Frame, output.Signal, cotangent);
-            }
+            if (_request.Cotangent(_graph, output) is { } cotangent)
+                executor.Fixed.Seed(executor.Frame, output.Signal, cotangent);
+        }
 
-            Sweeps.Reverse(engine, _graph.Length, _options);
+        if (sweep is null)
+        {
+            executor.Run();
         }
         else
         {
-            if (sweep is null)
-                Sweeps.Forward(engine, _graph.Length, _options, _graph.Length);
-            else
-                sweep(engine);
-            engine.Conclude();
+            sweep(executor);
+            executor.Conclude();
         }
 
-        engine.Queue.Finish();
-        targets.ForEach(target => Deliver(engine, target.Result, target.Tensor!));
+        executor.Queue.Finish();
+        targets.ForEach(target => Deliver(executor, target.Result, target.Tensor!));
     }
 
     private IEnumerable<Result> ListResults()
@@ -163,15 +146,15 @@ internal sealed class Evaluation
     /// <summary>
     /// Hands over what the tiles have not: a result with no time axis, or a gradient's share from the opening.
     /// </summary>
-    private void Deliver(Engine engine, Result result, TensorData target)
+    private void Deliver(Executor executor, Result result, TensorData target)
     {
-        var bank = result.IsCotangent ? engine.Frame.Cotangents : engine.Frame.Values;
+        var table = result.IsCotangent ? executor.Frame.Cotangents : executor.Frame.Values;
         if (result.Signal.Extent != Extent.PerStep)
-            engine.Fixed.Deliver(bank[result.Signal].Planes[result.Plane], target, result.FullName);
+            executor.Fixed.Deliver(table[result.Signal].Planes[result.Plane], target, result.FullName);
         foreach (var opening in _graph.Inputs.Where(input => input.OpeningOf?.Signal == result.Signal))
         {
-            engine.Fixed.AddToOpening(
-                bank[opening.Signal].Planes[result.Plane], opening.Signal.Width, target, result.FullName);
+            executor.Fixed.AddToOpening(
+                table[opening.Signal].Planes[result.Plane], opening.Signal.Width, target, result.FullName);
         }
 
         (target.Store as HeldOpening)?.Release();

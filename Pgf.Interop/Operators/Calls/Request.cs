@@ -1,4 +1,3 @@
-using Pgf.Execution;
 using Pgf.Graphs;
 using Pgf.Native;
 using Pgf.Tensors;
@@ -20,9 +19,7 @@ internal sealed record Request(JetKind Jet, TensorSet Inputs, params TensorSet[]
     /// <summary>Sorts tensors by their prefixes. Those that the call does not read are dropped.</summary>
     public static Request Parse(Derivative call, IReadOnlyDictionary<string, TensorData> tensors)
     {
-        TensorSet Under(string prefix) => TensorSet.Of(tensors
-            .Where(pair => pair.Key.StartsWith(prefix, StringComparison.Ordinal))
-            .Select(pair => KeyValuePair.Create(pair.Key[prefix.Length..], pair.Value)));
+        TensorSet Under(string prefix) => TensorSet.Of(tensors, prefix);
         var inputs = TensorSet.Of(
             tensors.Where(pair => !Prefixes.All.Any(prefix => pair.Key.StartsWith(prefix, StringComparison.Ordinal))));
         return call switch

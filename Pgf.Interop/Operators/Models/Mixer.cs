@@ -27,5 +27,5 @@ internal abstract class Mixer
         x,
         x.Graph.Shared(prefix + "conv1d.weight", x.Width, 1, "taps"),
         x.Graph.OptionalShared(prefix + "conv1d.bias", x.Width),
-        x.Graph.Reset());
+        x.Graph.Reset()).Silu();
 }

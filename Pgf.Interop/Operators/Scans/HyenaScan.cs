@@ -17,14 +17,14 @@ public sealed class HyenaScan(Device device) : Operator<HyenaInputs>(device)
         var x = graph.PerStep("k", "channels") * graph.PerStep("v", "channels");
         var ones = graph.Constant([1, 0]).RepeatRow(poles.Width / 2);
         var residues = graph.Shared("residues", "channels", "states", 2);
+        var skip = graph.Shared("D", "channels");
         var scan = new DiagonalScan(x, graph.Constant(1, x.Width), poles, ones, residues)
         {
             IsComplex = true,
-            Skip = graph.Shared("D", "channels"),
             Initial = graph.OptionalPerSequence("h0", "channels", "states", 2),
             Reset = graph.Reset(),
         }.Apply();
-        graph.Output("y", q * scan.Output, "channels");
+        graph.Output("y", q * (scan.Output + (skip * x)), "channels");
         graph.Output("h", scan.FinalState(), "channels", "states", 2);
         graph.NonFiniteCause = "An input may hold a NaN, or the state grows without bound because the real part of "
             + "log_poles is positive: it holds the poles' logarithms, not the poles.";

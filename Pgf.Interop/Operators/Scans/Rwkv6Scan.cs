@@ -11,8 +11,8 @@ public sealed class Rwkv6Scan(Device device) : Operator<Rwkv6Inputs>(device)
     {
         var scan = OuterProductInputs.Declare(graph, queries: "r");
         var bonus = (scan.Q * graph.Shared("u", "heads", "keys") * scan.K).Sum(scan.Keys);
-        scan = scan with { LogDecay = graph.PerStep("w", "heads", "keys"), Skip = bonus, ReadsFirst = true };
-        OuterProductInputs.Conclude(scan.Apply());
+        var memory = (scan with { LogDecay = graph.PerStep("w", "heads", "keys"), ReadsFirst = true }).Apply();
+        OuterProductInputs.Conclude(memory, memory.Output + (bonus.Repeat(graph.Size("values")) * scan.V));
         graph.NonFiniteCause = OuterProductInputs.GrowthCause("w");
     }
 }

@@ -24,15 +24,15 @@ public sealed class S4dScan(Device device) : Operator<S4dInputs>(device)
             && (rows == u.Width || rows != graph.Length || graph.Batch > 1)
             ? graph.Shared(name, "channels", "states", 2)
             : graph.PerStep(name, "states", 2);
-        var scan = new DiagonalScan(u, delta, a, Coupling("B"), Coupling("C"))
+        var (b, c, skip) = (Coupling("B"), Coupling("C"), graph.OptionalShared("D", "channels"));
+        var scan = new DiagonalScan(u, delta, a, b, c)
         {
             IsComplex = true,
             Discretization = Discretization.Zoh,
-            Skip = graph.OptionalShared("D", "channels"),
             Initial = graph.OptionalPerSequence("h0", "channels", "states", 2),
             Reset = graph.Reset(),
         }.Apply();
-        graph.Output("y", scan.Output, "channels");
+        graph.Output("y", skip is null ? scan.Output : scan.Output + (skip * u), "channels");
         graph.Output("h", scan.FinalState(), "channels", "states", 2);
         graph.NonFiniteCause = "An input may hold a NaN, or the state grows without bound because the real part of "
             + "Δ·A is positive: it is negative, not its logarithm.";

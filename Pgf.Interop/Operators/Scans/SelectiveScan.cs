@@ -22,17 +22,18 @@ public sealed class SelectiveScan(Device device) : Operator<SelectiveInputs>(dev
         var u = graph.PerStep("u", "channels");
         var delta = graph.PerStep("delta", "channels");
         Axis[] coupling = graph.StepRank("B") == 2 ? ["groups", "states"] : ["states"];
-        var scan = new DiagonalScan(u, delta, a, graph.PerStep("B", coupling), graph.PerStep("C", coupling))
+        var (b, c) = (graph.PerStep("B", coupling), graph.PerStep("C", coupling));
+        if (graph.OptionalShared("delta_bias", "channels") is { } bias)
+            delta += bias;
+        var (skip, z) = (graph.OptionalShared("D", "channels"), graph.OptionalPerStep("z", "channels"));
+        var scan = new DiagonalScan(u, DeltaSoftplus ? delta.Softplus() : delta, a, b, c)
         {
             Discretization = Discretization,
-            Softplus = DeltaSoftplus,
-            DeltaBias = graph.OptionalShared("delta_bias", "channels"),
-            Skip = graph.OptionalShared("D", "channels"),
-            Gate = graph.OptionalPerStep("z", "channels"),
             Initial = graph.OptionalPerSequence("h0", "channels", "states"),
             Reset = graph.Reset(),
         }.Apply();
-        graph.Output("y", scan.Output, "channels");
+        var y = skip is null ? scan.Output : scan.Output + (skip * u);
+        graph.Output("y", z is null ? y : y * z.Silu(), "channels");
         graph.Output("h", scan.FinalState(), "channels", "states");
         graph.NonFiniteCause = "An input may hold a NaN, or the state grows without bound because Δ·A is positive: A "
             + "is negative, not its logarithm.";

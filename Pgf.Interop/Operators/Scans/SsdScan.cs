@@ -30,12 +30,12 @@ public sealed class SsdScan(Device device) : Operator<SsdInputs>(device)
         if (graph.OptionalShared("dt_bias", "heads") is { } bias)
             delta += bias;
         var (b, c) = (graph.PerStep("B", "groups", "states"), graph.PerStep("C", "groups", "states"));
+        var skip = graph.OptionalShared("D", "heads")?.Repeat(graph.Size("channels"));
         var scan = (Recurrence(x, DtSoftplus ? delta.Softplus() : delta, a, b, c, graph.Size("groups")) with
         {
-            Skip = graph.OptionalShared("D", "heads"),
             Initial = graph.OptionalPerSequence("h0", "heads", "channels", "states"),
         }).Apply();
-        graph.Output("y", scan.Output, "heads", "channels");
+        graph.Output("y", skip is null ? scan.Output : scan.Output + (skip * x), "heads", "channels");
         graph.Output("h", scan.FinalState(), "heads", "channels", "states");
         graph.NonFiniteCause = "An input may hold a NaN, or the state grows without bound because Δ·A is positive: "
             + "A is negative, and a dt of either sign needs dt_softplus.";

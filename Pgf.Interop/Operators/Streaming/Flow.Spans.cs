@@ -28,9 +28,9 @@ public abstract unsafe partial class Flow
 
         if (steps == 0)
             return;
-        var engine = _engine ?? StartFromSpans(name, ids ? [steps] : [steps, width], inputs);
-        Port[] incoming = engine.Ports.Inputs, outgoing = engine.Ports.Outputs;
-        if (engine.Frame.Batch != 1 || incoming[0].Name != name || incoming[^1].Name != name)
+        var executor = _executor ?? StartFromSpans(name, ids ? [steps] : [steps, width], inputs);
+        Port[] incoming = executor.Ports.Inputs, outgoing = executor.Ports.Outputs;
+        if (executor.Frame.Batch != 1 || incoming[0].Name != name || incoming[^1].Name != name)
         {
             throw new InputException(
                 $"This flow's first piece was not one sequence of {name} alone, so spans cannot continue it.");
@@ -53,21 +53,22 @@ public abstract unsafe partial class Flow
                 }
 
                 ((AddressStore)_spans[index].Store).Address = span.Address;
-                port.Attach(engine.Backend, span.Length == 0 ? null : _spans[index], steps);
+                port.Attach(executor.Backend, span.Length == 0 ? null : _spans[index], steps);
             }
 
-            Advance(engine, steps);
+            executor.Ports.CheckResults();
+            Advance(executor, steps);
         }
         finally
         {
-            EndPush(engine);
+            EndPush(executor);
         }
     }
 
     private static TensorData View(ElementType type, long[] shape, void* address = null) =>
         new(new AddressStore { Address = address }, type, shape);
 
-    private Engine StartFromSpans(string name, long[] shape, ReadOnlySpan<Pinned> inputs)
+    private Executor StartFromSpans(string name, long[] shape, ReadOnlySpan<Pinned> inputs)
     {
         var piece = new TensorSet[inputs.Length];
         for (int plane = 0; plane < piece.Length; plane++)

@@ -7,7 +7,7 @@ namespace Pgf;
 // A flow's state: saving it, resuming it, and forking it.
 public abstract partial class Flow
 {
-    /// <summary>A state that was read before the first piece, and waits for the engine.</summary>
+    /// <summary>A state that was read before the first piece, and waits for the executor.</summary>
     private SavedState? _saved;
     private byte[]? _plane;
 
@@ -15,10 +15,9 @@ public abstract partial class Flow
     public void Save(string path)
     {
         RequireUsable();
-        var state = _saved ?? SavedState.Capture(
-            _engine ?? throw new InvalidOperationException(
-                "This flow has taken no piece yet, so it has no state to save."), Steps);
-        state.Write(path, SavedState.Fingerprint(_operator, _fixed));
+        var state = _saved ?? new SavedState(Steps, _executor?.State.Capture() ?? throw new InvalidOperationException(
+            "This flow has taken no piece yet, so it has no state to save."));
+        state.Write(path, _fixed.Jet, SavedState.Fingerprint(_operator, _fixed));
     }
 
     /// <summary>
@@ -29,9 +28,9 @@ public abstract partial class Flow
     {
         ObjectDisposedException.ThrowIf(_disposed, this);
         var state = SavedState.Read(path, _fixed.Jet, SavedState.Fingerprint(_operator, _fixed));
-        if (_engine is not null)
-            state.Restore(_engine);
-        _saved = _engine is null ? state : null;
+        if (_executor is not null)
+            state.Restore(_executor);
+        _saved = _executor is null ? state : null;
         (Steps, _broken) = (state.Steps, false);
     }
 
@@ -47,19 +46,19 @@ public abstract partial class Flow
     {
         other.RequireUsable();
         ObjectDisposedException.ThrowIf(_disposed, this);
-        var source = other._engine ?? throw new InvalidOperationException(
+        var source = other._executor ?? throw new InvalidOperationException(
             "A flow that has taken no piece cannot be forked.");
-        var target = _engine ?? Start([template ?? other._template], isWhole: false, resumes: true);
-        if (source.StatePlaneBytes != target.StatePlaneBytes || source.Backend != target.Backend)
+        var target = _executor ?? Start([template ?? other._template], isWhole: false, resumes: true);
+        if (source.State.PlaneBytes != target.State.PlaneBytes || source.Backend != target.Backend)
         {
             throw new InvalidOperationException(
                 "Flows with different states or devices cannot be forked from one another.");
         }
 
-        long shared = Math.Min(source.StateBytes, target.StateBytes);
-        target.Queue.Copy(target.StateAddress, shared, source.StateAddress, shared, shared, 1);
-        if (shared < target.StateBytes)
-            target.Queue.Clear(target.StateAddress + (nint)shared, target.StateBytes - shared);
+        long shared = Math.Min(source.State.Bytes, target.State.Bytes);
+        target.Queue.Copy(target.State.Address, shared, source.State.Address, shared, shared, 1);
+        if (shared < target.State.Bytes)
+            target.Queue.Clear(target.State.Address + (nint)shared, target.State.Bytes - shared);
         target.Queue.Finish();
         (Steps, _broken, _isTentative, _saved) = (other.Steps, false, false, null);
     }
@@ -70,10 +69,10 @@ public abstract partial class Flow
     internal ReadOnlySpan<byte> ReadState(int plane)
     {
         RequireUsable();
-        if (_engine is not { StatePlaneBytes: > 0 } engine)
+        if (_executor is not { State.PlaneBytes: > 0 } executor)
             return [];
-        _plane ??= new byte[engine.StatePlaneBytes];
-        engine.Backend.Download(_plane, engine.StateAddress + (nint)(plane * engine.StatePlaneBytes));
+        _plane ??= new byte[executor.State.PlaneBytes];
+        executor.Backend.Download(_plane, executor.State.Address + (nint)(plane * executor.State.PlaneBytes));
         return _plane;
     }
 

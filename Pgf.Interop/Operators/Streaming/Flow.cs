@@ -2,7 +2,8 @@ using Pgf.Calls;
 using Pgf.Execution;
 using Pgf.Graphs;
 using Pgf.Native;
-using Pgf.Tensors;
+using Pgf.Planning;
+using Pgf.Streaming;
 
 namespace Pgf;
 
@@ -15,7 +16,7 @@ public abstract partial class Flow : IDisposable
     private readonly Operator _operator;
     private readonly Request _fixed;
     private readonly CallOptions _options;
-    private Engine? _engine;
+    private Executor? _executor;
 
     /// <summary>
     /// The per-step tensors' types and shapes, with no steps: what another flow needs to start like this one.
@@ -23,7 +24,7 @@ public abstract partial class Flow : IDisposable
     private TensorSet _template = TensorSet.Empty;
 
     /// <summary>
-    /// Whether the engine was built for a piece that may yet be refused, and must then leave no trace.
+    /// Whether the executor was built for a piece that may yet be refused, and must then leave no trace.
     /// </summary>
     private bool _isTentative;
     private bool _broken;
@@ -49,8 +50,8 @@ public abstract partial class Flow : IDisposable
     /// <summary>Frees the flow's memory.</summary>
     public void Dispose()
     {
-        _engine?.Dispose();
-        (_engine, _disposed) = (null, true);
+        _executor?.Dispose();
+        (_executor, _disposed) = (null, true);
         GC.SuppressFinalize(this);
     }
 
@@ -59,16 +60,16 @@ public abstract partial class Flow : IDisposable
     /// </summary>
     internal Outputs[] Push(TensorSet[] inputs, bool isWhole = false)
     {
-        var engine = Started(inputs, isWhole);
-        long steps = StepsOf(engine, inputs[0]);
+        var executor = Started(inputs, isWhole);
+        long steps = executor.StepsOf(inputs[0]);
         Outputs[] outputs = [.. Enumerable.Range(0, Planes).Select(_ => new Outputs())];
-        foreach (var output in engine.Plan.Graph.Outputs)
+        foreach (var output in executor.Plan.Graph.Outputs)
         {
             long[] shape = [.. output.Shape];
             bool isPerStep = output.Signal.Extent == Extent.PerStep;
             if (isPerStep)
-                shape[TimeAxis(engine)] = steps;
-            var type = isPerStep ? engine.Plan.Storage : engine.Plan.Arithmetic;
+                shape[executor.Plan.Graph.HasBatchAxis ? 1 : 0] = steps;
+            var type = isPerStep ? executor.Plan.Storage : executor.Plan.Arithmetic;
             foreach (var plane in outputs)
                 plane[output.Name] = TensorData.Allocate(type, shape, cleared: false);
         }
@@ -82,44 +83,32 @@ public abstract partial class Flow : IDisposable
     /// </summary>
     internal void Push(ReadOnlySpan<TensorSet> inputs, ReadOnlySpan<TensorSet> outputs)
     {
-        var engine = Started(inputs, isWhole: false);
-        long steps = StepsOf(engine, inputs[0]);
+        var executor = Started(inputs, isWhole: false);
         try
         {
-            Attach(engine, engine.Ports.Inputs, inputs, steps);
-            int finalOutputs = Attach(engine, engine.Ports.Outputs, outputs, steps);
-            Advance(engine, steps);
-            if (finalOutputs > 0)
-                DeliverFinalOutputs(engine, outputs);
+            var (steps, wantsFinal) = executor.AttachPiece(inputs, outputs);
+            Advance(executor, steps);
+            if (wantsFinal)
+                DeliverFinalOutputs(executor, outputs);
         }
         finally
         {
-            EndPush(engine);
+            EndPush(executor);
         }
     }
 
-    private static int TimeAxis(Engine engine) => engine.Plan.Graph.HasBatchAxis ? 1 : 0;
-
-    internal static long StepsOf(Engine engine, TensorSet inputs)
+    private static void DeliverFinalOutputs(Executor executor, ReadOnlySpan<TensorSet> outputs)
     {
-        var port = engine.Ports.Inputs[0];
-        var first = inputs.Find(port.Name)
-            ?? throw new InputException($"The tensor '{port.Name}' is missing from this piece.");
-        return first.Count / ((long)engine.Frame.Batch * port.Signal.Width);
-    }
-
-    private static void DeliverFinalOutputs(Engine engine, ReadOnlySpan<TensorSet> outputs)
-    {
-        engine.Conclude();
-        engine.Queue.Finish();
-        foreach (var output in engine.Plan.Graph.Outputs.Where(output => output.Signal.Extent != Extent.PerStep))
+        executor.Conclude();
+        executor.Queue.Finish();
+        foreach (var output in executor.Plan.Graph.Outputs.Where(output => output.Signal.Extent != Extent.PerStep))
         {
             for (int plane = 0; plane < outputs.Length; plane++)
             {
                 if (outputs[plane].Find(output.Name) is { } target)
                 {
-                    engine.Fixed.Deliver(
-                        engine.Frame.Values[output.Signal].Planes[plane],
+                    executor.Fixed.Deliver(
+                        executor.Frame.Values[output.Signal].Planes[plane],
                         target,
                         Prefixes.Of(plane, false) + output.Name);
                 }
@@ -127,76 +116,25 @@ public abstract partial class Flow : IDisposable
         }
     }
 
-    /// <summary>Refuses any tensor of a piece that no port took, unless it is for a final state.</summary>
-    private static void RequireKnown(Engine engine, Port[] ports, ReadOnlySpan<TensorSet> sets)
+    private void Advance(Executor executor, long steps)
     {
-        for (int plane = 0; plane < sets.Length; plane++)
-        {
-            string prefix = Prefixes.Of(plane, false);
-            string[] known = [.. ports.Where(port => port.Plane == plane).Select(port => port.Name)];
-            foreach (var (name, tensor) in sets[plane].Where(pair => !known.Contains(pair.Key)))
-            {
-                var final = engine.Plan.Graph.Outputs.FirstOrDefault(
-                    output => output.Name == name && ports == engine.Ports.Outputs)
-                    ?? throw new InputException(
-                        $"This flow takes no '{prefix}{name}' with a piece, only: {string.Join(", ", known)}. "
-                        + "Its first piece settles the per-step tensors, and all others are given when it starts.");
-                Request.RequireShape($"The tensor for {prefix}{name}", tensor, "that result", final.Shape);
-                tensor.RequireReceives(prefix + name);
-            }
-        }
-    }
-
-    /// <summary>Attaches each port's tensor, and returns how many tensors were for no port.</summary>
-    internal static int Attach(Engine engine, Port[] ports, ReadOnlySpan<TensorSet> sets, long steps)
-    {
-        int others = 0;
-        foreach (var set in sets)
-            others += set.Count;
-        foreach (var port in ports)
-        {
-            var tensor = port.Plane < sets.Length ? sets[port.Plane].Find(port.Name) : null;
-            if (tensor is null && port.Plane == 0 && ports == engine.Ports.Inputs)
-                throw new InputException($"The tensor '{port.Name}' is missing from this piece.");
-            if (tensor is not null && !Fits(tensor, engine.Frame.Batch, steps, port.Signal.Width))
-            {
-                throw new InputException(
-                    $"{port.FullName} has shape {Shapes.Format(tensor.Shape)}. Expected {engine.Frame.Batch} "
-                    + "sequence(s) of "
-                    + $"{steps} steps with {port.Signal.Width} numbers each, in that order.");
-            }
-
-            port.Attach(engine.Backend, tensor, steps);
-            others -= tensor is null ? 0 : 1;
-        }
-
-        if (others > 0)
-            RequireKnown(engine, ports, sets);
-        return others;
-    }
-
-    private static bool Fits(TensorData tensor, int batch, long steps, int width) =>
-        tensor.Count == batch * steps * width
-        && (tensor.Shape.StartsWith([batch, steps]) || (batch == 1 && tensor.Shape.StartsWith(steps)));
-
-    private void Advance(Engine engine, long steps)
-    {
-        engine.Ports.CheckResults();
         _options.Cancellation.ThrowIfCancellationRequested();
         (_broken, _isTentative, _saved) = (true, false, null);
-        engine.Ports.Origin = Steps;
-        Sweeps.Forward(engine, steps, _options, total: null);
+        executor.Ports.Origin = Steps;
+        executor.Progress.Restart(Steps, total: null);
+        executor.Advance(0, steps);
+        executor.Drain();
         Steps += steps;
         _broken = false;
     }
 
-    private void EndPush(Engine engine)
+    private void EndPush(Executor executor)
     {
-        engine.Ports.Detach();
+        executor.Detach();
         if (!_isTentative)
             return;
-        engine.Dispose();
-        (_engine, _isTentative) = (null, false);
+        executor.Dispose();
+        (_executor, _isTentative) = (null, false);
     }
 
     private void RequireUsable()
@@ -210,14 +148,14 @@ public abstract partial class Flow : IDisposable
         }
     }
 
-    private Engine Started(ReadOnlySpan<TensorSet> piece, bool isWhole)
+    private Executor Started(ReadOnlySpan<TensorSet> piece, bool isWhole)
     {
         RequireUsable();
-        return _engine ?? Start(piece.ToArray(), isWhole, resumes: _saved is not null);
+        return _executor ?? Start(piece.ToArray(), isWhole, resumes: _saved is not null);
     }
 
-    /// <summary>Builds the engine for the shapes of a piece.</summary>
-    private Engine Start(TensorSet[] piece, bool isWhole, bool resumes)
+    /// <summary>Builds the executor for the shapes of a piece.</summary>
+    private Executor Start(TensorSet[] piece, bool isWhole, bool resumes)
     {
         TensorSet With(TensorSet set, int plane) =>
             TensorSet.Of(set.Concat(piece.ElementAtOrDefault(plane) ?? TensorSet.Empty));
@@ -239,30 +177,23 @@ public abstract partial class Flow : IDisposable
         // Any later piece may bring a direction for any per-step input.
         bool HasDirection(GraphInput input) =>
             input.Signal.Extent == Extent.PerStep || request.Directions.Any(set => set.ContainsKey(input.SourceName!));
-        var engine = _operator.CreateEngine(
+        var executor = _operator.CreateExecutor(
             new Plan(graph, request.Jet, _options.Precision, HasDirection, null), long.MaxValue, _options);
         try
         {
-            engine.Start((input, plane) => request.Direction(graph, input, plane));
-            _saved?.Restore(engine);
-            engine.Queue.Finish();
+            executor.Start((input, plane) => request.Direction(graph, input, plane));
+            _saved?.Restore(executor);
+            executor.Queue.Finish();
         }
         catch
         {
-            engine.Dispose();
+            executor.Dispose();
             throw;
         }
 
         _template = TensorSet.Of(
-            perStep.Select(input => KeyValuePair.Create(input.Name!, WithoutSteps(input.Tensor, graph))));
+            perStep.Select(input => KeyValuePair.Create(input.Name!, Pieces.FirstSteps(input.Tensor, graph, 0))));
         _isTentative = true;
-        return _engine = engine;
-    }
-
-    private static TensorData WithoutSteps(TensorData tensor, Graph graph)
-    {
-        long[] shape = [.. tensor.Shape];
-        shape[tensor.Shape.StartsWith([graph.Batch, graph.Length]) && graph.HasBatchAxis ? 1 : 0] = 0;
-        return TensorData.Zeros(tensor.ElementType, shape);
+        return _executor = executor;
     }
 }

@@ -10,62 +10,32 @@ using Pgf.Tensors;
 namespace Pgf.Streaming;
 
 /// <summary>
-/// A flow's state outside any device. Its file is safetensors: a tensor <c>state.N</c> of shape
-/// <c>[planes, batch, width]</c> for each stateful node in order, and metadata that says whose state it is.
+/// A flow's state outside any device: a tensor <c>[planes, batch, width]</c> under each state's name.
 /// </summary>
-internal sealed record SavedState(long Steps, JetKind Jet, TensorData[] Tensors)
+internal sealed record SavedState(long Steps, TensorSet Tensors, int Version = StateFile.NewestVersion)
 {
-    private const string VersionKey = "pgf.flow.version";
-    private const string Version = "1";
-
-    public static SavedState Capture(Engine engine, long steps)
-    {
-        var plan = engine.Plan;
-        var state = new SavedState(steps, plan.Jet, [.. plan.Graph.States.Select(
-            slot => TensorData.Zeros(plan.Arithmetic, plan.Jet.Planes(), engine.Frame.Batch, slot.Out.Width))]);
-        state.EachPiece(engine, (tensor, start, address, piece) =>
-        {
-            engine.Backend.Download(piece, address);
-            tensor.Write(start, piece, plan.Arithmetic);
-        });
-        return state;
-    }
+    private const string Kind = "flow";
 
     public static SavedState Read(string path, JetKind jet, string fingerprint)
     {
-        using var file = TensorFile.Open(path);
-        string? Field(string key) => file.Metadata.GetValueOrDefault(key);
-        if (Field(VersionKey) is not { } version
-            || !long.TryParse(Field("steps"), NumberStyles.None, CultureInfo.InvariantCulture, out long steps))
-        {
-            throw new InputException($"{path} is not the saved state of a flow.");
-        }
-
-        if (version != Version)
-        {
-            throw new InputException(
-                $"{path} is a saved state of version {Wording.Quote(version)}, and this Pgf reads version {Version}. "
-                + "Update Pgf.");
-        }
-
-        if (Field("jet") != jet.ToString())
+        using var file = StateFile.Open(path, Kind, "a flow");
+        if (!long.TryParse(file.Field("steps"), NumberStyles.None, CultureInfo.InvariantCulture, out long steps))
+            throw new InputException($"{path} is damaged: it does not say how many steps its flow had taken.");
+        if (file.Field("jet") != jet.ToString())
         {
             throw new InputException(
                 $"{path} was saved by another kind of flow. Start it as it was started then: for values, a JVP or a "
                 + "second derivative.");
         }
 
-        if (Field("fingerprint") != fingerprint)
+        if (file.Field("fingerprint") != fingerprint)
         {
             throw new InputException(
                 $"{path} was saved with other weights, options or directions than this flow's, so its state does not "
                 + "apply.");
         }
 
-        return new SavedState(steps, jet, [.. Enumerable.Range(0, file.Count).Select(index =>
-            file.GetValueOrDefault($"state.{index}") is { } tensor
-                ? TensorData.From(tensor.ToArray<double>(), tensor.Shape)
-                : throw new InputException($"{path} lacks the tensor 'state.{index}'."))]);
+        return new SavedState(steps, TensorSet.Of(file.Tensors).InMemory(), file.Version);
     }
 
     /// <summary>
@@ -92,57 +62,19 @@ internal sealed record SavedState(long Steps, JetKind Jet, TensorData[] Tensors)
         return Convert.ToHexStringLower(hash.GetHashAndReset());
     }
 
-    public void Write(string path, string fingerprint)
-    {
-        var metadata = new Dictionary<string, string>
-        {
-            [VersionKey] = Version,
-            ["jet"] = Jet.ToString(),
-            ["steps"] = Steps.ToString(CultureInfo.InvariantCulture),
-            ["fingerprint"] = fingerprint,
-        };
-        using var file = TensorFileWriter.Stage(
-            path, [.. Tensors.Select((tensor, index) => KeyValuePair.Create($"state.{index}", tensor))], metadata);
-        file.Commit(durable: true);
-    }
+    public void Write(string path, JetKind jet, string fingerprint) => StateFile.Write(
+        path,
+        Kind,
+        [new("jet", $"{jet}"), new("steps", $"{Steps}"), new("fingerprint", fingerprint)],
+        Tensors,
+        Version);
 
-    public void Restore(Engine engine)
+    public void Restore(Executor executor)
     {
-        long[][] expected = [.. engine.Plan.Graph.States.Select(
-            slot => new long[] { Jet.Planes(), engine.Frame.Batch, slot.Out.Width })];
-        if (Tensors.Length != expected.Length
-            || Tensors.Where((tensor, index) => !tensor.Shape.SequenceEqual(expected[index])).Any())
-        {
-            throw new InputException(
-                $"The saved state has shapes "
-                + $"{string.Join(", ", Tensors.Select(tensor => Shapes.Format(tensor.Shape)).Take(4))} "
-                + $"(planes, sequences, width), but this flow needs "
-                + $"{string.Join(", ", expected.Select(shape => Shapes.Format(shape)).Take(4))}.");
-        }
-
-        engine.Queue.Finish();
-        EachPiece(engine, (tensor, start, address, piece) =>
-        {
-            tensor.Read(start, piece, engine.Plan.Arithmetic);
-            engine.Backend.Upload(address, piece);
-        });
-    }
-
-    private void EachPiece(Engine engine, Action<TensorData, long, nint, Span<byte>> move)
-    {
-        var type = engine.Plan.Arithmetic;
-        foreach (var (slot, tensor) in engine.Plan.Graph.States.Zip(Tensors))
-        {
-            long count = tensor.Count / Jet.Planes();
-            for (int plane = 0; plane < Jet.Planes(); plane++)
-            {
-                nint address = engine.Frame.Values[slot.Out].Planes[plane];
-                DeviceArray.InPieces(
-                    count,
-                    type,
-                    (start, piece) =>
-                        move(tensor, (plane * count) + start, address + (nint)(start * type.Size()), piece));
-            }
-        }
+        // Version 1 numbered the states in the order in which the definition makes them.
+        var names = executor.Plan.Graph.States.Index().Where(_ => Version == 1)
+            .ToDictionary(state => $"state.{state.Index}", state => state.Item.Name);
+        executor.State.Restore(TensorSet.Of(
+            Tensors.Select(pair => KeyValuePair.Create(names.GetValueOrDefault(pair.Key, pair.Key), pair.Value))));
     }
 }

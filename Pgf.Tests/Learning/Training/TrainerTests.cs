@@ -163,10 +163,10 @@ public sealed class TrainerTests
 
         Refuses(other, new(), "*its first model is*");
         Refuses(model, new() { LearningRate = 0.5 }, "*its learning rate is '0.001', not '0.5'*");
-        var later = new Dictionary<string, string> { ["pgf.training.version"] = "2" };
+        var later = new Dictionary<string, string> { ["pgf.training.version"] = "9" };
         using (var file = Pgf.Files.TensorFileWriter.Create(folder[TrainingState.FileName], [], later))
             file.Commit();
-        Refuses(model, new(), "*format version '2'*");
+        Refuses(model, new(), "*format version '9'*");
     }
 
     [Test]

@@ -53,7 +53,7 @@ internal sealed class LayerPipeline(Ranks ranks, Model model, Request request, E
         Piece[] incoming = Pieces(!ranks.Leads), outgoing = Pieces(ranks.Rank < stages - 1);
         new Evaluation(stage, RequestOf(stage, incoming), options with { TimeLast = false }).Run(
             outgoing.Length == 0 ? destination : result => outgoing[result.Plane].Tensor,
-            engine => Relay(engine, incoming, outgoing));
+            executor => PassPieces(executor, incoming, outgoing));
     }
 
     private long Weights(int layer) => model.Weights
@@ -93,12 +93,12 @@ internal sealed class LayerPipeline(Ranks ranks, Model model, Request request, E
         return new Request(request.Jet, planes[0], planes[1..]);
     }
 
-    private void Relay(Engine engine, Piece[] incoming, Piece[] outgoing)
+    private void PassPieces(Executor executor, Piece[] incoming, Piece[] outgoing)
     {
-        long tileBytes = (long)engine.TileSteps * Graph.Batch * model.InputWidth * sizeof(float);
+        long tileBytes = (long)executor.TileSteps * Graph.Batch * model.InputWidth * sizeof(float);
         long tiles = Math.Min(
-            Graph.Length / engine.TileSteps / PiecesPerRank / ranks.Size, Ranks.MessageBytes / tileBytes);
-        long steps = ranks.Leads ? engine.TileSteps * Math.Max(1, tiles) : ranks.Receive<long>(ranks.Previous);
+            Graph.Length / executor.TileSteps / PiecesPerRank / ranks.Size, Ranks.MessageBytes / tileBytes);
+        long steps = ranks.Leads ? executor.TileSteps * Math.Max(1, tiles) : ranks.Receive<long>(ranks.Previous);
         if (outgoing.Length > 0)
             ranks.Send(ranks.Next, [steps]);
         for (long start = 0; start < Graph.Length; start += steps)
@@ -108,7 +108,9 @@ internal sealed class LayerPipeline(Ranks ranks, Model model, Request request, E
                 piece.MoveTo(start, end);
             foreach (var piece in incoming)
                 ranks.Receive(ranks.Previous, piece.Bytes);
-            Sweeps.Between(engine, start, end, options, Graph.Length);
+            executor.Progress.Restart(start, Graph.Length);
+            executor.Advance(start, end);
+            executor.Drain();
             foreach (var piece in outgoing)
                 ranks.Send<byte>(ranks.Next, piece.Bytes);
         }

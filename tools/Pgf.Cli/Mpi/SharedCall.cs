@@ -1,4 +1,5 @@
 using Pgf.Calls;
+using Pgf.Execution;
 using Pgf.Files;
 using Pgf.Models;
 

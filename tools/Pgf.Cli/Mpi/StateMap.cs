@@ -19,7 +19,7 @@ internal sealed record StateMap(int Sharers = 1, int ImaginaryOffset = 0)
         if (!graph.Inputs.Any(input => input.Signal.Extent == Extent.PerStep))
             throw Refusal("it has no time axis");
         Node?[] scans =
-            [.. graph.States.Select(slot => graph.Nodes.FirstOrDefault(entry => entry.Node.State == slot).Node)];
+            [.. graph.States.Select(slot => graph.Nodes.FirstOrDefault(node => node.State == slot))];
         return [.. scans.Select(scan => scan switch
         {
             DiagonalScanNode diagonal => AddDecay(graph, diagonal.Operands),
@@ -62,7 +62,8 @@ internal sealed record StateMap(int Sharers = 1, int ImaginaryOffset = 0)
         int channels = scan.U.Width;
         var one = scan.IsComplex ? graph.Constant([1, 0]).Repeat(channels) : graph.Constant(1, channels);
         graph.Add(new DiagonalScanNode(
-            scan with { U = graph.Constant(0, channels).To(Extent.PerStep), Skip = null, Gate = null },
+            graph.NewSignal(Extent.PerStep, channels),
+            scan with { U = graph.Constant(0, channels).To(Extent.PerStep) },
             graph.NewState(2L * scan.A.Width, one.RepeatRow(scan.A.Width / one.Width))));
         return new(ImaginaryOffset: scan.IsComplex ? channels : 0);
     }
@@ -71,7 +72,7 @@ internal sealed record StateMap(int Sharers = 1, int ImaginaryOffset = 0)
     {
         // All values of a key decay alike, so one for each head will do.
         var one = graph.Constant(1, scan.Heads * scan.Keys);
-        (scan with { V = graph.Constant(0, scan.Heads), Skip = null, Initial = one }).Apply();
+        (scan with { V = graph.Constant(0, scan.Heads), Initial = one }).Apply();
         return new(Sharers: scan.V.Width / scan.Heads);
     }
 

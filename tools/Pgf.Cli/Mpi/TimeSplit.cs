@@ -1,7 +1,7 @@
 using Pgf.Calls;
 using Pgf.Execution;
 using Pgf.Graphs;
-using Pgf.Streaming;
+using Pgf.Native;
 
 namespace Pgf.Cli.Mpi;
 
@@ -21,13 +21,13 @@ internal sealed class TimeSplit
     private readonly Ranks _ranks;
     private readonly Evaluation _whole;
     private readonly Evaluation _reduction;
-    private readonly CallOptions _options;
+    private readonly JetKind _jet;
     private StateMap[] _maps = [];
 
     /// <exception cref="InputException">The operator's state does not compose.</exception>
     public TimeSplit(Ranks ranks, Operator scan, Request request, Evaluation whole, CallOptions options)
     {
-        (_ranks, _whole, _options) = (ranks, whole, options);
+        (_ranks, _whole, _jet) = (ranks, whole, request.Jet);
         var withDecays = new DerivedOperator(scan, "reduction", graph =>
         {
             scan.Define(graph);
@@ -44,66 +44,66 @@ internal sealed class TimeSplit
             return;
         }
 
-        SavedState? reduced = null;
-        _reduction.Run(_ => null, engine => reduced = Reduce(engine));
-        double[][] start = ReceiveState(reduced!);
+        TensorData[] reduced = [];
+        _reduction.Run(_ => null, executor => reduced = Reduce(executor));
+        double[][] start = ReceiveState(reduced);
         int maps = _maps.Length;
         for (int slot = 0; slot < maps; slot++)
         {
-            var (local, decay) = (reduced!.Tensors[slot], reduced.Tensors[maps + slot]);
-            _ranks.Send<double>(_ranks.Next, _maps[slot].Apply(reduced.Jet, decay, start[slot], local));
+            var (local, decay) = (reduced[slot], reduced[maps + slot]);
+            _ranks.Send<double>(_ranks.Next, _maps[slot].Apply(_jet, decay, start[slot], local));
         }
 
-        _whole.Run(result => result.Signal.Extent == Extent.PerStep ? destination(result) : null, engine =>
+        _whole.Run(result => result.Signal.Extent == Extent.PerStep ? destination(result) : null, executor =>
         {
-            Restore(engine, start);
-            Sweep(engine, _ranks.Rank);
+            Restore(executor, start);
+            Sweep(executor, _ranks.Rank);
         });
     }
 
-    private static SavedState Capture(Engine engine)
+    private static TensorData[] Capture(Executor executor) => [.. executor.State.Capture().Values];
+
+    /// <summary>Replaces the first states.</summary>
+    private static void Restore(Executor executor, IEnumerable<double[]> states)
     {
-        engine.Queue.Finish();
-        return SavedState.Capture(engine, 0);
+        var all = executor.State.Capture();
+        foreach (var (name, state) in all.Keys.Zip(states).ToArray())
+            all[name] = StatePairs.Split(all[name], state);
+        executor.State.Restore(all);
     }
 
-    private static void Restore(Engine engine, double[][] state)
+    private void ComputeEnds(Executor executor)
     {
-        var like = Capture(engine);
-        (like with { Tensors = [.. like.Tensors.Zip(state, StatePairs.Split)] }).Restore(engine);
-    }
-
-    private void ComputeEnds(Engine engine)
-    {
-        Sweep(engine, 0);
-        var state = Capture(engine);
-        foreach (var pairs in state.Tensors)
+        Sweep(executor, 0);
+        var state = Capture(executor);
+        foreach (var pairs in state)
             _ranks.Send<double>(_ranks.Next, StatePairs.Join(pairs));
-        Restore(engine, ReceiveState(state));
-        Sweep(engine, _ranks.Size);
+        Restore(executor, ReceiveState(state));
+        Sweep(executor, _ranks.Size);
     }
 
     /// <summary>Runs the scans from zero, and their decays from one.</summary>
-    private SavedState Reduce(Engine engine)
+    private TensorData[] Reduce(Executor executor)
     {
-        var start = Capture(engine);
-        for (int slot = 0; slot < _maps.Length; slot++)
-            start.Tensors[slot] = TensorData.Zeros(engine.Plan.Arithmetic, start.Tensors[slot].Shape);
-        start.Restore(engine);
-        Sweep(engine, _ranks.Rank);
-        return Capture(engine);
+        Restore(executor, Capture(executor).Take(_maps.Length).Select(pairs => new double[pairs.Count / 2]));
+        Sweep(executor, _ranks.Rank);
+        return Capture(executor);
     }
 
-    private double[][] ReceiveState(SavedState like)
+    private double[][] ReceiveState(TensorData[] like)
     {
-        double[][] state = [.. like.Tensors.Take(_maps.Length).Select(pairs => new double[pairs.Count / 2])];
+        double[][] state = [.. like.Take(_maps.Length).Select(pairs => new double[pairs.Count / 2])];
         foreach (double[] slot in state)
             _ranks.Receive<double>(_ranks.Previous, slot);
         return state;
     }
 
-    private void Sweep(Engine engine, int stretch) =>
-        Sweeps.Between(engine, StartOf(stretch), StartOf(stretch + 1), _options, _whole.Graph.Length);
+    private void Sweep(Executor executor, int stretch)
+    {
+        executor.Progress.Restart(StartOf(stretch), _whole.Graph.Length);
+        executor.Advance(StartOf(stretch), StartOf(stretch + 1));
+        executor.Drain();
+    }
 
     private long StartOf(int stretch)
     {

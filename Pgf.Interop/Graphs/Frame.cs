@@ -1,24 +1,23 @@
-using Pgf.Graphs;
 using Pgf.Graphs.Nodes;
 using Pgf.Native;
 using Pgf.Native.Kernels;
 
-namespace Pgf.Execution;
+namespace Pgf.Graphs;
 
 /// <summary>
 /// All that a node needs in order to run: the queue, the jet, the tile's size and where the signals lie.
 /// </summary>
-internal sealed class Frame(KernelQueue queue, Plan plan)
+internal sealed class Frame(KernelQueue queue, Graph graph, Func<Signal, ElementType> storedType)
 {
     private Frame? _inner;
 
     public KernelQueue Queue { get; } = queue;
 
-    public int Batch { get; } = plan.Graph.Batch;
+    public int Batch { get; } = graph.Batch;
 
-    public Bank Values { get; } = new(plan.Graph.Signals.Count, queue.Precision.Size());
+    public OperandTable Values { get; } = new(graph.Signals.Count, queue.Precision.Size());
 
-    public Bank Cotangents { get; } = new(plan.Graph.Signals.Count, queue.Precision.Size());
+    public OperandTable Cotangents { get; } = new(graph.Signals.Count, queue.Precision.Size());
 
     /// <summary>The current tile's length.</summary>
     public int Steps { get; set; }
@@ -29,10 +28,13 @@ internal sealed class Frame(KernelQueue queue, Plan plan)
     /// <summary>Where the current node keeps what its adjoint needs, or zero if no adjoint will run.</summary>
     public nint Checkpoints { get; set; }
 
-    /// <summary>A frame with banks of its own, for a node that runs other nodes on parts of the tile.</summary>
+    /// <summary>Where the current node reports a NaN or an infinity, if its output is a result.</summary>
+    public NonFiniteFlags Screen { get; set; }
+
+    /// <summary>A frame with tables of its own, for a node that runs other nodes on parts of the tile.</summary>
     public Frame Inner(int steps)
     {
-        _inner ??= new Frame(Queue, plan);
+        _inner ??= new Frame(Queue, graph, storedType);
         (_inner.Steps, _inner.Jet) = (steps, Jet);
         return _inner;
     }
@@ -47,12 +49,12 @@ internal sealed class Frame(KernelQueue queue, Plan plan)
     /// <summary>The address of a signal of int32, or zero for null.</summary>
     public nint Indices(Signal? signal) => Values[signal].Planes[0];
 
-    public ElementType StoredType(Signal weight) => plan.StoredType(weight);
+    public ElementType StoredType(Signal weight) => storedType(weight);
 
     /// <summary>Adds one signal's cotangent to that of another, summing its rows if the other is a weight.</summary>
-    public void PassCotangent(Signal from, Signal to)
+    public void PassCotangent(Signal from, Signal? to)
     {
-        if (!Cotangents[to].IsPresent)
+        if (to is null || !Cotangents[to].IsPresent)
             return;
         if (from.Extent == to.Extent)
         {

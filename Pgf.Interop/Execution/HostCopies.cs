@@ -1,25 +1,24 @@
 using System.Buffers;
 using System.Runtime.InteropServices;
-using Pgf.Execution;
 using Pgf.Native;
 
-namespace Pgf.Online;
+namespace Pgf.Execution;
 
-/// <summary>Moves numbers between an engine's memory and float64 on the host, once its queue has finished.</summary>
+/// <summary>Moves numbers between an executor's memory and float64 on the host, once its queue has finished.</summary>
 internal static class HostCopies
 {
     /// <summary>Numbers that cross at a time: few enough to be in cache when they are used.</summary>
     public const int Piece = 1 << 15;
 
-    public static void Read(this Engine engine, nint address, ElementType type, Span<double> numbers) =>
-        Move(engine, address, type, numbers, toHost: true);
+    public static void Read(this Executor executor, nint address, ElementType type, Span<double> numbers) =>
+        Move(executor, address, type, numbers, toHost: true);
 
-    public static void Write(this Engine engine, nint address, ElementType type, Span<double> numbers) =>
-        Move(engine, address, type, numbers, toHost: false);
+    public static void Write(this Executor executor, nint address, ElementType type, Span<double> numbers) =>
+        Move(executor, address, type, numbers, toHost: false);
 
-    private static void Move(Engine engine, nint address, ElementType type, Span<double> numbers, bool toHost)
+    private static void Move(Executor executor, nint address, ElementType type, Span<double> numbers, bool toHost)
     {
-        engine.Queue.Finish();
+        executor.Queue.Finish();
         byte[] buffer = ArrayPool<byte>.Shared.Rent(Piece * type.Size());
         for (int start = 0; start < numbers.Length; start += Piece)
         {
@@ -29,13 +28,13 @@ internal static class HostCopies
             nint at = address + ((nint)start * type.Size());
             if (toHost)
             {
-                engine.Backend.Download(stored, at);
+                executor.Backend.Download(stored, at);
                 Elements.Convert(stored, type, wide, ElementType.Float64);
             }
             else
             {
                 Elements.Convert(wide, ElementType.Float64, stored, type);
-                engine.Backend.Upload(at, stored);
+                executor.Backend.Upload(at, stored);
             }
         }
 

@@ -1,17 +1,16 @@
-using Pgf.Graphs;
 using Pgf.Native;
 
-namespace Pgf.Execution;
+namespace Pgf.Graphs;
 
 /// <summary>Where each signal's value lies in device memory, or else where each one's cotangent does.</summary>
-internal sealed class Bank(int signals, int elementSize)
+internal sealed class OperandTable(int signals, int elementSize)
 {
     private readonly Operand[] _roots = new Operand[signals];
 
     /// <summary>The operand of a signal, which is absent for null or for a cotangent that nobody wants.</summary>
     public Operand this[Signal? signal] => signal is null ? default
-        : signal.Offset == 0 ? _roots[signal.Index]
-        : _roots[signal.Index].Offset((long)signal.Offset * elementSize);
+        : signal.Offset is > 0 and var offset ? _roots[signal.Index].Offset((long)offset * elementSize)
+        : _roots[signal.Index];
 
     public ref Operand Root(Signal signal) => ref _roots[signal.Index];
 
