@@ -90,16 +90,8 @@ public sealed class DnaModel
 
         var oneHot = graph.Constant(OneHot(Enumerable.Range(0, Bases.Iupac.Length), Letters)).Embed(codes, Letters);
         var predicted = logits.LogSoftmax().Project(graph.Constant(OneHot(_letters.Plain, Tokens)));
-        graph.Output(LogLikelihood, ((oneHot + change) * Previous(predicted)).Sum(Letters));
+        graph.Output(LogLikelihood, ((oneHot + change) * ConvolveNode.Delay(predicted, reset: null)).Sum(Letters));
         graph.Output(Logits, logits, Tokens);
-    }
-
-    // The kernel set's convolution can delay by a step but ends in silu, which silu(x) − silu(−x) = x undoes.
-    private static Signal Previous(Signal x)
-    {
-        var taps = x.Graph.Constant(OneHot(new int[2 * x.Width], 2));
-        var delayed = ConvolveNode.Apply(Signal.Join(x, -x), taps, bias: null, reset: null);
-        return delayed.Slice(0, x.Width) - delayed.Slice(x.Width, x.Width);
     }
 
     /// <summary>A matrix with a row for each index. One past the width gives a row of zeros.</summary>

@@ -18,11 +18,21 @@ internal sealed class PassSplit
     /// <summary>The pass that computes each signal.</summary>
     private readonly Dictionary<Signal, int> _homes = [];
 
-    /// <summary>The passes that read each per-step signal.</summary>
-    private readonly Dictionary<Signal, SortedSet<int>> _readers = [];
+    /// <summary>The nodes that read each per-step signal.</summary>
+    private readonly ILookup<Signal, Node> _readers;
 
-    private PassSplit(Plan plan) =>
+    /// <summary>
+    /// The weights that are seen as per-step signals. Each goes to the pass that reads it, for nothing.
+    /// </summary>
+    private readonly HashSet<Signal> _views;
+
+    private PassSplit(Plan plan)
+    {
         (_plan, _nodes) = (plan, [.. plan.Graph.Nodes.Where(node => node.Phase == Phase.Step)]);
+        _readers = _nodes.SelectMany(PerStepInputs, (node, input) => (node, input))
+            .ToLookup(read => read.input, read => read.node);
+        _views = [.. _nodes.OfType<BroadcastNode>().Select(node => node.Output)];
+    }
 
     /// <summary>The passes in order. The copies that they need are added to the graph.</summary>
     public static Pass[] Of(Plan plan) => new PassSplit(plan).Split();
@@ -44,7 +54,10 @@ internal sealed class PassSplit
         int sweeps = passes.Count;
         if (SetHeadApart(sweeps))
             passes.Add(passes[^1].Head = new(passes[^1].IsBackwards));
-        PostponeWideNodes();
+        for (int index = 0; index < passes.Count - 1; index++)
+            Postpone(index);
+        foreach (var view in _views)
+            _homes[view] = ReadingPasses(view).DefaultIfEmpty(0).Min();
         foreach (var node in _nodes)
             passes[_homes[node.Output]].Nodes.Add(node);
         ConnectCaller(passes);
@@ -60,41 +73,49 @@ internal sealed class PassSplit
         var product = _nodes.OfType<ProjectNode>().MaxBy(node => node.Output.Width);
         if (product is not { Output.Width: >= LeastHeadWidth })
             return false;
-        HashSet<Signal> head = [product.Output];
-        foreach (var node in _nodes.Where(node => PerStepInputs(node).Any(head.Contains)))
-            head.Add(node.Output);
-        var inHead = _nodes.Where(node => !node.OutputIsView).ToLookup(node => head.Contains(node.Output));
-        if (inHead[true].Any(node => node.State is not null || node.HasEffects) || !inHead[false].Any()
-            || inHead[false].SelectMany(node => PerStepInputs(node).Append(node.Output))
-                .Any(signal => signal.Width > product.Output.Width / 2))
-        {
+        var head = MovableWith(product, home - 1);
+        var before = _nodes.Except(head).Where(node => !node.OutputIsView)
+            .SelectMany(node => PerStepInputs(node).Append(node.Output)).ToList();
+        if (head.Count == 0 || before.Count == 0 || before.Max(signal => signal.Width) > product.Output.Width / 2)
             return false;
-        }
-
-        foreach (var signal in head)
-            _homes[signal] = home;
+        foreach (var node in head)
+            _homes[node.Output] = home;
         return true;
     }
 
-    /// <summary>Moves a node to the first pass that reads it, if its inputs are narrower than its output.</summary>
-    private void PostponeWideNodes()
+    /// <summary>Moves to the next pass each node, with all that follows from it, whose move lets less cross.</summary>
+    private void Postpone(int pass)
     {
-        foreach (var node in Enumerable.Reverse(_nodes))
+        bool Crosses(Signal signal) => ReadingPasses(signal).Any(reader => reader > pass);
+        foreach (var node in _nodes.Where(node => _homes[node.Output] == pass && !_views.Contains(node.Output)))
         {
-            int home = _homes[node.Output], first = _readers.GetValueOrDefault(node.Output)?.Min ?? home;
-            if (node.State is null && first > home
-                && PerStepInputs(node).Where(_homes.ContainsKey).Sum(input => (long)input.Width) < node.Output.Width)
-            {
-                home = _homes[node.Output] = first;
-            }
-
-            foreach (var input in PerStepInputs(node))
-            {
-                _readers.TryAdd(input, []);
-                _readers[input].Add(home);
-            }
+            var moved = MovableWith(node, pass);
+            var outputs = moved.Select(one => one.Output).ToHashSet();
+            long saved = outputs.Where(Crosses).Sum(signal => (long)signal.Width);
+            var inputs = moved.SelectMany(PerStepInputs).Except(outputs).Except(_views).Where(_homes.ContainsKey);
+            if (inputs.Where(input => !Crosses(input)).Sum(input => (long)input.Width) >= saved)
+                continue;
+            foreach (var signal in outputs)
+                _homes[signal] = pass + 1;
         }
     }
+
+    /// <summary>A node and all that follows from it up to a pass; or nothing, if any of that must stay.</summary>
+    private HashSet<Node> MovableWith(Node first, int pass)
+    {
+        HashSet<Node> reached = [first];
+        for (var pending = new Stack<Node>(reached); pending.TryPop(out var node);)
+        {
+            if (node.State is not null || node.HasEffects)
+                return [];
+            foreach (var reader in _readers[node.Output].Where(one => _homes[one.Output] <= pass && reached.Add(one)))
+                pending.Push(reader);
+        }
+
+        return reached;
+    }
+
+    private IEnumerable<int> ReadingPasses(Signal signal) => _readers[signal].Select(node => _homes[node.Output]);
 
     private void ConnectCaller(List<Pass> passes)
     {
@@ -105,10 +126,10 @@ internal sealed class PassSplit
         {
             // Any pass can read the caller's tensor. But a gradient is a sum over its readers, so the input then goes
             // on from the first of them as a computed signal does.
-            var readers = _readers.GetValueOrDefault(input) ?? [0];
+            var readers = ReadingPasses(input).DefaultIfEmpty(0);
             if (_plan.HasCotangent(input))
-                _homes[input] = readers.Min;
-            foreach (int reader in _plan.HasCotangent(input) ? [readers.Min] : readers)
+                _homes[input] = readers.Min();
+            foreach (int reader in _plan.HasCotangent(input) ? [readers.Min()] : readers)
                 passes[reader].CallerSignals.Add(input);
         }
     }
@@ -118,12 +139,12 @@ internal sealed class PassSplit
     /// </summary>
     private void ConnectPasses(List<Pass> passes)
     {
-        var views = _nodes.Where(node => node.OutputIsView).Select(node => node.Output).ToHashSet();
-        foreach (var (signal, home) in _homes.Where(pair => _readers.ContainsKey(pair.Key)))
+        foreach (var (signal, home) in _homes)
         {
-            for (int index = home; index < _readers[signal].Max; index++)
+            int[] readers = [.. ReadingPasses(signal)];
+            for (int index = home; readers.Any(reader => reader > index); index++)
             {
-                bool isOnlyWritten = index == home && !_readers[signal].Contains(home) && !views.Contains(signal);
+                bool isOnlyWritten = index == home && !readers.Contains(home) && !_views.Contains(signal);
                 passes[index].Leaving.Add(new(isOnlyWritten ? signal : signal.Copy(), signal));
                 if (!isOnlyWritten)
                     passes[index].Nodes.Add(_plan.Graph.Nodes[^1]);
