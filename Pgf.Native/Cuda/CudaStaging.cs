@@ -33,10 +33,11 @@ internal sealed class CudaStaging : Staging
         _kernels = kernels;
         _inputBytes = Align(inputBytes);
         _slotBytes = _inputBytes + Align(outputBytes);
+        long bytes = SlotCount * _slotBytes;
         try
         {
-            _host = Own(TryPin(context, SlotCount * _slotBytes) ?? new HostBuffer(SlotCount * _slotBytes));
-            _device = Own(new GpuBuffer(context, context.DeviceMemory, SlotCount * _slotBytes));
+            _host = Own(TryPin(context, bytes) ?? (DeviceBuffer)new HostBuffer(bytes));
+            _device = Own(new GpuBuffer(context, context.DeviceMemory, bytes));
             if (_host is HostBuffer)
                 gpu.WarnOfPageableMemory();
             // A blocking stream would wait for the kernels of a caller who works on the default stream.
@@ -92,7 +93,7 @@ internal sealed class CudaStaging : Staging
 
     private static long Align(long bytes) => (bytes + Alignment - 1) / Alignment * Alignment;
 
-    private static DeviceBuffer? TryPin(GpuContext context, long bytes)
+    private static GpuBuffer? TryPin(GpuContext context, long bytes)
     {
         try
         {

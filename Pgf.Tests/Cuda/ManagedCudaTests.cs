@@ -27,7 +27,8 @@ internal sealed class ManagedCudaTests : EmulatedGpuFixture
     public void Another_release_is_a_reason_to_use_the_cpu()
     {
         var newer = new PersistedAssemblyBuilder(new("ManagedCuda, Version=12.4.0.0"), typeof(object).Assembly);
-        newer.DefineDynamicModule("ManagedCuda");
+        newer.DefineDynamicModule("ManagedCuda")
+            .DefineType("ManagedCuda.DriverAPINativeMethods", TypeAttributes.Public).CreateType();
         using var image = new MemoryStream();
         newer.Save(image);
         image.Position = 0;

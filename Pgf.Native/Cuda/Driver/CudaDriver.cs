@@ -14,18 +14,20 @@ internal static class CudaDriver
 {
     private const string Subject = "The NVIDIA driver";
 
+    /// <summary>That of the assembly in ManagedCuda-80.</summary>
+    private const string BindingVersion = "8.0.22.0";
+
     /// <summary>Points ManagedCuda, which knows only the Windows name, at the loaded library.</summary>
     /// <exception cref="DeviceException">The application has another release of ManagedCuda.</exception>
     [MethodImpl(MethodImplOptions.NoInlining)]
     public static void Bind(nint library)
     {
-        var wanted = typeof(CudaDriver).Assembly.GetReferencedAssemblies().Single(name => name.Name == "ManagedCuda");
-        var binding = AssemblyLoadContext.GetLoadContext(typeof(CudaDriver).Assembly)!.LoadFromAssemblyName(wanted);
-        if (binding.GetName().Version != wanted.Version)
+        var binding = typeof(DriverAPINativeMethods).Assembly;
+        if (binding.GetName().Version?.ToString() != BindingVersion)
         {
             throw new DeviceException(
                 $"The application has ManagedCuda {binding.GetName().Version}, whose calls differ from those of "
-                + $"{wanted.Version}, through which Pgf reaches the GPU. Use that release, or the CPU.");
+                + $"{BindingVersion}, through which Pgf reaches the GPU. Use that release, or the CPU.");
         }
 
         // An assembly has one DllImport resolver, which is left to the application. This event comes after it.
