@@ -1,138 +1,128 @@
 // Jets: Real Dual HyperDual Fan
-// The causal depthwise convolution. A thread takes one element, and its neighbours in time come from the
-// cache. Times below zero lie in the incoming state.
-#include "functions.cuh"
-#include "operand.cuh"
+// The causal depthwise convolution and its adjoint.
+#include "convolve.cuh"
 #include "sums.cuh"
 
-struct ConvolveArgs {
-    int batch, steps, channels, taps;
-    bool silu;
-    Operand x, weight, bias;
-    const int* reset;
-    Operand stateIn, stateOut, y;
+struct ConvolveLaunch {
+    ConvolveArgs args;
+    bool aligned;
+    ConvolveGrid grid;
 };
 
-/// One channel of one sequence, and a number below `count` whose meaning is the kernel's.
-struct Line {
-    const ConvolveArgs& args;
-    int channel, index;
-    int64 sequence;
-
-    PGF_DEVICE Line(const ConvolveArgs& args, int64 count)
-        : args(args), channel(int(flatIndex() % args.channels)), index(int(flatIndex() / args.channels % count)),
-          sequence(flatIndex() / args.channels / count) {}
-
-    PGF_DEVICE bool idle() const { return sequence >= args.batch; }
-
-    PGF_DEVICE int64 row(int time) const { return sequence * args.steps + time; }
-
-    /// The column of a tap, or of an entry of the state.
-    PGF_DEVICE int64 column(int slot) const { return int64(slot) * args.channels + channel; }
-
-    PGF_DEVICE bool resetAt(int time) const { return args.reset && time >= 0 && args.reset[row(time)]; }
-
-    /// Whether no reset comes after one time, up to and at another.
-    PGF_DEVICE bool reaches(int from, int to) const {
-#pragma unroll 1
-        for (int time = from + 1; args.reset && time <= to; time++) {
-            if (resetAt(time))
-                return false;
-        }
-        return true;
-    }
-
-    PGF_DEVICE Jet input(int time) const {
-        return time >= 0 ? args.x.load(row(time), channel) : args.stateIn.load(sequence, column(args.taps - 1 + time));
-    }
-
-    PGF_DEVICE Jet weight(int lag) const { return args.weight.load(sequence, column(args.taps - 1 - lag)); }
-
-    PGF_DEVICE Jet beforeSilu(int time) const {
-        Jet sum = args.bias.load(sequence, channel);
-#pragma unroll 1
-        for (int lag = 0; lag < args.taps; lag++) {
-            sum = multiplyAdd(weight(lag), input(time - lag), sum);
-            if (resetAt(time - lag))
-                break;
-        }
-        return sum;
-    }
-};
-
-/// The indices past the last step write the outgoing state.
-PGF_KERNEL(FlatThreads) convolve(ConvolveArgs args) {
-    Line line(args, args.steps + args.taps - 1);
+/// The items are runs of steps, and then the entries of the outgoing state.
+template <int N>
+PGF_DEVICE void convolveSteps(const ConvolveLaunch& launch) {
+    using V = Vector<N>;
+    const ConvolveArgs& args = launch.args;
+    Line<N> line(args, launch.grid);
     if (line.idle())
         return;
-    if (line.index < args.steps) {
-        Jet sum = line.beforeSilu(line.index);
-        args.y.store(line.row(line.index), line.channel, args.silu ? silu(sum) : sum);
-    } else {
-        int time = line.index - (args.taps - 1);
-        Jet kept = line.reaches(time, args.steps - 1) ? line.input(time) : Jet{};
-        args.stateOut.store(line.sequence, line.column(line.index - args.steps), kept);
+    int fromEnd = launch.grid.items.value - line.item;
+    if (fromEnd < args.taps) {
+        int time = args.steps - fromEnd;
+        V kept = line.reaches(time, args.steps - 1) ? line.input(time) : V{};
+        kept.store(args.stateOut, line.sequence, line.column(args.taps - 1 - fromEnd));
+        return;
     }
+    line.eachSum([&](int time, V sum) {
+        if (args.silu)
+            sum = V::of([&](int i) { return silu(sum.at[i]); });
+        sum.store(args.y, line.row(time), line.channel);
+    });
 }
+
+#if !defined(PGF_SHAPE) || defined(PGF_ENTRY_convolve)
+PGF_VECTOR_KERNEL(convolve, ConvolveLaunch, convolveSteps)
+#endif
 
 #if PGF_PLANES <= 2
 struct ConvolveAdjointLaunch {
     ConvolveArgs args, bar;
-    int pieces, pieceSteps;
+    bool aligned;
+    ConvolveGrid grid;
+    int pieceSteps;
 
-    /// Per step: the cotangent of the sum that goes into silu.
+    /// Per step: the cotangent of the sum. Without silu it is that of Y.
     Operand sumBar;
 
     /// Per sequence, [pieces, Taps + 1, Channels]: the parts of the cotangents of the weight and the bias.
     Operand parts;
 };
 
-PGF_KERNEL(FlatThreads) convolve_adjoint_silu(ConvolveAdjointLaunch launch) {
-    Line line(launch.args, launch.args.steps);
+template <int N>
+PGF_DEVICE void throughSilu(const ConvolveAdjointLaunch& launch) {
+    using V = Vector<N>;
+    Line<N> line(launch.args, launch.grid);
     if (line.idle())
         return;
-    int64 row = line.row(line.index);
-    Jet sum = line.beforeSilu(line.index);
-    Jet yBar = launch.bar.y.load(row, line.channel);
-    launch.sumBar.store(row, line.channel, launch.args.silu ? yBar * chainSlope(curve::silu(sum.value()), sum) : yBar);
+    line.eachSum([&](int time, const V& sum) {
+        V slope = V::of([&](int i) { return chainSlope(curve::silu(sum.at[i].value()), sum.at[i]); });
+        (line.step(launch.bar.y, time) * slope).store(launch.sumBar, line.row(time), line.channel);
+    });
 }
 
-/// Each input, those of the incoming state first, gathers from the steps that it reached.
-PGF_KERNEL(FlatThreads) convolve_adjoint_input(ConvolveAdjointLaunch launch) {
+/// The convolution backwards in time. The items are runs of inputs from the last, down into the incoming state.
+template <int N>
+PGF_DEVICE void toInputs(const ConvolveAdjointLaunch& launch) {
+    using V = Vector<N>;
     const ConvolveArgs &args = launch.args, &bar = launch.bar;
-    Line line(args, args.steps + args.taps - 1);
+    Line<N> line(args, launch.grid);
     if (line.idle())
         return;
-    int time = line.index - (args.taps - 1);
-    Jet sum = {};
-    if (line.index >= args.steps && line.reaches(time, args.steps - 1))
-        sum = bar.stateOut.load(line.sequence, line.column(line.index - args.steps));
-#pragma unroll 1
-    for (int later = time < 0 ? 0 : time; later < lesser(time + args.taps, args.steps); later++) {
-        if (later > time && line.resetAt(later))
-            break;
-        sum = multiplyAdd(line.weight(later - time), launch.sumBar.load(line.row(later), line.channel), sum);
+    int last = args.steps - 1 - line.item * ConvolveSteps, window = args.taps - 1;
+    V sums[ConvolveSteps] = {};
+    line.slide(
+        sums, [&](int s) { return line.inTile(last - s) ? line.step(launch.sumBar, last - s) : V{}; },
+        [&](int s) { return line.resetAt(last - s + 1); });
+    PGF_UNROLLED(s, ConvolveSteps) {
+        int time = last - s, slot = time + window - args.steps;
+        if (slot >= 0 && line.reaches(time, args.steps - 1))
+            sums[s] = sums[s] + V::load(bar.stateOut, line.sequence, line.column(slot));
+        if (time >= 0)
+            sums[s].addTo(bar.x, line.row(time), line.channel);
+        else if (time >= -window)
+            sums[s].store(bar.stateIn, line.sequence, line.column(time + window));
     }
-    if (time >= 0)
-        bar.x.add(line.row(time), line.channel, sum);
-    else
-        bar.stateIn.store(line.sequence, line.column(line.index), sum);
 }
 
-/// A thread sums one tap over one piece of the steps. The bias is one more tap, whose input is 1.
-PGF_KERNEL(FlatThreads) convolve_adjoint_weight(ConvolveAdjointLaunch launch) {
+/// An item is one tap over one piece of the steps. The bias is one more tap, whose input is 1.
+template <int N>
+PGF_DEVICE void toWeights(const ConvolveAdjointLaunch& launch) {
+    using V = Vector<N>;
     const ConvolveArgs& args = launch.args;
-    Line line(args, launch.pieces * (args.taps + 1));
+    Line<N> line(args, launch.grid);
     if (line.idle())
         return;
-    int lag = args.taps - 1 - line.index % (args.taps + 1), start = line.index / (args.taps + 1) * launch.pieceSteps;
-    Total<Jet> total = {};
+    int lag = args.taps - 1 - line.item % (args.taps + 1), start = line.item / (args.taps + 1) * launch.pieceSteps;
+    int end = start + lesser(launch.pieceSteps, args.steps - start);
+    Total<V> total = {};
 #pragma unroll 1
-    for (int time = start; time < start + lesser(launch.pieceSteps, args.steps - start); time++) {
-        Jet sumBar = launch.sumBar.load(line.row(time), line.channel);
-        if (line.reaches(time - lag, time))
-            total.add(lag < 0 ? sumBar : sumBar * line.input(time - lag));
+    for (; start < end; start += ConvolveSteps) {
+        V run = {};
+        PGF_UNROLLED(s, ConvolveSteps) {
+            int time = start + s;
+            if (time >= end || !line.reaches(time - lag, time))
+                continue;
+            V sumBar = line.step(launch.sumBar, time);
+            if (lag < 0)
+                run = run + sumBar;
+            else
+                run.addProduct(sumBar, line.input(time - lag));
+        }
+        total.add(run);
     }
-    launch.parts.store(line.sequence, line.column(line.index), total.rounded());
+    total.rounded().store(launch.parts, line.sequence, line.column(line.item));
 }
+
+#if !defined(PGF_SHAPE) || defined(PGF_ENTRY_convolve_adjoint_silu)
+PGF_VECTOR_KERNEL(convolve_adjoint_silu, ConvolveAdjointLaunch, throughSilu)
+#endif
+
+#if !defined(PGF_SHAPE) || defined(PGF_ENTRY_convolve_adjoint_input)
+PGF_VECTOR_KERNEL(convolve_adjoint_input, ConvolveAdjointLaunch, toInputs)
+#endif
+
+#if !defined(PGF_SHAPE) || defined(PGF_ENTRY_convolve_adjoint_weight)
+PGF_VECTOR_KERNEL(convolve_adjoint_weight, ConvolveAdjointLaunch, toWeights)
+#endif
 #endif

@@ -1,6 +1,10 @@
 // Jets: Real
 // Kernels on plain arrays: conversion, float64 totals, and the search for numbers that are not finite.
 #include "operand.cuh"
+#include "pointwise.cuh"
+
+/// The elements that a thread of `convert` or `screen` reads at once, a block apart.
+constexpr int ThreadElements = 8;
 
 struct ConvertArgs {
     char* target;
@@ -22,6 +26,28 @@ struct ScreenArgs {
     int* flag;
 };
 
+/// Reads each of this thread's elements of an array, and only then uses any.
+template <class Read, class Use>
+PGF_DEVICE void eachElement(int64 count, Read read, Use use) {
+    int64 first = int64(ptx::block()) * (ThreadElements * FlatThreads) + ptx::thread();
+    int left = int(lesser<int64>(count - first, ThreadElements * FlatThreads));
+    float values[ThreadElements];
+    PGF_UNROLLED(i, ThreadElements)
+        values[i] = i * FlatThreads < left ? read(first + i * FlatThreads) : 0;
+    PGF_UNROLLED(i, ThreadElements) {
+        if (i * FlatThreads < left)
+            use(first + i * FlatThreads, values[i]);
+    }
+}
+
+template <class Use>
+PGF_DEVICE void eachElement(ElementType type, const char* array, int64 count, Use use) {
+    if (type == ElementType::Float32)
+        eachElement(count, [&](int64 i) { return ((const float*)array)[i]; }, use);
+    else
+        eachElement(count, [&](int64 i) { return widen(((const uint16*)array)[i], type); }, use);
+}
+
 /// Rounds to nearest, ties to even. The instruction for this needs sm_80.
 PGF_DEVICE uint16 toBFloat16(float value) {
     uint32 bits = ptx::bitsOf(value);
@@ -30,14 +56,12 @@ PGF_DEVICE uint16 toBFloat16(float value) {
 }
 
 PGF_KERNEL(FlatThreads) convert(ConvertArgs args) {
-    int64 i = flatIndex();
-    if (i >= args.count)
-        return;
-    float value = loadAs(args.from, args.source, i);
-    if (args.to == ElementType::Float32)
-        ((float*)args.target)[i] = value;
-    else
-        ((uint16*)args.target)[i] = args.to == ElementType::Float16 ? ptx::toFloat16(value) : toBFloat16(value);
+    eachElement(args.from, args.source, args.count, [&](int64 i, float value) {
+        if (args.to == ElementType::Float32)
+            ((float*)args.target)[i] = value;
+        else
+            ((uint16*)args.target)[i] = args.to == ElementType::Float16 ? ptx::toFloat16(value) : toBFloat16(value);
+    });
 }
 
 PGF_KERNEL(FlatThreads) accumulate(TotalsArgs args) {
@@ -55,12 +79,15 @@ PGF_KERNEL(FlatThreads) add_totals(TotalsArgs args) {
 }
 
 PGF_KERNEL(FlatThreads) screen(ScreenArgs args) {
-    int64 i = flatIndex();
-    if (i >= int64(args.batch) * args.steps * args.width)
-        return;
+    int64 count = int64(args.batch) * args.steps * args.width;
+    auto check = [&](int64 i, float value) {
+        if (!isFinite(value))
+            ptx::raise(args.flag, args.steps - int(i / args.width % args.steps));
+    };
     // A float64 is finite unless all 11 bits of its exponent are set.
-    bool finite = args.type == ElementType::Float64 ? (~((const uint32*)args.data)[2 * i + 1] & 0x7ff00000) != 0
-                                                    : ptx::abs(loadAs(args.type, args.data, i)) <= 3.40282347e38f;
-    if (!finite)
-        ptx::raise(args.flag, args.steps - int(i / args.width % args.steps));
+    auto ofFloat64 = [&](int64 i) { return ~((const uint32*)args.data)[2 * i + 1] & 0x7ff00000 ? 0 : notANumber(); };
+    if (args.type == ElementType::Float64)
+        eachElement(count, ofFloat64, check);
+    else
+        eachElement(args.type, args.data, count, check);
 }

@@ -1,13 +1,19 @@
 // Jets: Real
 // Embedding. It is linear, so the grid's y is the plane, and one module serves every jet.
-#include "operand.cuh"
 #include "sums.cuh"
+#include "vectors.cuh"
 
 struct EmbedArgs {
     int rows, width, vocabulary;
     ElementType tableType;
     const int* ids;
     Operand table, y;
+};
+
+struct EmbedLaunch {
+    EmbedArgs args;
+    bool aligned;
+    Divisor vectors;
 };
 
 /// The table and Y are cotangents. The rows are cut into pieces, along the grid's z.
@@ -22,19 +28,28 @@ struct EmbedAdjointLaunch {
 /// The columns that each lane of the adjoint sums.
 constexpr int LaneColumns = 8;
 
-PGF_KERNEL(FlatThreads) embed(EmbedArgs args) {
-    int64 row = flatIndex() / args.width, column = flatIndex() % args.width;
-    int plane = ptx::blockY();
-    if (row >= args.rows || !args.y.planes[plane])
+template <int N>
+PGF_DEVICE void embedVectors(const EmbedLaunch& launch) {
+    using V = Vector<N>;
+    const EmbedArgs& args = launch.args;
+    uint32 row = flatNumber(), column = launch.vectors.divide(row) * N;
+    if (row >= uint32(args.rows))
         return;
-    int id = args.ids[row];
-    float value = id < 0 || id >= args.vocabulary ? notANumber() : 0;
-    if (value == 0 && args.table.planes[plane]) {
-        ElementType type = plane == 0 ? args.tableType : ElementType::Float32;
-        value = loadAs(type, args.table.planes[plane], id * (args.table.stride / 4) + column);
+    Operand table = args.table.only(ptx::blockY());
+    uint32 id = args.ids[row];
+    V found;
+    if (id >= uint32(args.vocabulary)) {
+        found = V::all(Jet{} + notANumber());
+    } else if (ptx::blockY() > 0 || args.tableType == ElementType::Float32 || !table.present()) {
+        found = V::load(table, id, column);
+    } else {
+        auto halves = (const uint16*)(table.planes[0] + table.offset(id, column) / 2);
+        found = V::of([&](int i) { return Jet{} + widen(halves[i], args.tableType); });
     }
-    args.y.element(plane, args.y.offset(row, column)) = value;
+    found.store(args.y.only(ptx::blockY()), row, column);
 }
+
+PGF_VECTOR_KERNEL(embed, EmbedLaunch, embedVectors)
 
 /// A warp owns some columns of one row of the table, and looks through the ids for it. So no two threads add to one
 /// element, and the order of each sum is fixed.

@@ -33,7 +33,10 @@ PGF_DEVICE float expOfNegative(float x) {
     float n = rounded - Rounder;
     // ln 2 in two parts, of which the first times n is exact.
     float rest = (x - n * 0.693145752f) - n * 1.42860677e-06f;
-    float power = (Series(rest).phi1 * rest + 1) * ptx::floatOf(ptx::bitsOf(rounded) << 23);
+    // The minimax fit of degree 6 for |rest| ≤ ½ ln 2, with a relative error of 5e-9.
+    float power =
+        polynomial(rest, 1.0f, 1.0f, 0.49999994f, 0.166665196f, 0.0416683927f, 0.00836874731f, 0.00138145417f) *
+        ptx::floatOf(ptx::bitsOf(rounded) << 23);
     return x < -87.5f ? 0 : power;
 }
 
@@ -119,7 +122,8 @@ PGF_DEVICE Curve logSigmoid(float x) {
 
 PGF_DEVICE Curve silu(float x) {
     Logistic s(x);
-    return {x * s.on, s.on * (1 + x * s.off), s.on * s.off * (2 + x * (s.off - s.on))};
+    float value = x * s.on;
+    return {value, ptx::fma(value, s.off, s.on), s.on * s.off * (2 + x * (s.off - s.on))};
 }
 
 PGF_DEVICE Curve tanh(float x) {

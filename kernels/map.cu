@@ -1,24 +1,10 @@
 // Jets: Real Dual HyperDual Fan
-// Y = Combine(Function(X), Other), element by element.
-#include "functions.cuh"
-#include "operand.cuh"
+// A chain of links, each v ← Combine(Function(v), Other), element by element.
+#include "pointwise.cuh"
+#include "vectors.cuh"
 
-enum class MapFunction : int {
-    Identity,
-    Negate,
-    Square,
-    Abs,
-    Reciprocal,
-    Sqrt,
-    Exp,
-    Log,
-    Sigmoid,
-    LogSigmoid,
-    Softplus,
-    Silu,
-    Tanh,
-    EluPlusOne
-};
+/// The rows of which a thread takes one vector each.
+constexpr int MapRows = Planes <= 2 ? 2 : 1;
 
 enum class MapCombine : int { None, Add, Subtract, Multiply, Divide, Max, Min };
 
@@ -26,11 +12,6 @@ struct MapLink {
     MapFunction function;
     MapCombine combine;
     Operand other;
-};
-
-struct NonFiniteFlags {
-    int* address;
-    int steps;
 };
 
 struct MapArgs {
@@ -41,85 +22,133 @@ struct MapArgs {
     NonFiniteFlags screen;
 };
 
-PGF_DEVICE Curve evaluate(MapFunction function, float x) {
-    switch (function) {
-    case MapFunction::Negate: return {-x, -1, 0};
-    case MapFunction::Square: return {x * x, 2 * x, 2};
-    case MapFunction::Abs: return {ptx::abs(x), x > 0 ? 1.0f : x < 0 ? -1.0f : 0.0f, 0};
-    case MapFunction::Reciprocal: return curve::reciprocal(x);
-    case MapFunction::Sqrt: return curve::sqrt(x);
-    case MapFunction::Exp: return curve::exp(x);
-    case MapFunction::Log: return curve::log(x);
-    case MapFunction::Sigmoid: return curve::sigmoid(x);
-    case MapFunction::LogSigmoid: return curve::logSigmoid(x);
-    case MapFunction::Softplus: return curve::softplus(x);
-    case MapFunction::Silu: return curve::silu(x);
-    case MapFunction::Tanh: return curve::tanh(x);
-    case MapFunction::EluPlusOne: return x > 0 ? Curve{x + 1, 1, 0} : curve::exp(x);
-    default: return {x, 1, 0};
-    }
-}
+struct MapLaunch {
+    MapArgs args;
+    int length;
+    bool aligned;
+
+    /// The vectors in a row.
+    Divisor vectors;
+};
 
 /// Whether Max or Min takes its second operand. A NaN on either side is passed on.
 PGF_DEVICE bool takesOther(MapCombine combine, float first, float other) {
     return other != other || (combine == MapCombine::Max ? other > first : other < first);
 }
 
-PGF_DEVICE Jet inverse(Jet x) { return chain(curve::reciprocal(x.value()), x); }
+template <int N>
+PGF_DEVICE Vector<N> inverse(const Vector<N>& x) {
+    Vector<N> inverses;
+    PGF_UNROLLED(i, N)
+        inverses.at[i] = chain(curve::reciprocal(x.at[i].value()), x.at[i]);
+    return inverses;
+}
 
-PGF_DEVICE Jet combined(MapCombine combine, Jet first, Jet other) {
-    switch (combine) {
-    case MapCombine::None: return first;
-    case MapCombine::Add: return first + other;
-    case MapCombine::Subtract: return first - other;
-    case MapCombine::Multiply: return first * other;
-    case MapCombine::Divide: return first * inverse(other);
-    default: return select(takesOther(combine, first.value(), other.value()), other, first);
+template <int N>
+PGF_DEVICE void combineAll(MapCombine combine, Vector<N> (&v)[MapRows], const Vector<N> (&other)[MapRows]) {
+    if (combine == MapCombine::Multiply) {
+        PGF_UNROLLED(r, MapRows)
+            v[r] = v[r] * other[r];
+    } else if (combine == MapCombine::Add || combine == MapCombine::Subtract) {
+        float sign = combine == MapCombine::Add ? 1 : -1;
+        PGF_UNROLLED(r, MapRows)
+            v[r] = Vector<N>::of([&](int i) { return multiplyAdd(sign, other[r].at[i], v[r].at[i]); });
+    } else if (combine == MapCombine::Divide) {
+        PGF_UNROLLED(r, MapRows)
+            v[r] = v[r] * inverse(other[r]);
+    } else if (combine != MapCombine::None) {
+        PGF_UNROLLED(i, MapRows * N) {
+            Jet &first = v[i / N].at[i % N], second = other[i / N].at[i % N];
+            first = select(takesOther(combine, first.value(), second.value()), second, first);
+        }
     }
 }
 
-PGF_KERNEL(FlatThreads) map(MapArgs args) {
-    int64 row = flatIndex() / args.width, column = flatIndex() % args.width;
-    if (row >= args.rows)
+template <int N>
+PGF_DEVICE void mapVectors(const MapLaunch& launch) {
+    const MapArgs& args = launch.args;
+    uint32 piece = flatNumber(), column = launch.vectors.divide(piece) * N, rows[MapRows];
+    if (piece * MapRows >= uint32(args.rows))
         return;
-    Jet x = args.x.load(row, column);
+    Vector<N> v[MapRows], other[MapRows];
+    PGF_UNROLLED(r, MapRows) {
+        // Past the last row a thread does that row again, which saves a test at every access.
+        rows[r] = lesser<uint32>(piece * MapRows + r, args.rows - 1);
+        v[r] = Vector<N>::load(args.x, rows[r], column);
+    }
+    auto element = [&](int i) -> Jet& { return v[i / N].at[i % N]; };
 #pragma unroll 1
-    for (const MapLink& link : args.links) {
-        if (link.function != MapFunction::Identity)
-            x = chain(evaluate(link.function, x.value()), x);
-        x = combined(link.combine, x, link.other.load(row, column));
+    for (int step = 0; step < launch.length; step++) {
+        const MapLink& link = args.links[step];
+        PGF_UNROLLED(r, MapRows)
+            other[r] = Vector<N>::load(link.other, rows[r], column);
+        if (link.function != MapFunction::Identity) {
+            Curves<MapRows * N> curves(link.function, [&](int i) { return element(i).value(); });
+            PGF_UNROLLED(i, MapRows * N)
+                element(i) = chain(curves.at[i], element(i));
+        }
+        combineAll(link.combine, v, other);
     }
-    args.y.store(row, column, x);
+    PGF_UNROLLED(r, MapRows)
+        v[r].store(args.y, rows[r], column);
+    if (!args.screen.address)
+        return;
     PGF_UNROLLED(p, Planes) {
-        if (args.screen.address && args.y.planes[p] && !(ptx::abs(x.plane[p]) <= 3.40282347e38f))
-            ptx::raise(args.screen.address + p, args.screen.steps - int(row) % args.screen.steps);
+        PGF_UNROLLED(r, MapRows)
+            args.screen.check(p, rows[r], v[r].plane(p), args.y.planes[p] ? N : 0);
     }
 }
 
-#if PGF_PLANES <= 2
-PGF_KERNEL(FlatThreads) map_adjoint(Adjoint<MapArgs> both) {
-    const MapArgs &args = both.args, &bar = both.bar;
-    int64 row = flatIndex() / args.width, column = flatIndex() % args.width;
-    if (row >= args.rows)
+#if !defined(PGF_SHAPE) || defined(PGF_ENTRY_map)
+// Left to itself, ptxas spills to fit a fourth block.
+PGF_KERNEL(FlatThreads, Planes <= 2 ? 3 : 2) map(MapLaunch launch) {
+    if (launch.aligned)
+        mapVectors<4>(launch);
+    else
+        mapVectors<1>(launch);
+}
+#endif
+
+#if PGF_PLANES <= 2 && (!defined(PGF_SHAPE) || defined(PGF_ENTRY_map_adjoint))
+struct MapAdjointLaunch {
+    MapArgs args, bar;
+    bool aligned;
+    Divisor vectors;
+};
+
+template <int N>
+PGF_DEVICE void mapAdjointVectors(const MapAdjointLaunch& launch) {
+    using V = Vector<N>;
+    const MapArgs &args = launch.args, &bar = launch.bar;
+    MapCombine combine = args.links[0].combine;
+    uint32 row = flatNumber(), column = launch.vectors.divide(row) * N;
+    if (row >= uint32(args.rows))
         return;
-    Jet x = args.x.load(row, column), other = args.links[0].other.load(row, column), yBar = bar.y.load(row, column);
-    Curve f = evaluate(args.links[0].function, x.value());
-    Jet first = chain(f, x), firstBar = yBar, otherBar = yBar;
-    if (args.links[0].combine == MapCombine::Subtract) {
-        otherBar = -yBar;
-    } else if (args.links[0].combine == MapCombine::Multiply) {
+    V x = V::load(args.x, row, column), other = V::load(args.links[0].other, row, column);
+    V yBar = V::load(bar.y, row, column), firstBar = yBar, otherBar = yBar;
+    Curves<N> curves(args.links[0].function, [&](int i) { return x.at[i].value(); });
+    V first = V::of([&](int i) { return chain(curves.at[i], x.at[i]); });
+    V slope = V::of([&](int i) { return chainSlope(curves.at[i], x.at[i]); });
+    if (combine == MapCombine::Subtract) {
+        otherBar = V{} - yBar;
+    } else if (combine == MapCombine::Multiply) {
         firstBar = yBar * other;
         otherBar = yBar * first;
-    } else if (args.links[0].combine == MapCombine::Divide) {
-        firstBar = yBar * inverse(other);
-        otherBar = -(firstBar * first * inverse(other));
-    } else if (args.links[0].combine == MapCombine::Max || args.links[0].combine == MapCombine::Min) {
-        bool taken = takesOther(args.links[0].combine, f.value, other.value());
-        firstBar = select(taken, {}, yBar);
-        otherBar = select(taken, yBar, {});
+    } else if (combine == MapCombine::Divide) {
+        V inverses = inverse(other);
+        firstBar = yBar * inverses;
+        otherBar = V{} - firstBar * first * inverses;
+    } else if (combine == MapCombine::Max || combine == MapCombine::Min) {
+        PGF_UNROLLED(i, N) {
+            bool taken = takesOther(combine, first.at[i].value(), other.at[i].value());
+            firstBar.at[i] = select(taken, {}, yBar.at[i]);
+            otherBar.at[i] = select(taken, yBar.at[i], {});
+        }
     }
-    bar.x.add(row, column, firstBar * chainSlope(f, x));
-    if (args.links[0].combine != MapCombine::None)
-        bar.links[0].other.add(row, column, otherBar);
+    (firstBar * slope).addTo(bar.x, row, column);
+    if (combine != MapCombine::None)
+        otherBar.addTo(bar.links[0].other, row, column);
 }
+
+PGF_VECTOR_KERNEL(map_adjoint, MapAdjointLaunch, mapAdjointVectors)
 #endif

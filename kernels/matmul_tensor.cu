@@ -8,8 +8,11 @@
 /// Eight warps, four down and two across. Each keeps 2 × 8 fragments of 16 × 8 sums.
 template <ElementType Type>
 struct TensorTile {
-    static constexpr int Rows = 128, Columns = 128, Depth = 32, Threads = 256;
+    static constexpr int Rows = 128, Columns = 128, Depth = 32, Threads = 256, Quads = 16;
     static constexpr bool IsFloat16 = Type == ElementType::Float16;
+
+    /// The sums take only one term for each panel, and the host keeps a part short, so it needs no rounds.
+    static constexpr int RoundDepth = 0x7fffffff;
 
     /// Two float16s hold 22 bits, and three bfloat16s hold 24.
     static constexpr int Pieces = IsFloat16 ? 2 : 3;
@@ -29,9 +32,9 @@ struct TensorTile {
         float unscale[Rows];
     };
 
-    float sums[2][8][4];
+    Quad sums[Quads];
 
-    PGF_DEVICE static ElementType rightType(const ProductTerm&) { return Type; }
+    PGF_DEVICE static ElementType rightType(const FactorLayout&) { return Type; }
 
     PGF_DEVICE static uint32 pack(float low, float high) {
         return IsFloat16 ? ptx::packFloat16(low, high) : ptx::packBFloat16(low, high);
@@ -58,12 +61,13 @@ struct TensorTile {
         return ptx::floatOf((254 + 14 - exponent) << 23);
     }
 
-    PGF_DEVICE static void stage(Shared& shared, const Left& left, const Right& right) {
+    PGF_DEVICE static void stage(Shared& shared, uint32, const Left& left, const Right& right) {
+        ptx::barrier();
         PGF_UNROLLED(i, Left::Count) {
             int row = left.line(i);
-            float scale = IsFloat16 ? rowScale(shared, row, left.quads[i]) : 1;
+            float scale = IsFloat16 ? rowScale(shared, row, left.raw[i]) : 1;
             PGF_UNROLLED(j, 2) {
-                float low = scale * left.quads[i].at[2 * j], high = scale * left.quads[i].at[2 * j + 1];
+                float low = scale * left.raw[i].at[2 * j], high = scale * left.raw[i].at[2 * j + 1];
                 PGF_UNROLLED(piece, Pieces) {
                     uint32 word = shared.left[piece][row][left.level(i) / 2 + j] = pack(low, high);
                     low -= widen(uint16(word), Type);
@@ -74,8 +78,8 @@ struct TensorTile {
         PGF_UNROLLED(i, Right::Count) {
             int column = right.line(i), level = right.level(i);
             PGF_UNROLLED(j, 2) {
-                uint32 word = pack(right.quads[i].at[2 * j], right.quads[i].at[2 * j + 1]);
-                if (right.alongDepth) {
+                uint32 word = right.halves(i, j);
+                if (right.layout.alongDepth) {
                     shared.right.pairs[slot(column)][level / 2 + j] = word;
                 } else {
                     shared.right.singles[slot(column + 2 * j)][level] = uint16(word);
@@ -83,9 +87,15 @@ struct TensorTile {
                 }
             }
         }
+        ptx::barrier();
     }
 
-    PGF_DEVICE void multiply(const Shared& shared) {
+    PGF_DEVICE void start(Shared&, const Left&, const Right&) {}
+
+    template <bool More>
+    PGF_DEVICE void setAside(Shared&) {}
+
+    PGF_DEVICE void multiply(const Shared& shared, uint32) {
         constexpr int Levels = Depth / 16;
         uint32 right[8][Levels][2];
         PGF_UNROLLED(across, 8) {
@@ -111,22 +121,17 @@ struct TensorTile {
             PGF_UNROLLED(i, 4) {
                 float unscale = IsFloat16 ? shared.unscale[row + i / 2 * 8] : 1;
                 PGF_UNROLLED(across, 8)
-                    sums[down][across][i] += unscale * panel[across][i];
+                    sums[4 * (2 * down + i / 2) + across / 2].at[across % 2 * 2 + i % 2] += unscale * panel[across][i];
             }
         }
     }
 
-    template <class Sink>
-    PGF_DEVICE void drain(Sink sink) const {
-        PGF_UNROLLED(eighth, 4) {
-            PGF_UNROLLED(across, 4) {
-                const float* first = sums[eighth / 2][2 * across] + eighth % 2 * 2;
-                const float* second = sums[eighth / 2][2 * across + 1] + eighth % 2 * 2;
-                sink(warpRow() + 8 * eighth + line(), warpColumn() + 16 * across + 4 * pair(),
-                     Quad{{first[0], first[1], second[0], second[1]}});
-            }
-        }
-    }
+    PGF_DEVICE static int firstRow() { return warpRow() + line(); }
+    PGF_DEVICE static int firstColumn() { return warpColumn() + 4 * pair(); }
+
+    // From a thread's first quad to another.
+    PGF_DEVICE static int rowOf(int quad) { return quad / 4 * 8; }
+    PGF_DEVICE static int columnOf(int quad) { return quad % 4 * 16; }
 };
 
 #if !defined(PGF_SHAPE) || defined(PGF_ENTRY_matmul_float16)

@@ -1,80 +1,95 @@
 // Jets: Real Dual HyperDual Fan
-// The RMS norm. A block takes one group of one row, whose second reading comes from the cache.
+// The RMS norm, of a group as it is or less its mean. A block takes one group of one row, whose later readings come
+// from the cache.
 #include "functions.cuh"
-#include "operand.cuh"
-#include "sums.cuh"
+#include "row_share.cuh"
 
-struct NormArgs {
-    int rows, groups, groupWidth;
-    float epsilon;
-    bool centered;
+/// The host works out `share`, 1 / groupWidth, and rounds ε: RTX cards are slow at float64.
+struct NormLaunch {
+    Divisor groups;
+    int groupWidth;
+    float share, epsilon;
+    bool centered, aligned;
     Operand x, weight, y;
 };
 
+template <int N>
 struct Group {
-    const NormArgs& args;
-    int row, firstColumn;
+    using V = Vector<N>;
+    const NormLaunch& args;
+    uint32 row;
+    RowShare<N> columns;
 
-    /// The mean, and what rounding left of it.
+    /// The mean, and what rounding left of it, which matters where the mean dwarfs the deviations.
     Jet center = {}, residue = {};
 
     /// 1 / √(mean X² + ε).
     Jet scale;
 
-    PGF_DEVICE explicit Group(const NormArgs& args)
-        : args(args), row(ptx::block() / args.groups), firstColumn(ptx::block() % args.groups * args.groupWidth) {
-        if (args.centered) {
-            center = mean([&](int column) { return input(column); });
-            residue = mean([&](int column) { return input(column); });
+    PGF_DEVICE explicit Group(const NormLaunch& args) : args(args), row(ptx::block()) {
+        int first = args.groups.divide(row) * args.groupWidth;
+        columns = {first, first + args.groupWidth};
+#pragma unroll 1
+        for (int round = 0; args.centered && round < 2; round++) {
+            center = residue;
+            residue = mean([&](uint32 column) { return V::load(args.x, row, column) - V::all(center); });
         }
-        Jet square = mean([&](int column) {
-                         Jet x = input(column);
-                         return x * x;
-                     }) +
-                     args.epsilon;
-        scale = chain(curve::inverseSqrt(square.value()), square);
+        Jet square = mean([&](uint32 column) {
+            V x = input(column);
+            return x * x;
+        });
+        scale = chain(curve::inverseSqrt(square.value() + args.epsilon), square);
     }
 
     template <class Term>
     PGF_DEVICE Jet mean(Term term) const {
-        return 1.0f / args.groupWidth * rowSum(args.groupWidth, [&](int i) { return term(firstColumn + i); });
+        return args.share * columns.sum(term);
     }
 
-    template <class Visit>
-    PGF_DEVICE void each(Visit visit) const {
-#pragma unroll 1
-        for (int i = ptx::thread(); i < args.groupWidth; i += ptx::threads())
-            visit(firstColumn + i);
+    PGF_DEVICE V input(uint32 column) const {
+        V x = V::load(args.x, row, column);
+        return args.centered ? x - V::all(center) - V::all(residue) : x;
     }
 
-    PGF_DEVICE Jet input(int column) const { return args.x.load(row, column) - center - residue; }
+    PGF_DEVICE V normal(uint32 column) const { return input(column) * V::all(scale); }
 
-    PGF_DEVICE Jet normal(int column) const { return input(column) * scale; }
-
-    PGF_DEVICE Jet weighted(int column, Jet x) const {
-        return args.weight.present() ? x * args.weight.load(row, column) : x;
+    PGF_DEVICE V weighted(uint32 column, const V& x) const {
+        return args.weight.present() ? x * V::load(args.weight, row, column) : x;
     }
 };
 
-PGF_KERNEL(FlatThreads) rms_norm(NormArgs args) {
-    Group group(args);
-    group.each([&](int column) { args.y.store(group.row, column, group.weighted(column, group.normal(column))); });
+template <int N>
+PGF_DEVICE void normalise(const NormLaunch& args) {
+    Group<N> group(args);
+    group.columns.each(
+        [&](uint32 column) { group.weighted(column, group.normal(column)).store(args.y, group.row, column); });
 }
 
+PGF_VECTOR_KERNEL(rms_norm, NormLaunch, normalise)
+
 #if PGF_PLANES <= 2
-/// With n the normalised row and g = ȳ·Weight, the cotangent of X is scale·(g − n·mean(g·n)).
-PGF_KERNEL(FlatThreads) rms_norm_adjoint(Adjoint<NormArgs> both) {
-    const NormArgs& bar = both.bar;
-    Group group(both.args);
-    Jet along = group.mean(
-        [&](int column) { return group.weighted(column, bar.y.load(group.row, column)) * group.normal(column); });
-    Jet shift = {};
-    if (both.args.centered)
-        shift = group.mean([&](int column) { return group.weighted(column, bar.y.load(group.row, column)); });
-    group.each([&](int column) {
-        Jet yBar = bar.y.load(group.row, column), normal = group.normal(column);
-        bar.x.add(group.row, column, group.scale * (group.weighted(column, yBar) - normal * along - shift));
-        bar.weight.add(group.row, column, yBar * normal);
+struct NormAdjointLaunch {
+    NormLaunch args;
+    bool aligned;
+    Operand xBar, weightBar, yBar;
+};
+
+/// With n the normalised row and g = ȳ·Weight, the cotangent of X is scale·(g − n·mean(g·n)), less scale·mean(g) if X
+/// is centered.
+template <int N>
+PGF_DEVICE void normaliseAdjoint(const NormAdjointLaunch& launch) {
+    using V = Vector<N>;
+    Group<N> group(launch.args);
+    auto given = [&](uint32 column) { return group.weighted(column, V::load(launch.yBar, group.row, column)); };
+    V along = V::all(group.mean([&](uint32 column) { return given(column) * group.normal(column); }));
+    V shift = V::all(launch.args.centered ? group.mean(given) : Jet{});
+    group.columns.each([&](uint32 column) {
+        V yBar = V::load(launch.yBar, group.row, column), normal = group.normal(column);
+        V xBar = V::all(group.scale) * (group.weighted(column, yBar) - normal * along - shift);
+        xBar.addTo(launch.xBar, group.row, column);
+        (yBar * normal).addTo(launch.weightBar, group.row, column);
     });
 }
+
+PGF_VECTOR_KERNEL(rms_norm_adjoint, NormAdjointLaunch, normaliseAdjoint)
 #endif

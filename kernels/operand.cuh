@@ -4,7 +4,7 @@
 
 constexpr int MostPlanes = 5;
 
-/// The block size of kernels that give each thread one element.
+/// The block size of kernels that give each thread a few elements.
 constexpr int FlatThreads = 256;
 
 enum class ElementType : int { Float32, Float64, Float16, BFloat16 };
@@ -27,6 +27,9 @@ struct Operand {
     int64 stride;
 
     PGF_DEVICE bool present() const { return planes[0] != nullptr; }
+
+    /// One plane as a matrix of plain numbers.
+    PGF_DEVICE Operand only(int plane) const { return {{planes[plane]}, stride}; }
 
     PGF_DEVICE int64 offset(int64 row, int64 column) const { return row * stride + column * 4; }
 
@@ -116,9 +119,4 @@ PGF_DEVICE float notANumber() { return ptx::floatOf(0x7fffffff); }
 
 PGF_DEVICE float widen(uint16 half, ElementType type) {
     return type == ElementType::Float16 ? ptx::fromFloat16(half) : ptx::floatOf(uint32(half) << 16);
-}
-
-/// One element of an array of float32, float16 or bfloat16.
-PGF_DEVICE float loadAs(ElementType type, const char* array, int64 index) {
-    return type == ElementType::Float32 ? ((const float*)array)[index] : widen(((const uint16*)array)[index], type);
 }

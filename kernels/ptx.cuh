@@ -10,7 +10,9 @@
 #endif
 
 #define PGF_DEVICE __device__ __forceinline__
-#define PGF_KERNEL(threads) extern "C" __global__ void __launch_bounds__(threads)
+
+// Takes the most threads of a block, and optionally the blocks that must fit on a multiprocessor.
+#define PGF_KERNEL(...) extern "C" __global__ void __launch_bounds__(__VA_ARGS__)
 
 // An array stays in registers only if every loop over it is unrolled.
 #define PGF_UNROLLED(i, count) _Pragma("unroll") for (int i = 0; i < (count); i++)
@@ -41,7 +43,24 @@ PGF_SPECIAL_REGISTER(block, "ctaid.x")
 PGF_SPECIAL_REGISTER(blockY, "ctaid.y")
 PGF_SPECIAL_REGISTER(blockZ, "ctaid.z")
 
+// The same numbers read again, so that what follows from them is worked out on the spot, not held through a long loop.
+
+PGF_DEVICE int threadAnew() {
+    int value;
+    asm volatile("mov.u32 %0, %%tid.x;" : "=r"(value));
+    return value;
+}
+
+PGF_DEVICE int blockAnew() {
+    int value;
+    asm volatile("mov.u32 %0, %%ctaid.x;" : "=r"(value));
+    return value;
+}
+
 PGF_DEVICE void barrier() { asm volatile("bar.sync 0;" ::: "memory"); }
+
+/// Besides ordering a warp's lanes, it keeps ptxas from gathering more reads ahead of it than the registers can hold.
+PGF_DEVICE void warpBarrier() { asm volatile("bar.warp.sync 0xffffffff;" ::: "memory"); }
 
 /// The value of the lane whose number differs from this one's in the bits of `distance`. The whole warp must call it.
 PGF_DEVICE float exchange(float value, int distance) {
@@ -63,6 +82,16 @@ PGF_DEVICE int highestBit(uint32 bits) {
     int zeros;
     asm("clz.b32 %0, %1;" : "=r"(zeros) : "r"(bits));
     return 31 - zeros;
+}
+
+/// The top 32 of the 96 bits of (high·2³² + low)·n. Compilers would widen every factor to 64 bits first.
+PGF_DEVICE uint32 topOfProduct(uint32 high, uint32 low, uint32 n) {
+    uint32 top;
+    asm("{ .reg .u32 c; .reg .u64 w; mul.hi.u32 c, %2, %3; cvt.u64.u32 w, c; mad.wide.u32 w, %1, %3, w; "
+        "mov.b64 {c, %0}, w; }"
+        : "=r"(top)
+        : "r"(high), "r"(low), "r"(n));
+    return top;
 }
 
 PGF_DEVICE uint32 bitsOf(float value) {
@@ -163,6 +192,17 @@ PGF_DEVICE void storeQuad(void* address, const Quad& quad) {
                  : "memory");
 }
 
+PGF_DEVICE void storeSharedQuad(void* address, const Quad& quad) {
+#ifndef __clang__
+    // NVRTC keeps this store whole.
+    *(Quad*)address = quad;
+#else
+    asm volatile("{ .reg .u64 a; cvta.to.shared.u64 a, %0; st.shared.v4.f32 [a], {%1, %2, %3, %4}; }" ::"l"(address),
+                 "f"(quad.at[0]), "f"(quad.at[1]), "f"(quad.at[2]), "f"(quad.at[3])
+                 : "memory");
+#endif
+}
+
 /// Reads device memory if `index` is below `limit`, and else leaves the value as it is. Then moves the address on.
 PGF_DEVICE void loadAndMove(int index, int limit, int64& address, int64 stride, float& value) {
     asm volatile("{ .reg .pred p; setp.lt.s32 p, %2, %3; @p ld.global.f32 %0, [%1]; add.s64 %1, %1, %4; }"
@@ -192,6 +232,19 @@ PGF_DEVICE uint16 toFloat16(float value) {
 PGF_DEVICE void raise(int* target, int value) {
     asm volatile("{ .reg .u64 a; cvta.to.global.u64 a, %0; red.global.max.s32 [a], %1; }" ::"l"(target), "r"(value)
                  : "memory");
+}
+
+/// Orders this thread's accesses to memory before and after it, as the whole GPU sees them.
+PGF_DEVICE void fence() { asm volatile("membar.gl;" ::: "memory"); }
+
+/// Adds one to a counter in device memory, which goes back to zero after `last`. Returns what it held before.
+PGF_DEVICE uint32 countUpTo(uint32* counter, uint32 last) {
+    uint32 before;
+    asm volatile("atom.global.inc.u32 %0, [%1], %2;"
+                 : "=r"(before)
+                 : "l"(globalAddress(counter)), "r"(last)
+                 : "memory");
+    return before;
 }
 
 // The rest needs sm_80.

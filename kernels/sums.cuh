@@ -9,7 +9,7 @@ struct Total {
 
     PGF_DEVICE void add(T term) {
         T sum = high + term, taken = sum - high;
-        low += (high - (sum - taken)) + (term - taken);
+        low = low + ((high - (sum - taken)) + (term - taken));
         high = sum;
     }
 
@@ -62,16 +62,6 @@ PGF_DEVICE T acrossBlock(T x, Combine combine) {
         x = combine(x, ofWarp[warp]);
     ptx::barrier();
     return x;
-}
-
-/// Σ term(column) over a row that the block shares.
-template <class Term>
-PGF_DEVICE Jet rowSum(int width, Term term) {
-    Total<Jet> total = {};
-#pragma unroll 1
-    for (int column = ptx::thread(); column < width; column += ptx::threads())
-        total.add(term(column));
-    return acrossBlock(total.rounded(), Plus());
 }
 
 /// Sums `Count` values across the warp at once. Each exchange halves the values that a lane holds, so it takes about

@@ -16,9 +16,12 @@ internal static class PlainChecks
         new("float64 totals", Totals),
         new("screen", Screen),
         .. OverJets("gather and reduce", Regroup, JetKind.Real, JetKind.Fan),
+        .. OverJets("gather, aligned", AlignedGather, JetKind.Dual),
+        .. OverJets("gather, reversed", Reverse, JetKind.Dual),
         .. OverJets("sum rows", SumRows, JetKind.Real, JetKind.HyperDual),
         .. OverJets("embed", bench => Embed(bench, 17, 300, 65, ElementType.Float32)),
         .. OverJets("embed, long", bench => Embed(bench, 1001, 17, 5, ElementType.Float16), JetKind.Dual),
+        .. OverJets("embed, aligned", AlignedEmbed, JetKind.Dual),
         .. OverJets("embed, bfloat16", bench => Embed(bench, 65, 5, 17, ElementType.BFloat16), JetKind.Real),
     ];
 
@@ -71,6 +74,39 @@ internal static class PlainChecks
             bench.Queue.Reduce(bench.Jet, args with { Y = bench.Output(3, 5) });
             bench.Queue.Reduce(bench.Jet, args with { Y = bench.Total(3, 5), Inner = 17, Accumulate = true });
         }
+    }
+
+    private static void AlignedGather(Workbench bench)
+    {
+        bench.Dense = bench.Sparse = true;
+        (int, int, int)[] shapes = [(8, 12, 1), (8, 9, 1), (6, 8, 1), (8, 1, 6), (8, 1, 0), (1, 1, 0), (1, 2, 1)];
+        foreach (var (inner, outerStep, innerStep) in shapes)
+        {
+            var args = new RegroupArgs { Rows = 3, Outer = 4, Inner = inner, X = bench.Input(3, 48) };
+            (args.OuterStep, args.InnerStep) = (outerStep, innerStep);
+            bench.Queue.Gather(bench.Jet, args with { Y = bench.Output(3, 4 * inner) });
+            bench.Queue.Gather(bench.Jet, args with { Y = bench.Total(3, 4 * inner), Accumulate = true });
+        }
+    }
+
+    /// <summary>A row is a sequence, whose steps are read from the last.</summary>
+    private static void Reverse(Workbench bench)
+    {
+        const int Steps = 67;
+        foreach (int width in (int[])[1, 17, 20])
+        {
+            bench.Dense = width % 4 == 0;
+            var args = new RegroupArgs { Rows = 2, Outer = Steps, Inner = width, OuterStep = -width, InnerStep = 1 };
+            args.X = bench.Input(2, Steps * width).Offset((Steps - 1) * width * bench.Queue.Precision.Size());
+            bench.Queue.Gather(bench.Jet, args with { Y = bench.Output(2, Steps * width) });
+        }
+    }
+
+    private static void AlignedEmbed(Workbench bench)
+    {
+        bench.Dense = true;
+        foreach (var type in (ElementType[])[ElementType.Float32, ElementType.Float16])
+            Embed(bench, 17, 20, 5, type);
     }
 
     private static void SumRows(Workbench bench)

@@ -17,6 +17,8 @@ internal static class ProductChecks
         .. OverJets("product, float16 and rows of any size", AnyMagnitude, JetKind.Real),
         .. OverJets("product, fused", bench => Fused(bench, 35, 67, 21, ElementType.Float32)),
         .. OverJets("product, fused and wide", bench => Fused(bench, 130, 100, 9, ElementType.Float32), JetKind.Dual),
+        .. OverJets("product, wide and deep", WideAndDeep, JetKind.Real),
+        .. OverJets("product, fused and aligned", FusedAligned, JetKind.Real),
         .. OverJets("product, fused and deep", bench => Fused(bench, 10, 9, 700, ElementType.Float32), JetKind.Dual),
         .. OverJets("product, fused float16", bench => Fused(bench, 15, 20, 35, ElementType.Float16), JetKind.Dual),
     ];
@@ -36,6 +38,19 @@ internal static class ProductChecks
         Product(bench, 132, 128, 20, leftTransposed: true);
         Product(bench, 128, 132, 68, ElementType.Float16);
         Product(bench, 132, 128, 36, ElementType.BFloat16, rightTransposed: true);
+    }
+
+    private static void WideAndDeep(Workbench bench)
+    {
+        bench.Dense = true;
+        Product(bench, 100, 128, 530, leftTransposed: true);
+        Product(bench, 3, 20, 530, ElementType.BFloat16, rightTransposed: true);
+    }
+
+    private static void FusedAligned(Workbench bench)
+    {
+        bench.Dense = true;
+        Fused(bench, 130, 128, 8, ElementType.Float32);
     }
 
     /// <summary>With Left transposed, the product adds to Y, as a weight's gradient does.</summary>

@@ -10,6 +10,7 @@ internal static class RowChecks
     [
         .. OverJets("map, every function", Functions),
         .. OverJets("map, every combination", Combinations),
+        .. OverJets("map, aligned", Aligned),
         .. OverJets("map, chains", Chains),
         .. OverJets("map, screened", Screened),
         .. OverJets("norm", bench => Norm(bench, centered: false)),
@@ -43,16 +44,28 @@ internal static class RowChecks
         }
     }
 
-    private static void Map(Workbench bench, MapFunction function, MapCombine combine, Operand x, Operand other)
+    private static void Aligned(Workbench bench)
     {
-        var args = new MapArgs { Rows = 5, Width = 17, Function = function, Combine = combine, X = x, Other = other };
-        args.Y = bench.Output(5, 17);
+        bench.Dense = bench.Sparse = true;
+        foreach (var function in Enum.GetValues<MapFunction>())
+        {
+            var combine = Enum.GetValues<MapCombine>()[(int)function % 7];
+            var other = combine == MapCombine.None ? default : bench.Input(5, 20, 0.5, 2);
+            Map(bench, function, combine, bench.Input(5, 20, 0.5, 2), other, width: 20);
+        }
+    }
+
+    private static void Map(
+        Workbench bench, MapFunction function, MapCombine combine, Operand x, Operand other, int width = 17)
+    {
+        var args = new MapArgs { Rows = 5, Width = width, Function = function, Combine = combine, X = x };
+        (args.Other, args.Y) = (other, bench.Output(5, width));
         bench.Queue.Map(bench.Jet, args);
         if (!bench.HasAdjoint())
             return;
-        var cotangents = args with { X = bench.Total(5, 17), Y = bench.Input(5, 17) };
+        var cotangents = args with { X = bench.Total(5, width), Y = bench.Input(5, width) };
         // Two cotangents may be the same memory.
-        cotangents.Other = !other.IsPresent ? default : other.Stride == 0 ? bench.Total(5, 17) : cotangents.X;
+        cotangents.Other = !other.IsPresent ? default : other.Stride == 0 ? bench.Total(5, width) : cotangents.X;
         bench.Queue.MapAdjoint(bench.Jet, args, cotangents);
     }
 
@@ -90,8 +103,10 @@ internal static class RowChecks
     private static void Norm(Workbench bench, bool centered)
     {
         bench.Sparse = true;
-        foreach (var (groups, groupWidth, weightRows) in ((int, int, int)[])[(1, 17, 0), (3, 65, 1), (2, 1025, 3)])
+        (int, int, int)[] shapes = [(1, 17, 0), (3, 65, 1), (2, 1025, 3), (2, 644, 1)];
+        foreach (var (groups, groupWidth, weightRows) in shapes)
         {
+            bench.Dense = groupWidth % 4 == 0;
             int width = groups * groupWidth;
             var args = new NormArgs { Rows = 3, Groups = groups, GroupWidth = groupWidth, Epsilon = 1e-2 };
             // The mean dwarfs the deviations.
@@ -109,8 +124,10 @@ internal static class RowChecks
 
     private static void LogSoftmax(Workbench bench)
     {
-        foreach (var (width, targets) in ((int, bool)[])[(5, false), (65, true), (1025, false), (257, true)])
+        (int, bool)[] shapes = [(5, false), (65, true), (1025, false), (257, true), (644, false), (132, true)];
+        foreach (var (width, targets) in shapes)
         {
+            bench.Dense = width % 4 == 0;
             int outputs = targets ? 1 : width;
             var args = new LogSoftmaxArgs { Rows = 9, Width = width, X = bench.Input(9, width, 195, 205) };
             args.Targets = targets ? bench.Integers(9, row => ((row * width) / 8) - 1) : 0;

@@ -1,3 +1,4 @@
+using System.Diagnostics.CodeAnalysis;
 using Pgf.Native.Cuda.Driver;
 
 namespace Pgf.Native.Cuda;
@@ -10,6 +11,8 @@ internal sealed unsafe partial class CudaQueue(CudaBackend backend) : KernelQueu
     private readonly GpuStream _stream = backend.OpenStream();
     private DeviceBuffer? _scratch;
     private long _scratchBytes;
+    private DeviceBuffer? _counters;
+    private long _counterBytes;
 
     public CudaBackend Backend { get; } = backend;
 
@@ -22,6 +25,7 @@ internal sealed unsafe partial class CudaQueue(CudaBackend backend) : KernelQueu
     {
         _stream.Dispose();
         _scratch?.Dispose();
+        _counters?.Dispose();
     }
 
     public override void Clear(nint target, long bytes) => _stream.Clear(target, bytes);
@@ -33,16 +37,16 @@ internal sealed unsafe partial class CudaQueue(CudaBackend backend) : KernelQueu
     /// <summary>Device memory of undefined contents, for the kernels that are queued before the next call.</summary>
     public nint Scratch(long bytes)
     {
-        if (_scratch is null || bytes > _scratchBytes)
-        {
-            _scratch?.Dispose();
-            // If the allocation fails, the next call must not hand out the old area.
-            _scratch = null;
-            _scratch = Backend.Allocate(bytes);
-            _scratchBytes = bytes;
-        }
-
+        Grow(ref _scratch, ref _scratchBytes, bytes);
         return _scratch.Address;
+    }
+
+    /// <summary>So many 32-bit counters that are zero, and that each kernel must leave so.</summary>
+    public nint Counters(long count)
+    {
+        if (Grow(ref _counters, ref _counterBytes, count * sizeof(uint)))
+            Clear(_counters.Address, _counterBytes);
+        return _counters.Address;
     }
 
     /// <summary>Queues a kernel whose one parameter is a struct laid out like <typeparamref name="TArgs"/>.</summary>
@@ -66,5 +70,18 @@ internal sealed unsafe partial class CudaQueue(CudaBackend backend) : KernelQueu
         nint function = Backend.Kernels.Find(key);
         fixed (TArgs* parameter = &args)
             _stream.Launch(function, key.Entry, grid, threads, (nint)parameter);
+    }
+
+    /// <summary>Replaces an area that is too small, and says whether it did.</summary>
+    private bool Grow([NotNull] ref DeviceBuffer? area, ref long size, long bytes)
+    {
+        if (area is not null && bytes <= size)
+            return false;
+        area?.Dispose();
+        // If the allocation fails, the next call must not hand out the old area.
+        area = null;
+        area = Backend.Allocate(bytes);
+        size = bytes;
+        return true;
     }
 }

@@ -45,22 +45,4 @@ internal struct MatMulArgs
 
     /// <summary>Optional.</summary>
     public NonFiniteFlags Screen;
-
-    /// <summary>The bias or the addend, from which the sums start. The epilogue adds the other.</summary>
-    public readonly Operand Start => StartsFromAddend ? Addend : Bias;
-
-    /// <summary>What is left to do once Y holds Left · Right + <see cref="Start"/>.</summary>
-    public readonly MapArgs Epilogue
-    {
-        get
-        {
-            var last = StartsFromAddend ? Bias : Addend;
-            var map = new MapArgs { Rows = Rows, Width = Columns, X = Y, Y = Y, Screen = Screen };
-            map.Links[0] = new(Activation, last.IsPresent ? MapCombine.Add : MapCombine.None, last);
-            return map;
-        }
-    }
-
-    private readonly bool StartsFromAddend =>
-        Activation == MapFunction.Identity && (Addend.IsPresent || !Bias.IsPresent);
 }

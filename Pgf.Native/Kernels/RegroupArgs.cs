@@ -10,6 +10,8 @@ internal struct RegroupArgs
     public int Rows;
     public int Outer;
     public int Inner;
+
+    /// <summary>In a gather it may be negative, which reverses the order of the runs.</summary>
     public int OuterStep;
     public int InnerStep;
 

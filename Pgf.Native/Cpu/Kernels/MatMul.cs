@@ -26,7 +26,12 @@ internal sealed unsafe class MatMul<TLanes>(Workers workers) : IDisposable
     public void Run(JetKind jet, in MatMulArgs args)
     {
         var job = new Job { Args = args, Jet = jet, Panels = Panels<TLanes>.Count(args.Columns) };
-        (job.Start, job.Epilogue) = (args.Start, args.Epilogue.Links[0]);
+
+        // The sums start from the bias or the addend, and the epilogue adds the other. Y as the addend must come first.
+        bool addendFirst = args.Activation == MapFunction.Identity && (args.Addend.IsPresent || !args.Bias.IsPresent);
+        (job.Start, var last) = addendFirst ? (args.Addend, args.Bias) : (args.Bias, args.Addend);
+        job.Epilogue = new(args.Activation, last.IsPresent ? MapCombine.Add : MapCombine.None, last);
+
         bool allPacked = args.RightIsConstant;
         for (int plane = 0; plane < jet.Planes() && args.RightIsConstant; plane++)
         {

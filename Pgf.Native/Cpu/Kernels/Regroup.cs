@@ -59,7 +59,7 @@ internal static unsafe class Regroup<T, TLanes>
             {
                 T* x = Row(args->X, row) + (i * args->OuterStep);
                 T* y = Row(args->Y, row) + (i * inner);
-                if (innerStep > 1)
+                if (innerStep > 1 || inner == 1)
                 {
                     for (int j = 0; j < inner; j++)
                         y[j] = accumulate ? y[j] + x[j * innerStep] : x[j * innerStep];

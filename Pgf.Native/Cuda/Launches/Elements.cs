@@ -4,8 +4,11 @@ namespace Pgf.Native.Cuda;
 
 internal sealed partial class CudaQueue
 {
+    /// <summary>The elements that a thread converts or screens, as in <c>elements.cu</c>.</summary>
+    private const int ThreadElements = 8;
+
     public override void Convert(nint target, ElementType to, nint source, ElementType from, long count) =>
-        LaunchOnElements("convert", count, new ConvertLaunch(target, source, count, to, from));
+        LaunchOnRuns("convert", count, new ConvertLaunch(target, source, count, to, from));
 
     public override void Accumulate(nint totals, nint parts, long count) =>
         LaunchOnElements("accumulate", count, new TotalsLaunch(totals, parts, count));
@@ -14,7 +17,10 @@ internal sealed partial class CudaQueue
         LaunchOnElements("add_totals", count, new TotalsLaunch(totals, target, count));
 
     public override void Screen(in ScreenArgs args) =>
-        LaunchOnElements("screen", (long)args.Batch * args.Steps * args.Width, args);
+        LaunchOnRuns("screen", (long)args.Batch * args.Steps * args.Width, args);
+
+    private void LaunchOnRuns<TArgs>(string entry, long count, in TArgs args)
+        where TArgs : unmanaged => LaunchOnElements(entry, (count + ThreadElements - 1) / ThreadElements, args);
 
     private void LaunchOnElements<TArgs>(string entry, long count, in TArgs args)
         where TArgs : unmanaged => LaunchFlat(new KernelKey("elements", entry, JetKind.Real), count, args);

@@ -9,8 +9,12 @@ internal sealed partial class CudaQueue
     /// <summary>Fewer rows than this are not worth a part of their own.</summary>
     private const int LeastEmbedPiece = 256;
 
-    public override void Embed(JetKind jet, in EmbedArgs args) =>
-        LaunchFlat(new KernelKey("embed", "embed", JetKind.Real), (long)args.Rows * args.Width, args, jet.Planes());
+    public override void Embed(JetKind jet, in EmbedArgs args)
+    {
+        bool aligned = Vectors.Aligned(args.Width, args.Table, args.Y);
+        var launch = new EmbedLaunch(args, aligned, Vectors.InRow(args.Width, aligned));
+        LaunchOnVectors(new KernelKey("embed", "embed", JetKind.Real), args.Rows, launch.Vectors, launch, jet.Planes());
+    }
 
     public override void EmbedAdjoint(JetKind jet, in EmbedArgs args, in EmbedArgs cotangents)
     {
@@ -31,6 +35,8 @@ internal sealed partial class CudaQueue
         if (pieces > 1)
             AddParts(jet, args.Vocabulary, args.Width, pieces, args.Width, parts, cotangents.Table);
     }
+
+    private readonly record struct EmbedLaunch(EmbedArgs Args, bool Aligned, Divisor Vectors);
 
     private readonly record struct EmbedAdjointLaunch(EmbedArgs Cotangents, int PieceRows, Operand Parts);
 }

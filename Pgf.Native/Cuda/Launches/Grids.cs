@@ -5,7 +5,7 @@ internal static class Grids
 {
     public const int WarpSize = 32;
 
-    /// <summary>The block size of kernels that give each thread one element.</summary>
+    /// <summary>The block size of kernels that give each thread a few elements.</summary>
     public const int FlatThreads = 256;
 
     /// <summary>How many pieces of a size it takes to cover a count.</summary>

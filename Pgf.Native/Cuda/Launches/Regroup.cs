@@ -7,11 +7,16 @@ internal sealed partial class CudaQueue
     /// <summary>The most rows to add in one launch. A longer sum is cut into pieces that run side by side.</summary>
     private const int ShortSum = 128;
 
-    public override void Gather(JetKind jet, in RegroupArgs args) => LaunchFlat(
-        new KernelKey("regroup", "gather", JetKind.Real),
-        (long)args.Rows * args.Outer * args.Inner,
-        new RegroupLaunch(args),
-        jet.Planes());
+    public override void Gather(JetKind jet, in RegroupArgs args)
+    {
+        int width = checked(args.Outer * args.Inner);
+        bool aligned = Vectors.Aligned(width, args.Y);
+        bool adjacent = args.Inner == 1
+            ? args.OuterStep == 1 && Vectors.Aligned(width, args.X)
+            : args.InnerStep == 1 && Vectors.Aligned(args.Inner | (args.Outer > 1 ? args.OuterStep : 0), args.X);
+        var launch = new GatherLaunch(args, aligned, adjacent, Vectors.InRow(width, aligned), new(args.Inner));
+        LaunchOnVectors(new("regroup", "gather", JetKind.Real), args.Rows, launch.Vectors, launch, jet.Planes());
+    }
 
     public override void Reduce(JetKind jet, in RegroupArgs args) => Reduce(jet, new RegroupLaunch(args));
 
@@ -48,6 +53,9 @@ internal sealed partial class CudaQueue
         launch.Lanes = shared ? Grids.WarpSize : 1;
         LaunchFlat(new KernelKey("regroup", "reduce", JetKind.Real), sums * launch.Lanes, launch, jet.Planes());
     }
+
+    private readonly record struct GatherLaunch(
+        RegroupArgs Args, bool Aligned, bool Adjacent, Divisor Vectors, Divisor Inner);
 
     /// <summary>By default, sums so many parts of a width that lie a step apart.</summary>
     private struct RegroupLaunch(long rows, long width, int count, long step, Operand x, Operand addend, Operand y)

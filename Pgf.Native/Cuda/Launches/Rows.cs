@@ -2,43 +2,56 @@ using Pgf.Native.Kernels;
 
 namespace Pgf.Native.Cuda;
 
-// The kernels that take each row by itself, in one launch.
+// The kernels that give a block one row, or one group of a row.
 internal sealed partial class CudaQueue
 {
-    public override void Map(JetKind jet, in MapArgs args) =>
-        LaunchFlat(new KernelKey("map", "map", jet), (long)args.Rows * args.Width, args);
+    /// <summary>The columns for each thread, over which the cost of a sum across the block is spread.</summary>
+    private const int RowColumnsPerThread = 16;
 
-    public override void MapAdjoint(JetKind jet, in MapArgs args, in MapArgs cotangents) => LaunchFlat(
-        new KernelKey("map", "map_adjoint", jet), (long)args.Rows * args.Width, new Adjoint<MapArgs>(args, cotangents));
+    public override void Norm(JetKind jet, in NormArgs args) => LaunchOnRows(
+        new KernelKey("norm", "rms_norm", jet), checked(args.Rows * args.Groups), args.GroupWidth, NormLaunch.Of(args));
 
-    public override void Norm(JetKind jet, in NormArgs args) =>
-        LaunchOnGroups(new KernelKey("norm", "rms_norm", jet), args, new NormLaunch(args));
-
-    public override void NormAdjoint(JetKind jet, in NormArgs args, in NormArgs cotangents) => LaunchOnGroups(
-        new KernelKey("norm", "rms_norm_adjoint", jet), args, new Adjoint<NormLaunch>(new(args), new(cotangents)));
+    public override void NormAdjoint(JetKind jet, in NormArgs args, in NormArgs cotangents)
+    {
+        var (forward, x, weight, y) = (NormLaunch.Of(args), cotangents.X, cotangents.Weight, cotangents.Y);
+        LaunchOnRows(
+            new KernelKey("norm", "rms_norm_adjoint", jet),
+            checked(args.Rows * args.Groups),
+            args.GroupWidth,
+            new NormAdjointLaunch(forward, forward.Aligned && Vectors.Aligned(0, x, weight, y), x, weight, y));
+    }
 
     public override void LogSoftmax(JetKind jet, in LogSoftmaxArgs args) =>
-        Launch(new KernelKey("log_softmax", "log_softmax", jet), args.Rows, Grids.RowThreads(args.Width), args);
+        LaunchLogSoftmax(new KernelKey("log_softmax", "log_softmax", jet), args, default);
 
-    public override void LogSoftmaxAdjoint(JetKind jet, in LogSoftmaxArgs args, in LogSoftmaxArgs cotangents) => Launch(
-        new KernelKey("log_softmax", "log_softmax_adjoint", jet),
-        args.Rows,
-        Grids.RowThreads(args.Width),
-        new Adjoint<LogSoftmaxArgs>(args, cotangents));
+    public override void LogSoftmaxAdjoint(JetKind jet, in LogSoftmaxArgs args, in LogSoftmaxArgs cotangents) =>
+        LaunchLogSoftmax(new KernelKey("log_softmax", "log_softmax_adjoint", jet), args, cotangents);
 
-    private void LaunchOnGroups<TArgs>(in KernelKey key, in NormArgs sizes, in TArgs args)
-        where TArgs : unmanaged =>
-        Launch(key, checked(sizes.Rows * sizes.Groups), Grids.RowThreads(sizes.GroupWidth), args);
-
-    /// <summary>The norm's arguments without their float64, which RTX cards convert slowly.</summary>
-    private readonly record struct NormLaunch(
-        int Rows, int Groups, int GroupWidth, float Epsilon, bool Centered, Operand X, Operand Weight, Operand Y)
+    private void LaunchLogSoftmax(in KernelKey key, in LogSoftmaxArgs args, in LogSoftmaxArgs cotangents)
     {
-        public NormLaunch(in NormArgs args)
-            : this(
-                args.Rows, args.Groups, args.GroupWidth, (float)args.Epsilon, args.Centered, args.X,
-                args.Weight, args.Y)
-        {
-        }
+        bool aligned = Vectors.Aligned(args.Width, args.X, cotangents.X)
+            && (args.Targets != 0 || Vectors.Aligned(args.Width, args.Y, cotangents.Y));
+        LaunchOnRows(key, args.Rows, args.Width, new LogSoftmaxLaunch(args, aligned, cotangents.X, cotangents.Y));
     }
+
+    private void LaunchOnRows<TArgs>(in KernelKey key, int rows, int width, in TArgs args)
+        where TArgs : unmanaged
+    {
+        int threads = Grids.RoundUp(Grids.Cover(width, RowColumnsPerThread), Grids.WarpSize);
+        Launch(key, rows, Math.Min(threads, Grids.FlatThreads), args);
+    }
+
+    private readonly record struct NormLaunch(
+        Divisor Groups, int GroupWidth, float Share, float Epsilon, bool Centered, bool Aligned,
+        Operand X, Operand Weight, Operand Y)
+    {
+        public static NormLaunch Of(in NormArgs args) => new(
+            new(args.Groups), args.GroupWidth, 1f / args.GroupWidth, (float)args.Epsilon, args.Centered,
+            Vectors.Aligned(args.GroupWidth, args.X, args.Weight, args.Y), args.X, args.Weight, args.Y);
+    }
+
+    private readonly record struct NormAdjointLaunch(
+        NormLaunch Args, bool Aligned, Operand XBar, Operand WeightBar, Operand YBar);
+
+    private readonly record struct LogSoftmaxLaunch(LogSoftmaxArgs Args, bool Aligned, Operand XBar, Operand YBar);
 }

@@ -15,8 +15,8 @@ internal sealed class LargeTensorTests : KernelFixture
 {
     private const int Steps = 32, Width = 32, Sequence = Steps * Width, Batch = (1 << 21) + 2;
 
-    /// <summary>No block takes more than one sequence, so these read no more than as many sequences.</summary>
-    private const int LastBlocks = 32;
+    /// <summary>No block takes more than four sequences, so the last blocks read only those that are filled.</summary>
+    private const int LastBlocks = 32, Filled = 4 * LastBlocks;
 
     [Test]
     public void Last_sequence_is_right(
@@ -27,7 +27,7 @@ internal sealed class LargeTensorTests : KernelFixture
         if (gpu.Gpu.MemoryBytes < 20L << 30)
             Assert.Ignore("The tensors need a GPU with 20 GB.");
 
-        double[] actual = LastSequence(gpu, Batch, kernel), expected = LastSequence(Cpu, LastBlocks, kernel);
+        double[] actual = LastSequence(gpu, Batch, kernel), expected = LastSequence(Cpu, Filled, kernel);
 
         KernelCheck.RelativeError(actual, expected).Should().BeLessThanOrEqualTo(KernelCheck.Tolerance);
     }
@@ -38,8 +38,8 @@ internal sealed class LargeTensorTests : KernelFixture
         using var bench = new Workbench(device, ElementType.Float32);
         Operand x = new(bench.Allocate(batch * SequenceBytes), Width * sizeof(float));
         Operand y = new(bench.Allocate(batch * SequenceBytes), Width * sizeof(float));
-        float[] values = [.. Enumerable.Range(0, LastBlocks * Sequence).Select(_ => (float)bench.Uniform(0, 1))];
-        device.Upload(x.Offset((batch - LastBlocks) * SequenceBytes).Planes[0], MemoryMarshal.AsBytes(values.AsSpan()));
+        float[] values = [.. Enumerable.Range(0, Filled * Sequence).Select(_ => (float)bench.Uniform(0, 1))];
+        device.Upload(x.Offset((batch - Filled) * SequenceBytes).Planes[0], MemoryMarshal.AsBytes(values.AsSpan()));
 
         Run(bench, kernel, batch, x, y);
         bench.Queue.Finish();

@@ -1,6 +1,7 @@
 using Pgf.Emulator.Control;
 using Pgf.Native.Checks;
 using Pgf.Native.Cuda;
+using Pgf.Native.Kernels;
 using Pgf.Tests.Support;
 
 namespace Pgf.Tests.Cuda.Kernels;
@@ -27,6 +28,62 @@ internal sealed class ProductTests : EmulatedKernelFixture
         using var gpu = Open(Route.CommittedPtx);
 
         Error(gpu, name).Should().BeLessThanOrEqualTo(KernelCheck.Tolerance);
+    }
+
+    [TestCase("product, deep, Dual", 1)]
+    [TestCase("product, fused and deep, Dual", 4)]
+    public void Product_is_one_launch_with_its_parts_and_its_epilogue(string name, int products)
+    {
+        using var gpu = Open(Route.CommittedPtx);
+
+        Error(gpu, name).Should().BeLessThanOrEqualTo(KernelCheck.Tolerance);
+        PtxEmulator.Counters.Values.Sum(kernel => kernel.Launches).Should().Be(products);
+    }
+
+    [TestCase(128, false, true)]
+    [TestCase(128, true, false)]
+    [TestCase(32, false, true)]
+    [TestCase(32, true, false)]
+    public void Product_stores_its_result_once_and_meets_no_bank_conflict(int side, bool left, bool right)
+    {
+        const int Depth = 768;
+        Set(Setting.Multiprocessors, 1);
+        using var gpu = Open(Route.CommittedPtx);
+        int rows = side == 128 ? 2 * side : 8 * side;
+
+        var check = new KernelCheck("", bench =>
+        {
+            bench.Dense = true;
+            var args = new MatMulArgs { Rows = rows, Columns = side, Depth = Depth, RightType = bench.Queue.Precision };
+            (args.LeftTransposed, args.Left) = (left, left ? bench.Input(Depth, rows) : bench.Input(rows, Depth));
+            (args.RightTransposed, args.Right) = (right, right ? bench.Input(side, Depth) : bench.Input(Depth, side));
+            bench.Queue.MatMul(bench.Jet, args with { Y = bench.Output(rows, side) });
+        });
+
+        // A plain float32 sum of this depth errs by 5e-7.
+        check.Error(gpu, KernelFixture.Cpu).Should().BeLessThan(3.5e-7);
+        var kernel = PtxEmulator.Counters.Values.Single();
+        kernel.GlobalStores.Bytes.Should().Be(rows * side * sizeof(float));
+        kernel.BankConflicts.Should().Be(0);
+    }
+
+    [Test]
+    public void Infinite_term_gives_an_infinite_sum_through_many_rounds()
+    {
+        Set(Setting.Multiprocessors, 1);
+        using var gpu = Open(Route.CommittedPtx);
+
+        var check = new KernelCheck("", bench => bench.Queue.MatMul(bench.Jet, new()
+        {
+            Rows = 256,
+            Columns = 1,
+            Depth = 600,
+            Left = bench.Input(1, 600, (_, _, level) => level == 3 ? double.NegativeInfinity : 1),
+            Right = bench.Input(600, 1, 1, 2),
+            Y = bench.Output(256, 1),
+        }));
+
+        check.Run(gpu, ElementType.Float32).Single().Should().OnlyContain(sum => double.IsNegativeInfinity(sum));
     }
 
     private static double Error(CudaBackend gpu, string name) =>
