@@ -77,6 +77,9 @@ internal readonly struct JsonField(JsonElement element, string name, string sour
     /// <summary>A whole number that fits an int.</summary>
     public int? Count(int least = 0) => (int?)Integer(least, int.MaxValue);
 
+    /// <summary>The same field, still valid once its document has been disposed.</summary>
+    public JsonField Keep() => new(element.Clone(), name, source);
+
     public InputException Unexpected(string expected) =>
         new($"In {source}, {Wording.Quote(name)} is {Spelling}. Expected {expected}.");
 

@@ -15,11 +15,14 @@ internal static class JsonText
     };
 
     /// <summary>Reads a file that holds one object. The fields are valid only during the call.</summary>
-    public static T Read<T>(string path, Func<JsonField, T> interpret)
+    public static T Read<T>(string path, Func<JsonField, T> interpret) => Parse(ReadText(path), path, interpret);
+
+    /// <summary>Reads text that holds one object. The fields are valid only during the call.</summary>
+    public static T Parse<T>(string text, string source, Func<JsonField, T> interpret)
     {
-        byte[] utf8 = Encoding.UTF8.GetBytes(ReadText(path));
+        byte[] utf8 = Encoding.UTF8.GetBytes(text);
         ReplacePythonNumbers(utf8);
-        return Parse(utf8, path, interpret);
+        return Parse(utf8, source, interpret);
     }
 
     /// <summary>Reads UTF-8 that holds one object. The fields are valid only during the call.</summary>

@@ -38,7 +38,7 @@ public sealed class DnaModel
     {
         var architecture = model.Architecture as LanguageModel ?? throw new InputException(
             "The model is a single block or layer, with no embeddings. A genome needs a language model.");
-        var ids = letters is null ? model.Checkpoint?.Letters : DnaLetters.Parse(letters);
+        var ids = letters is null ? model.Letters : DnaLetters.Parse(letters);
         (_model, _letters) = (model, new DnaLetters(ids, model.OutputWidth));
         options = (options ?? CallOptions.Default) with { Progress = null };
 
@@ -80,7 +80,7 @@ public sealed class DnaModel
 
     private void Define(Graph graph, LanguageModel architecture, double[] embeddings)
     {
-        LanguageModel.Embeddings(graph);
+        architecture.Embeddings(graph);
         int width = _model.InputWidth;
         var codes = graph.Indices(Codes, 0, Bases.Iupac.Length - 1);
         var change = graph.PerStep(Change, Letters);
@@ -107,7 +107,7 @@ public sealed class DnaModel
     private double[] Row(int token)
     {
         double[] row = new double[_model.InputWidth];
-        _model.Weights[_model.Architecture.InputWeight].CopyTo<double>((long)token * row.Length, row);
+        _model.Weights[MambaStack.EmbeddingsName].CopyTo<double>((long)token * row.Length, row);
         return row;
     }
 }

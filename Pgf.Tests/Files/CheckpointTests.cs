@@ -1,5 +1,6 @@
 using System.Text.Json;
 using Pgf.Files;
+using Pgf.Models;
 using Pgf.Tests.Support;
 using static Pgf.Tests.Files.Sample;
 
@@ -11,25 +12,18 @@ public class CheckpointTests
     private const string StateSpacesConfig =
         "{'d_model': 6, 'n_layer': 2, 'vocab_size': 7, 'ssm_cfg': {}, 'rms_norm': true}";
 
-    [TestCase("mamba", "Mamba", true, null)]
-    [TestCase("falcon-mamba", "FalconMamba", false, null)]
-    [TestCase("mamba2", "Mamba2", false, 2)]
-    public void The_reference_checkpoints_open_by_folder_or_by_file(string name, string kind, bool tied, int? groups)
+    [TestCase("mamba", "mamba", true)]
+    [TestCase("falcon-mamba", "falcon-mamba 1E-06", false)]
+    [TestCase("mamba2", "mamba2 2 1E-05 0 Infinity", false)]
+    public void The_reference_checkpoints_open_by_folder_or_by_file(string name, string mixer, bool tied)
     {
         foreach (string file in new[] { "", "model.safetensors", "config.json" })
         {
-            using var checkpoint = Checkpoint.Open(Path.Combine(Model(name), file));
+            using var model = Load(Path.Combine(Model(name), file));
 
-            checkpoint.Config.Should().Be(new CheckpointConfig
-            {
-                Kind = Enum.Parse<ModelKind>(kind),
-                Layers = 2,
-                VocabularySize = 7,
-                TiedHead = tied,
-                Groups = groups,
-            });
-            checkpoint.Tensors.ContainsKey("lm_head.weight").Should().Be(!tied);
-            checkpoint.Letters.Should().BeNull();
+            model.Signature.Should().Be($"{mixer} language model 1E-05");
+            model.Weights.ContainsKey("lm_head.weight").Should().Be(!tied);
+            model.Letters.Should().BeNull();
         }
     }
 
@@ -65,7 +59,7 @@ public class CheckpointTests
             File.CreateSymbolicLink(snapshot[name], Path.GetRelativePath(snapshot.Path, blobs[name]));
         ShouldBeTheReferenceMamba(snapshot.Path);
 
-        Checkpoint.Save(snapshot.Path, Named(("D", Ramp(1))), new CheckpointConfig());
+        CheckpointWriter.Save(snapshot.Path, Named(("D", Ramp(1))), [], null);
         ShouldBeTheReferenceMamba(blobs.Path);
     }
 
@@ -84,17 +78,17 @@ public class CheckpointTests
         TensorFile.Save(folder["other"], Named(("y", Ramp(1))));
         folder.WriteJson("model.safetensors.index.json", $"{{'weight_map': {{'x': '{shard}'}}}}");
 
-        ShouldRefuse(() => Checkpoint.Open(folder.Path), message);
+        ShouldRefuse(() => Load(folder.Path), message);
     }
 
     [Test]
     public void A_folder_without_weights_says_what_it_lacks()
     {
         using var folder = new TemporaryFolder();
-        ShouldRefuse(() => Checkpoint.Open(folder["absent"]), "*does not exist*");
-        ShouldRefuse(() => Checkpoint.Open(folder.Path), "*no weights*model.safetensors*pytorch_model.bin*");
+        ShouldRefuse(() => Load(folder["absent"]), "*does not exist*");
+        ShouldRefuse(() => Load(folder.Path), "*no weights*model.safetensors*pytorch_model.bin*");
         folder.Write("model-00001-of-00002.safetensors", [1]);
-        ShouldRefuse(() => Checkpoint.Open(folder.Path), "*index.json, is missing*");
+        ShouldRefuse(() => Load(folder.Path), "*index.json, is missing*");
     }
 
     [TestCase("null", 0, true)]
@@ -103,28 +97,23 @@ public class CheckpointTests
     public void A_stored_head_is_tied_only_if_it_equals_the_embeddings_and_the_config_allows(
         string declared, int change, bool tied)
     {
-        using var folder = new TemporaryFolder();
-        var head = Ramp(300, 300);
+        var weights = new InitialWeights(1).LanguageModel(10_000, 8, layers: 1);
+        var head = weights["lm_head.weight"] = TensorData.From(weights[Embeddings].ToArray<float>(), 10_000, 8);
         head.AsSpan<float>()[^1] += change;
-        TensorFile.Save(folder["model.safetensors"], Named((Embeddings, Ramp(300, 300)), ("lm_head.weight", head)));
-        folder.WriteJson("config.json", $"{{'model_type': 'mamba', 'tie_word_embeddings': {declared}}}");
-        using var checkpoint = Checkpoint.Open(folder.Path);
+        using var model = Pgf.Model.FromWeights(weights, $"{{\"tie_word_embeddings\": {declared}}}", TestDevice.Cpu);
 
-        checkpoint.Config.TiedHead.Should().Be(tied);
-        checkpoint.Tensors.Should().HaveCount(tied ? 1 : 2);
+        model.Weights.ContainsKey("lm_head.weight").Should().Be(!tied);
     }
 
     [Test]
-    public void A_bare_block_ignores_an_unrelated_config_and_a_missing_feature_shows_in_names()
+    public void A_bare_block_ignores_an_unrelated_config()
     {
         using var folder = new TemporaryFolder();
         folder.WriteJson("config.json", "{'model_type': 'bert'}");
-        TensorFile.Save(folder["block"], Named(("A_log", Ramp(2))));
-        TensorFile.Save(folder["hybrid"], Named(("backbone.layers.0.mlp.fc1.weight", Ramp(2))));
-        using var block = Checkpoint.Open(folder["block"]);
+        TensorFile.Save(folder["block"], new InitialWeights(1).MambaBlock(2));
+        using var block = Load(folder["block"]);
 
-        block.Config.Should().Be(new CheckpointConfig());
-        ShouldRefuse(() => Checkpoint.Open(folder["hybrid"]), "*mlp.fc1.weight*MLP block*");
+        block.Signature.Should().Be("mamba block");
     }
 
     [TestCase("mamba")]
@@ -133,14 +122,15 @@ public class CheckpointTests
     public void A_saved_checkpoint_reopens_the_same_and_has_the_sizes_that_transformers_needs(string name)
     {
         using var folder = new TemporaryFolder();
-        using var original = Checkpoint.Open(Model(name));
-        var config = original.Config with { VocabularySize = 5, NormEpsilon = 3e-7 };
+        using var file = TensorFile.Open(Path.Combine(Model(name), "model.safetensors"));
+        string config = File.ReadAllText(Path.Combine(Model(name), "config.json")).Replace("1e-05", "3e-7");
+        using var original = Pgf.Model.FromWeights(file, config, TestDevice.Cpu);
         var letters = new Dictionary<char, int> { ['A'] = 0, ['"'] = 1, ['N'] = 4 };
-        Checkpoint.Save(folder["new/model"], original.Tensors, config, letters);
-        using var saved = Checkpoint.Open(folder["new/model"]);
+        original.Save(folder["new/model"], original.Weights, letters);
+        using var saved = Load(folder["new/model"]);
 
-        saved.Tensors.ShouldEqual(original.Tensors);
-        saved.Config.Should().Be(config);
+        saved.Weights.ShouldEqual(original.Weights);
+        saved.Signature.Should().Be(original.Signature).And.EndWith("3E-07");
         saved.Letters.Should().Equal(letters);
         Sizes(folder["new/model"]).Should().Equal(Sizes(Model(name)));
 
@@ -150,32 +140,20 @@ public class CheckpointTests
     }
 
     [Test]
-    public void A_lone_block_keeps_its_config()
-    {
-        using var folder = new TemporaryFolder();
-        var config = new CheckpointConfig { Groups = 2, TimeStepMin = 1e-9, TimeStepMax = 3 };
-        Checkpoint.Save(folder.Path, Named(("A_log", Ramp(2))), config);
-        using var saved = Checkpoint.Open(folder.Path);
-
-        saved.Config.Should().Be(config);
-    }
-
-    [Test]
     public void A_failed_save_changes_nothing()
     {
         using var folder = new TemporaryFolder();
-        Checkpoint.Save(folder.Path, Named(("D", Ramp(2))), new CheckpointConfig());
+        CheckpointWriter.Save(folder.Path, Named(("D", Ramp(2))), [1], null);
         var closed = TensorFile.Open(folder["model.safetensors"]);
         closed.Dispose();
 
         foreach (string target in new[] { folder.Path, folder["new"] })
         {
-            FluentActions.Invoking(() => Checkpoint.Save(target, closed, new CheckpointConfig { Groups = 3 }))
+            FluentActions.Invoking(() => CheckpointWriter.Save(target, closed, [2], null))
                 .Should().Throw<ObjectDisposedException>();
         }
 
-        using var kept = Checkpoint.Open(folder.Path);
-        kept.Config.Groups.Should().BeNull();
+        File.ReadAllBytes(folder["config.json"]).Should().Equal(1);
         folder.Names().Should().Equal("config.json", "model.safetensors");
     }
 
@@ -199,9 +177,10 @@ public class CheckpointTests
 
     private static void ShouldBeTheReferenceMamba(string path)
     {
-        using var expected = Checkpoint.Open(Model("mamba"));
-        using var actual = Checkpoint.Open(path);
-        actual.Tensors.ShouldEqual(expected.Tensors);
-        actual.Config.Should().Be(expected.Config);
+        using Model expected = Load(Model("mamba")), actual = Load(path);
+        actual.Weights.ShouldEqual(expected.Weights);
+        actual.Signature.Should().Be(expected.Signature);
     }
+
+    private static Model Load(string path) => Pgf.Model.Load(path, TestDevice.Cpu);
 }

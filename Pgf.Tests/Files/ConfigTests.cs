@@ -1,5 +1,6 @@
 using System.Text;
 using Pgf.Files;
+using Pgf.Models;
 using Pgf.Tests.Support;
 using static Pgf.Tests.Files.Sample;
 
@@ -15,29 +16,27 @@ public class ConfigTests
     [TestCase("{'d_model': 4, 'ssm_cfg': {'layer': 'Mamba2', 'dt_limit': [0.5, Infinity]}, 'attn_layer_idx': []}", 1)]
     [TestCase("{'d_model':4, 'ssm_cfg': {'layer':'Mamba2', 'dt_limit':[0.5, Infinity], 'ngroups':4, 'd_ssm':8}}", 4)]
     public void Each_layout_and_spelling_of_infinity_gives_the_same_limits(string json, int groups) =>
-        Read(json).Should().Be(new CheckpointConfig { Kind = ModelKind.Mamba2, Groups = groups, TimeStepMin = 0.5 });
+        Read(json).Should().StartWith($"mamba2 {groups} 1E-05 0.5 Infinity");
 
     [Test]
     public void The_encoding_does_not_matter(
         [Values("utf-8", "utf-16", "utf-16BE", "utf-32", "utf-32BE", "latin1")] string name, [Values] bool marked)
     {
-        using var folder = new TemporaryFolder();
         var encoding = Encoding.GetEncoding(name);
         byte[] text = encoding.GetBytes(
             "\r\n{\"note\": \"café\",\r\n\"model_type\": \"falcon_mamba\", \"mixer_rms_eps\": 1e-3}\r\n");
 
-        ConfigReader.Read(folder.Write("config.json", [.. marked ? encoding.GetPreamble() : [], .. text]))
-            .Should().Be(new CheckpointConfig { Kind = ModelKind.FalconMamba, MixerNormEpsilon = 1e-3 });
+        Read([.. marked ? encoding.GetPreamble() : [], .. text]).Should().StartWith("falcon-mamba 0.001");
     }
 
-    [TestCase("{'model_type': 'jamba'}", "*model_type 'jamba'*mamba, falcon_mamba, mamba2*")]
+    [TestCase("{'model_type': 'jamba'}", "*'model_type' is 'jamba'*falcon_mamba*mamba2*")]
     [TestCase("{'model_type': 'NaN Infinity'}", "*'NaN Infinity'*")]
     [TestCase("{'model_type': 'mamba', 'hidden_act': 'gelu'}", "*activation*gelu*")]
     [TestCase("{'model_type': 'mamba', 'quantization_config': {'bits': 4}}", "*quantised*")]
     [TestCase("{'n_layer': 2, 'attn_layer_idx': [\n1\n]}", "*attention layers*attn_layer_idx*")]
     [TestCase("{'n_layer': 2, 'd_intermediate': 8}", "*MLP blocks*")]
     [TestCase("{'n_layer': 2, 'rms_norm': false}", "*LayerNorm*")]
-    [TestCase("{'ssm_cfg': {'layer': 'Mamba3'}}", "*Mamba-3*")]
+    [TestCase("{'ssm_cfg': {'layer': 'Mamba4'}}", "*ssm_cfg.layer is 'Mamba4'*")]
     [TestCase("{'ssm_cfg': {'layer': 'Mamba2', 'norm_before_gate': true}}", "*norm before its gate*")]
     [TestCase("{'ssm_cfg': {'layer': 'Mamba2', 'rmsnorm': false}}", "*without its gated norm*")]
     [TestCase("{'ssm_cfg': {'layer': 'Mamba2', 'D_has_hdim': true}}", "*ssm_cfg.D_has_hdim*")]
@@ -54,7 +53,7 @@ public class ConfigTests
 
     [Test]
     public void A_config_that_names_no_model_leaves_the_kind_to_the_tensors() =>
-        Read("{'learning_rate': 1}").Should().Be(new CheckpointConfig());
+        Read("{'learning_rate': 1}").Should().Be("mamba language model 1E-05");
 
     [Test]
     public void Deep_and_endless_lists_stop_at_their_limits()
@@ -95,10 +94,15 @@ public class ConfigTests
         ShouldRefuse(() => TokenizerFiles.Read(folder.Path, tokens: 7), "*'A' the id 7*only 7 tokens*");
     }
 
-    private static CheckpointConfig Read(string json)
+    private static string Read(string json) => Read(Encoding.UTF8.GetBytes(json.Replace('\'', '"')));
+
+    /// <summary>The signature of the model that a config describes.</summary>
+    private static string Read(byte[] config)
     {
         using var folder = new TemporaryFolder();
-        folder.WriteJson("config.json", json);
-        return ConfigReader.Read(folder["config.json"]);
+        folder.Write("config.json", config);
+        TensorFile.Save(folder["model.safetensors"], Named((MambaStack.EmbeddingsName, Ramp(12, 4))));
+        using var checkpoint = Checkpoint.Open(folder.Path);
+        return ModelCatalog.Read(checkpoint).Architecture.Signature;
     }
 }

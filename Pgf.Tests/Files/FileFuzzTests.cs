@@ -74,7 +74,8 @@ public class FileFuzzTests
             if (!File.Exists(weights))
                 TensorFile.Save(weights, Named(("backbone.embeddings.weight", Ramp(12, 1))));
             using var checkpoint = Checkpoint.Open(name.Contains("index") ? folder : weights);
-            _ = checkpoint.Letters;
+            Pgf.Models.ModelCatalog.Read(checkpoint);
+            checkpoint.ReadLetters(12);
         });
 
     private static void ReadTensors(string path)

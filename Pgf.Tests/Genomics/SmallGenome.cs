@@ -1,5 +1,4 @@
 using System.Globalization;
-using Pgf.Files;
 using Pgf.Models;
 using Pgf.Tests.Support;
 
@@ -22,8 +21,8 @@ internal sealed class SmallGenome : IDisposable
         var weights = new InitialWeights(seed: 3).LanguageModel(Tokens.Length, Width, layers: 2);
         edit?.Invoke(weights);
         var letters = "ACGTN".ToDictionary(letter => letter, letter => Tokens.IndexOf(letter));
-        CheckpointWriter.Save(Folder["model"], weights, new CheckpointConfig(), hasTokenizer ? letters : null);
         Model = Model.FromWeights(weights, TestDevice.Cpu);
+        Model.Save(Folder["model"], weights, hasTokenizer ? letters : null);
 
         var random = new Random(5);
         string Bases(int count) => new(random.GetItems<char>("ACGT", count));
@@ -90,7 +89,7 @@ internal sealed class SmallGenome : IDisposable
 
     public TensorData Embed(string from, string to, double share)
     {
-        double[] table = Model.Weights[WeightNames.Embeddings].ToArray<double>();
+        double[] table = Model.Weights[MambaStack.EmbeddingsName].ToArray<double>();
         double[] mixed = new double[from.Length * Width];
         for (int index = 0; index < mixed.Length; index++)
         {

@@ -1,5 +1,5 @@
 using Pgf.Cli;
-using Pgf.Files;
+using Pgf.Models;
 using Pgf.Tests.Support;
 
 namespace Pgf.Tests.Genomics;
@@ -101,7 +101,8 @@ internal sealed class VariantTrackTests
     [Test]
     public void A_result_that_is_not_finite_is_reported_and_leaves_older_files_untouched()
     {
-        using var genome = new SmallGenome(weights => weights[WeightNames.Embeddings].AsSpan<float>()[0] = float.NaN);
+        using var genome = new SmallGenome(
+            weights => weights[MambaStack.EmbeddingsName].AsSpan<float>()[0] = float.NaN);
         Directory.CreateDirectory(genome.Folder["out"]);
         File.WriteAllText(genome.Output("saliency.bedGraph"), "old");
 

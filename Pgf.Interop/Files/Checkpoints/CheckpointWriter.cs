@@ -1,7 +1,7 @@
 namespace Pgf.Files;
 
 /// <summary>
-/// Saves a checkpoint in the Hugging Face layout. No file is replaced until all are whole and on the disk.
+/// Saves a checkpoint, creating its folder if need be. No file is replaced until all are whole and on the disk.
 /// </summary>
 internal static class CheckpointWriter
 {
@@ -11,12 +11,10 @@ internal static class CheckpointWriter
     public static void Save(
         string folder,
         IEnumerable<KeyValuePair<string, TensorData>> tensors,
-        CheckpointConfig config,
+        byte[] config,
         IReadOnlyDictionary<char, int>? letters)
     {
-        var named = WeightNames.Normalise(folder, [.. tensors]);
-        config = config with { TiedHead = WeightNames.TieHead(named, config.TiedHead) };
-        List<(string Name, byte[] Contents)> texts = [(Checkpoint.ConfigName, new ConfigWriter(named, config).Write())];
+        List<(string Name, byte[] Contents)> texts = [(Checkpoint.ConfigName, config)];
         if (letters is not null && !HasTokenizerFor(folder, letters))
             texts.AddRange(TokenizerFiles.Write(letters));
 
@@ -33,7 +31,7 @@ internal static class CheckpointWriter
 
             // The weights come last, so that a new folder does not open until it is whole.
             string weights = Path.Combine(folder, WeightFiles.Single);
-            files.Add(TensorFileWriter.Stage(weights, [.. named], Metadata, followLink: false));
+            files.Add(TensorFileWriter.Stage(weights, [.. tensors], Metadata, followLink: false));
             AtomicFile.CommitTogether(files);
         }
         catch

@@ -77,10 +77,10 @@ public sealed class Trainer : IDisposable
     /// </summary>
     public void Save(string folder)
     {
-        var letters = Letters ?? _model.Checkpoint?.Letters;
+        var letters = Letters ?? _model.Letters;
         AtomicFile.CreateFolder(folder);
         _state.Write(Path.Combine(folder, TrainingState.FileName), Settings);
-        Checkpoint.Save(folder, RoundedWeights(), _model.ConfigToSave, letters);
+        _model.Save(folder, RoundedWeights(), letters);
     }
 
     /// <summary>Goes on from where <see cref="Save"/> left a run in a folder. False if there is none.</summary>

@@ -3,42 +3,69 @@ using Pgf.Graphs;
 
 namespace Pgf.Models;
 
-/// <summary>A kind of model: its formula, and what its weights' shapes say about its input.</summary>
-internal abstract class Architecture
+/// <summary>A kind of model over given weights: their names, its config's keys, and its formula.</summary>
+internal abstract class Architecture(TensorSet weights)
 {
+    private const int ComparisonBytes = 1 << 18;
+
+    /// <summary>The weights, by the names that the formula uses.</summary>
+    public TensorSet Weights { get; } = weights;
+
     /// <summary>The kind, with every setting that the weights do not show.</summary>
     public abstract string Signature { get; }
 
     /// <summary>The name of the floating-point input.</summary>
     public virtual string InputName => "u";
 
-    /// <summary>The name of a weight whose last axis is the input's width.</summary>
-    public abstract string InputWeight { get; }
+    public abstract int InputWidth { get; }
 
-    /// <summary>Tells the kind from the config, or else from the tensors' names.</summary>
-    public static Architecture Recognize(IReadOnlyDictionary<string, TensorData> weights, CheckpointConfig config)
-    {
-        if (weights.Keys.Any(name => name.StartsWith(WeightNames.Backbone, StringComparison.Ordinal)))
-            return new LanguageModel(config, Mixer.Recognize(weights, LanguageModel.LayerPrefix(0) + "mixer.", config));
-        if (weights.ContainsKey("in_proj.weight") || weights.ContainsKey("out_proj.weight"))
-            return new SingleBlock(Mixer.Recognize(weights, "", config));
-        if (weights.ContainsKey("B_proj.weight") || weights.ContainsKey("C_proj.weight"))
-            return new PgfLayer();
-        throw new InputException(
-            $"These weights are not those of a Mamba language model, a Mamba block or a PGF layer. Their names begin: "
-            + $"{string.Join(", ", weights.Keys.Take(4).Select(Wording.Quote))}.");
-    }
+    /// <summary>How many steps must be known before the first can be computed.</summary>
+    public virtual int OpeningSteps => 0;
 
-    /// <summary>A linear layer whose weights go by a name, with its bias if it has one.</summary>
-    public static Signal Linear(Signal x, string name, Axis outputs, Signal? residual = null)
-    {
-        var weight = x.Graph.Shared(name + ".weight", outputs, x.Width);
-        var bias = x.Graph.OptionalShared(name + ".bias", outputs);
-        return x.Project(weight, bias is null || residual is null ? bias ?? residual : bias + residual);
-    }
+    /// <summary>For each weight that a file may hold a copy of, or leave out: the weight that it is tied to.</summary>
+    protected Dictionary<string, string> Ties { get; } = [];
 
     public abstract void Define(Graph graph);
 
-    /// <summary>How many steps must be known before the first can be computed.</summary>
-    public virtual int OpeningSteps(IReadOnlyDictionary<string, TensorData> weights) => 0;
+    /// <summary>The config that this model's makers need to open its weights.</summary>
+    public virtual IEnumerable<Setting> Describe() => [];
+
+    /// <summary>Keeps each tied weight once. A copy that differs is never dropped, whatever the config says.</summary>
+    public void DropTiedCopies()
+    {
+        foreach (var (name, original) in Ties)
+        {
+            if (Weights.Find(name) is { } copy && (Weights.Find(original) is not { } kept || AreEqual(copy, kept)))
+            {
+                Weights[original] = Weights.Find(original) ?? copy;
+                Weights.Put(name, null);
+            }
+        }
+    }
+
+    /// <summary>The length of a weight's axis. A weight that lacks it is refused when the formula is defined.</summary>
+    public int Size(string weight, Index axis) =>
+        Weights.Find(Resolve(weight))?.Shape.ToArray().ElementAtOrDefault(axis) is long size and > 0 and <= int.MaxValue
+            ? (int)size
+            : 1;
+
+    /// <summary>A weight's own name, or that of the weight that stands in for it.</summary>
+    public string Resolve(string name) => Weights.ContainsKey(name) ? name : Ties.GetValueOrDefault(name, name);
+
+    private static bool AreEqual(TensorData first, TensorData second)
+    {
+        if (first.ElementType != second.ElementType || !first.Shape.SequenceEqual(second.Shape))
+            return false;
+        byte[] left = new byte[Math.Min(ComparisonBytes, first.ByteCount)], right = new byte[left.Length];
+        for (long offset = 0; offset < first.ByteCount; offset += ComparisonBytes)
+        {
+            int count = (int)Math.Min(ComparisonBytes, first.ByteCount - offset);
+            first.Store.Read(offset, left.AsSpan(0, count));
+            second.Store.Read(offset, right.AsSpan(0, count));
+            if (!left.AsSpan().SequenceEqual(right))
+                return false;
+        }
+
+        return true;
+    }
 }

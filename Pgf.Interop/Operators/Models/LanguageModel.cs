@@ -3,70 +3,74 @@ using Pgf.Graphs;
 
 namespace Pgf.Models;
 
-/// <summary>Embeddings, residual layers of one mixer, a final norm, and a head that gives the logits.</summary>
-internal sealed class LanguageModel(CheckpointConfig config, Mixer mixer) : Architecture
+/// <summary>A model from tokens, or their embeddings, to logits.</summary>
+/// <param name="weights">Its weights.</param>
+/// <param name="table">The name of the embeddings among them.</param>
+internal abstract class LanguageModel(TensorSet weights, string table) : Architecture(weights)
 {
     public const string Ids = "input_ids";
     public const string Embeds = "inputs_embeds";
 
-    public override string Signature =>
-        FormattableString.Invariant($"{mixer.Signature} language model {config.NormEpsilon}");
-
     public override string InputName => Embeds;
 
-    public override string InputWeight => WeightNames.Embeddings;
+    public override int InputWidth => Size(Table, ^1);
 
-    public static string LayerPrefix(int layer) => $"{WeightNames.Backbone}layers.{layer}.";
+    /// <summary>Whether a step's logits depend on no later step.</summary>
+    public virtual bool IsCausal => true;
 
-    /// <summary>The embedding table, which sets the axes "tokens" and "features".</summary>
-    public static Signal Embeddings(Graph graph) => graph.Shared(WeightNames.Embeddings, "tokens", "features");
+    protected string Table { get; } = table;
+
+    /// <summary>Each token's embedding, <c>[tokens, input width]</c>. It sets "tokens" and "features".</summary>
+    public virtual Signal Embeddings(Graph graph) => graph.Shared(Table, "tokens", "features");
+
+    public Signal Embed(Signal ids) => Embeddings(ids.Graph).Embed(ids, InputWidth).Named("embeddings");
+
+    /// <summary>The embedding of a step that has a share of each token.</summary>
+    public Signal EmbedMix(Signal mix) => mix.Project(Embeddings(mix.Graph).Transpose(mix.Width)).Named("embeddings");
 
     /// <summary>The first layer's input, from whichever of the two forms was given.</summary>
-    public static Signal Input(Graph graph)
+    public Signal Input(Graph graph)
     {
-        var table = Embeddings(graph);
+        Embeddings(graph);
         if (graph.Has(Ids) && graph.Has(Embeds))
             throw new InputException($"Both {Ids} and {Embeds} are given. A language model takes one of them.");
         return graph.Has(Embeds)
-            ? graph.PerStep(Embeds, "features")
-            : table.Embed(graph.Indices(Ids, 0, graph.Size("tokens") - 1), graph.Size("features"));
+            ? graph.PerStep(Embeds, InputWidth == graph.Size("features") ? "features" : InputWidth).Named("embeddings")
+            : Embed(graph.Indices(Ids, 0, graph.Size("tokens") - 1));
     }
 
-    /// <summary>The count of layers: those that the weights hold, and no fewer than the config promises.</summary>
-    public int Layers(Func<string, bool> has)
-    {
-        int layers = 0;
-        while (layers < config.Layers || has(LayerPrefix(layers) + "norm.weight"))
-        {
-            if (!has(LayerPrefix(layers++) + "norm.weight"))
-                break;
-        }
-
-        return layers;
-    }
+    /// <summary>The whole model after its embedding.</summary>
+    public abstract Signal Logits(Signal x);
 
     public override void Define(Graph graph) => graph.Output("y", Logits(Input(graph)), "tokens");
 
-    /// <summary>The whole model after its embedding.</summary>
-    public Signal Logits(Signal x)
+    /// <summary>
+    /// Takes away what wraps a model, such as "module." from DataParallel or "_orig_mod." from torch.compile, and gives
+    /// its root back to one that was saved without its head.
+    /// </summary>
+    /// <param name="tensors">The tensors by their stored names.</param>
+    /// <param name="root">What the names should start with, but for those of <c>lm_head</c>.</param>
+    /// <param name="finalNorm">The module directly under the root that shows what they do start with.</param>
+    protected static TensorSet Unwrap(TensorSet tensors, string root, string finalNorm)
     {
-        for (int layer = 0, layers = Layers(x.Graph.Has); layer < layers; layer++)
-            x = Layer(layer, x);
-        return Head(x);
+        static string? Before(string name, string module) =>
+            ("." + name).IndexOf($".{module}.", StringComparison.Ordinal) is var start and >= 0 ? name[..start] : null;
+        string stored = tensors.Keys.Select(name => Before(name, finalNorm)).OfType<string>().FirstOrDefault(root);
+        return Rename(tensors, name => Before(name, "lm_head") is { } wrapper ? name[wrapper.Length..]
+            : name.StartsWith(stored, StringComparison.Ordinal) ? root + name[stored.Length..]
+            : name);
     }
 
-    public Signal Layer(int layer, Signal x)
+    protected static TensorSet Rename(TensorSet tensors, Func<string, string> rename)
     {
-        var weight = x.Graph.Shared(LayerPrefix(layer) + "norm.weight", "features");
-        return mixer.Apply(LayerPrefix(layer) + "mixer.", x.RmsNorm(config.NormEpsilon, weight), residual: x);
+        var renamed = new FileContents("The model");
+        foreach (var (name, tensor) in tensors)
+            renamed.Add(rename(name), tensor);
+        return TensorSet.Of(renamed.Tensors);
     }
 
-    public Signal Head(Signal x)
-    {
-        var graph = x.Graph;
-        var normed = x.RmsNorm(config.NormEpsilon, graph.Shared(WeightNames.Backbone + "norm_f.weight", "features"));
-        return config.TiedHead == false || graph.Has(WeightNames.Head)
-            ? Architecture.Linear(normed, "lm_head", "tokens")
-            : normed.Project(Embeddings(graph));
-    }
+    /// <summary>How many modules of a numbered list, from 0 on, have weights.</summary>
+    protected int CountLayers(string list) => Enumerable.Range(0, int.MaxValue)
+        .First(layer => $"{list}.{layer}." is var prefix
+            && !Weights.Keys.Any(name => name.StartsWith(prefix, StringComparison.Ordinal)));
 }

@@ -1,44 +1,82 @@
 using Pgf.Files;
-using Pgf.Native.Kernels;
 
 namespace Pgf.Models;
 
 /// <summary>
 /// The Mamba-2 block. Its weights show only the product of groups and states, so without a config it has one group.
 /// </summary>
-internal sealed class Mamba2Mixer(CheckpointConfig config) : Mixer
+internal sealed class Mamba2Mixer : Mixer
 {
-    private readonly int _groups = config.Groups ?? 1;
+    private readonly int _groups;
+    private readonly double _epsilon;
+    private readonly double _leastStep;
+    private readonly double _mostStep = double.PositiveInfinity;
+
+    public Mamba2Mixer(Config config)
+    {
+        // transformers reads but never applies its own norm_before_gate, and published configs set it either way.
+        config.Refuse("Mamba-2's norm before its gate", "ssm_cfg.norm_before_gate", field => field.Flag() == true);
+        config.Refuse("Mamba-2 without its gated norm", "ssm_cfg.rmsnorm", field => field.Flag() == false);
+        config.Refuse("a D for each channel of a head", "ssm_cfg.D_has_hdim", field => field.Flag() == true);
+        config.Refuse(
+            "a gated MLP inside the mixer",
+            "ssm_cfg.d_ssm",
+            field => field.Number() != (config["ssm_cfg.expand"].Number() ?? 2) * config["d_model"].Number());
+        _groups = config["n_groups", "ssm_cfg.ngroups"].Count(least: 1) ?? (config.ModelType == "mamba2" ? 8 : 1);
+        _epsilon = config.Epsilon("layer_norm_epsilon", "norm_epsilon") ?? 1e-5;
+        if (config["time_step_limit", "ssm_cfg.dt_limit"] is not { Exists: true } limit)
+            return;
+
+        // JavaScript's JSON writes infinity as null.
+        (_leastStep, _mostStep) = limit.Items().Take(3).Select(item => item.Number()).ToArray()
+            is [{ } least, var most] && double.IsFinite(least) && !(most < least)
+            ? (least, most ?? double.PositiveInfinity)
+            : throw limit.Unexpected("the least and the greatest time step, such as [0.0, Infinity]");
+    }
 
     public override string Signature =>
-        FormattableString.Invariant($"mamba2 {_groups} {config.NormEpsilon} {config.TimeStepMin} {config.TimeStepMax}");
+        FormattableString.Invariant($"mamba2 {_groups} {_epsilon} {_leastStep} {_mostStep}");
 
-    public override Signal Apply(string prefix, Signal input, Signal? residual)
+    public override (string, string) InTransformers => ("mamba2", "Mamba2");
+
+    public override Signal Apply(Module block, Signal u)
     {
-        var graph = input.Graph;
-        var rates = -graph.Shared(prefix + "A_log", "heads").Exp();
-        var normWeight = graph.Shared(prefix + "norm.weight", "channels");
-        graph.Shared(prefix + "conv1d.weight", "convolved channels", 1, "taps");
-        (int heads, int channels, int convolved) = (rates.Width, normWeight.Width, graph.Size("convolved channels"));
-        RequireWholeParts(prefix, heads, channels, convolved);
+        var rates = -block.Weight("A_log", "heads").Exp();
+        var normWeight = block.Weight("norm.weight", "channels");
+        block.Weight("conv1d.weight", "convolved channels", 1, "taps");
+        (int heads, int channels, int convolved) = (rates.Width, normWeight.Width, u.Graph.Size("convolved channels"));
+        RequireWholeParts(block.Prefix, heads, channels, convolved);
 
-        var projected = Architecture.Linear(input, prefix + "in_proj", (long)channels + convolved + heads);
-        var delta = (projected.Slice(channels + convolved, heads) + graph.Shared(prefix + "dt_bias", "heads"))
-            .Softplus();
-        if (config.TimeStepMin > 0)
-            delta = delta.Max(config.TimeStepMin);
-        if (double.IsFinite(config.TimeStepMax))
-            delta = delta.Min(config.TimeStepMax);
+        var projected = block.Linear("in_proj", u, (long)channels + convolved + heads);
+        var delta = (projected.Slice(channels + convolved, heads) + block.Weight("dt_bias", "heads")).Softplus();
+        if (_leastStep > 0)
+            delta = delta.Max(_leastStep);
+        if (double.IsFinite(_mostStep))
+            delta = delta.Min(_mostStep);
 
-        var xbc = Convolve(prefix, projected.Slice(channels, convolved));
+        var xbc = Convolve(block, projected.Slice(channels, convolved)).Silu();
         int coupling = (convolved - channels) / 2;
-        var scan = SsdScan.Recurrence(
-            xbc.Slice(0, channels), delta, rates, xbc.Slice(channels, coupling),
-            xbc.Slice(channels + coupling, coupling), _groups);
-        var y = (scan with { Skip = graph.Shared(prefix + "D", "heads") }).Apply().Output;
-        var gated = projected.Slice(0, channels).Map(MapFunction.Silu, MapCombine.Multiply, y);
-        return Architecture.Linear(
-            gated.RmsNorm(config.NormEpsilon, normWeight, _groups), prefix + "out_proj", input.Width, residual);
+        var x = xbc.Slice(0, channels);
+        var (b, c) = (xbc.Slice(channels, coupling), xbc.Slice(channels + coupling, coupling));
+        var y = SsdScan.Recurrence(x, delta, rates, b, c, _groups).Apply().Output
+            + (x * block.Weight("D", "heads").Repeat(channels / heads));
+        var gated = y * projected.Slice(0, channels).Silu();
+        return block.Linear("out_proj", gated.RmsNorm(_epsilon, normWeight, _groups).Named("norm"), u.Width);
+    }
+
+    public override IEnumerable<Setting> Describe(Architecture model, string prefix)
+    {
+        int heads = model.Size(prefix + "A_log", 0), channels = model.Size(prefix + "norm.weight", 0);
+        return
+        [
+            .. base.Describe(model, prefix),
+            new("layer_norm_epsilon", _epsilon),
+            new("n_groups", _groups),
+            new("num_heads", heads),
+            new("head_dim", channels / heads),
+            new("state_size", (model.Size(prefix + "conv1d.weight", 0) - channels) / (2 * _groups)),
+            new("time_step_limit", new[] { _leastStep, _mostStep }),
+        ];
     }
 
     private void RequireWholeParts(string prefix, int heads, int channels, int convolved)

@@ -1,35 +1,70 @@
+using Pgf.Files;
 using Pgf.Graphs.Nodes;
 
 namespace Pgf.Models;
 
 /// <summary>The Mamba block; or, given an ε for its weightless norms of dt, B and C, Falcon-Mamba's.</summary>
-internal sealed class MambaMixer(double? normEpsilon) : Mixer
+internal sealed class MambaMixer(double? epsilon = null) : Mixer
 {
     public override string Signature =>
-        normEpsilon is null ? "mamba" : FormattableString.Invariant($"falcon-mamba {normEpsilon}");
+        epsilon is null ? "mamba" : FormattableString.Invariant($"falcon-mamba {epsilon}");
 
-    public override Signal Apply(string prefix, Signal input, Signal? residual)
+    public override (string, string) InTransformers =>
+        epsilon is null ? ("mamba", "Mamba") : ("falcon_mamba", "FalconMamba");
+
+    public static MambaMixer Falcon(Config config) => new(config.Epsilon("mixer_rms_eps") ?? 1e-6);
+
+    public override Signal Apply(Module block, Signal u)
     {
-        var graph = input.Graph;
-        var rates = -graph.Shared(prefix + "A_log", "channels", "states").Exp();
-        var stepWeight = graph.Shared(prefix + "dt_proj.weight", "channels", "time-step ranks");
+        var graph = block.Graph;
+        var rates = -block.Weight("A_log", "channels", "states").Exp();
+        block.Weight("dt_proj.weight", "channels", "time-step ranks");
         (int channels, int states, int rank) =
             (graph.Size("channels"), graph.Size("states"), graph.Size("time-step ranks"));
 
-        var xz = Architecture.Linear(input, prefix + "in_proj", 2L * channels);
-        var x = Convolve(prefix, xz.Slice(0, channels));
-        var selection = Architecture.Linear(x, prefix + "x_proj", rank + (2L * states));
+        var xz = block.Linear("in_proj", u, 2L * channels);
+        var x = Convolve(block, xz.Slice(0, channels)).Silu();
+        var selection = block.Linear("x_proj", x, rank + (2L * states));
         Signal Part(int start, int width) =>
-            normEpsilon is { } epsilon ? selection.Slice(start, width).RmsNorm(epsilon) : selection.Slice(start, width);
-        var scan = new DiagonalScan(
-            x, Part(0, rank).Project(stepWeight), rates, Part(rank, states), Part(rank + states, states))
+            epsilon is null ? selection.Slice(start, width) : selection.Slice(start, width).RmsNorm(epsilon.Value);
+        var delta = block.Linear("dt_proj", Part(0, rank), "channels").Softplus();
+        var scan = new DiagonalScan(x, delta, rates, Part(rank, states), Part(rank + states, states))
         {
-            Softplus = true,
-            DeltaBias = graph.OptionalShared(prefix + "dt_proj.bias", "channels"),
-            Skip = graph.Shared(prefix + "D", "channels"),
-            Gate = xz.Slice(channels, channels),
             Reset = graph.Reset(),
-        }.Apply();
-        return Architecture.Linear(scan.Output, prefix + "out_proj", input.Width, residual);
+        };
+        var y = scan.Apply().Output + (x * block.Weight("D", "channels"));
+        return block.Linear("out_proj", y * xz.Slice(channels, channels).Silu(), u.Width);
+    }
+
+    public override IEnumerable<Setting> Describe(Architecture model, string prefix) =>
+    [
+        .. base.Describe(model, prefix),
+        new("state_size", model.Size(prefix + "A_log", 1)),
+        new("time_step_rank", model.Size(prefix + "dt_proj.weight", 1)),
+        new("mixer_rms_eps", epsilon),
+    ];
+}
+
+internal static partial class NewModels
+{
+    /// <summary>
+    /// One Mamba block, twice as wide inside. So many residual layers of it add up to the variance of one.
+    /// </summary>
+    public static TensorSet MambaBlock(
+        this InitialWeights draw, int width, int states = 16, string prefix = "", int layers = 1)
+    {
+        const int Taps = 4;
+        int channels = 2 * width, rank = (width + 15) / 16;
+        draw.Uniform(prefix + "in_proj.weight", width, 2 * channels, width);
+        draw.Uniform(prefix + "conv1d.weight", Taps, channels, 1, Taps);
+        draw.Uniform(prefix + "conv1d.bias", Taps, channels);
+        draw.Uniform(prefix + "x_proj.weight", channels, rank + (2 * states), channels);
+        draw.Uniform(prefix + "dt_proj.weight", rank, channels, rank);
+
+        // Softplus of this bias is log-uniform from 0.001 to 0.1.
+        draw.Fill(prefix + "dt_proj.bias", _ => Math.Log(Math.Exp(0.001 * Math.Pow(100, draw.Next())) - 1), channels);
+        draw.Fill(prefix + "A_log", index => Math.Log(1 + (index % states)), channels, states);
+        draw.Fill(prefix + "D", _ => 1, channels);
+        return draw.Uniform(prefix + "out_proj.weight", channels * layers, width, channels);
     }
 }

@@ -8,24 +8,31 @@ internal abstract class Mixer
 {
     public abstract string Signature { get; }
 
-    /// <summary>Tells the kind of the block whose weights go by a prefix.</summary>
-    public static Mixer Recognize(
-        IReadOnlyDictionary<string, TensorData> weights, string prefix, CheckpointConfig config) =>
-        config.Kind switch
-        {
-            ModelKind.FalconMamba => new MambaMixer(config.MixerNormEpsilon),
-            ModelKind.Mamba2 => new Mamba2Mixer(config),
-            ModelKind.Unknown when weights.ContainsKey(prefix + "dt_bias") => new Mamba2Mixer(config),
-            _ => new MambaMixer(null),
-        };
+    /// <summary>What transformers calls a stack of these blocks.</summary>
+    public abstract (string ModelType, string Class) InTransformers { get; }
 
-    /// <summary>The block of an input, plus a residual if there is one.</summary>
-    public abstract Signal Apply(string prefix, Signal input, Signal? residual);
+    public abstract Signal Apply(Module block, Signal u);
 
-    /// <summary>The block's causal convolution and silu.</summary>
-    protected static Signal Convolve(string prefix, Signal x) => ConvolveNode.Apply(
+    /// <summary>The config of a block whose weights go by a prefix.</summary>
+    public virtual IEnumerable<Setting> Describe(Architecture model, string prefix)
+    {
+        int width = model.Size(prefix + "out_proj.weight", 0), channels = model.Size(prefix + "out_proj.weight", 1);
+        return
+        [
+            new("hidden_act", "silu"),
+            new("hidden_size", width),
+            new("intermediate_size", channels),
+            new("expand", (double)channels / width),
+            new("conv_kernel", model.Size(prefix + "conv1d.weight", 2)),
+            new("use_bias", model.Weights.ContainsKey(prefix + "in_proj.bias")),
+            new("use_conv_bias", model.Weights.ContainsKey(prefix + "conv1d.bias")),
+        ];
+    }
+
+    /// <summary>The block's causal convolution.</summary>
+    protected static Signal Convolve(Module block, Signal x) => ConvolveNode.Apply(
         x,
-        x.Graph.Shared(prefix + "conv1d.weight", x.Width, 1, "taps"),
-        x.Graph.OptionalShared(prefix + "conv1d.bias", x.Width),
-        x.Graph.Reset()).Silu();
+        block.Weight("conv1d.weight", x.Width, 1, "taps"),
+        block.Optional("conv1d.bias", x.Width),
+        x.Graph.Reset()).Named("conv1d");
 }

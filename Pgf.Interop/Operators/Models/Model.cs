@@ -5,34 +5,22 @@ using Pgf.Models;
 namespace Pgf;
 
 /// <summary>
-/// An operator whose weights come from a checkpoint: a Mamba, Falcon-Mamba or Mamba-2 language model, one block of
-/// such a model, or a PGF layer. Its output is <c>y</c>, which for a language model is the logits.
+/// An operator whose weights come from a checkpoint: a language model, one block of such a model, or a PGF layer. Its
+/// output is <c>y</c>, which for a language model is the logits.
 /// </summary>
 public sealed partial class Model : Operator<ModelInputs>, IDisposable
 {
-    private readonly IDisposable? _files;
+    private readonly Config _config;
+    private readonly Checkpoint? _checkpoint;
 
-    /// <param name="weights">The weights by their Hugging Face names.</param>
-    /// <param name="config">What their shapes do not say.</param>
-    /// <param name="device">Where the model runs.</param>
-    /// <param name="files">What the weights are mapped from. The model disposes of it.</param>
-    internal Model(
-        IReadOnlyDictionary<string, TensorData> weights,
-        CheckpointConfig config,
-        Device device,
-        IDisposable? files = null)
-        : base(device, weights)
+    private Model(Architecture architecture, Config config, Device device, Checkpoint? checkpoint = null)
+        : base(device, architecture.Weights)
     {
-        Config = config;
-        Architecture = Architecture.Recognize(weights, config);
-        _files = files;
+        (Architecture, _config, _checkpoint, InputWidth) = (architecture, config, checkpoint, architecture.InputWidth);
 
         // A graph for no steps checks every weight now, rather than at the first call.
-        InputWidth = weights.GetValueOrDefault(
-            Architecture.InputWeight) is { Shape: [.., var width and <= int.MaxValue] } ? (int)width : 1;
         var probe = new TensorSet { [Architecture.InputName] = TensorData.Zeros(ElementType.Float32, 0, InputWidth) };
-        OutputWidth = Build(new GraphSource(probe, weights)).Outputs[0].Signal.Width;
-        OpeningSteps = Architecture.OpeningSteps(weights);
+        OutputWidth = Build(new GraphSource(probe, Weights)).Outputs[0].Signal.Width;
     }
 
     /// <summary>The numbers per step of the floating-point input: for a language model, of an embedding.</summary>
@@ -41,27 +29,15 @@ public sealed partial class Model : Operator<ModelInputs>, IDisposable
     /// <summary>The numbers per step of the output: for a language model, the rows of its vocabulary.</summary>
     public int OutputWidth { get; }
 
-    internal CheckpointConfig Config { get; }
-
-    /// <summary>
-    /// A language model made from weights alone has no kind in its config, but transformers needs one.
-    /// </summary>
-    internal CheckpointConfig ConfigToSave =>
-        Config.Kind != ModelKind.Unknown || Architecture is not LanguageModel ? Config : Config with
-        {
-            Kind = Weights.ContainsKey(LanguageModel.LayerPrefix(0) + "mixer.dt_bias")
-                ? ModelKind.Mamba2
-                : ModelKind.Mamba,
-        };
-
     internal Architecture Architecture { get; }
 
-    /// <summary>The checkpoint that the model was loaded from, if it was.</summary>
-    internal Checkpoint? Checkpoint => _files as Checkpoint;
+    /// <summary>The id of each one-character token. A fault in the tokenizer stops only what asks for this.</summary>
+    internal IReadOnlyDictionary<char, int>? Letters =>
+        Architecture is LanguageModel ? _checkpoint?.ReadLetters(OutputWidth) : null;
 
     internal override string Signature => Architecture.Signature;
 
-    internal override int OpeningSteps { get; }
+    internal override int OpeningSteps => Architecture.OpeningSteps;
 
     /// <summary>
     /// Opens a checkpoint. Its weights are mapped, not read, so its files must stay until the model is disposed.
@@ -74,7 +50,8 @@ public sealed partial class Model : Operator<ModelInputs>, IDisposable
         var checkpoint = Checkpoint.Open(path);
         try
         {
-            return new Model(checkpoint.Tensors, checkpoint.Config, device, checkpoint);
+            var (architecture, config) = ModelCatalog.Read(checkpoint);
+            return new Model(architecture, config, device, checkpoint);
         }
         catch (Exception error)
         {
@@ -89,21 +66,33 @@ public sealed partial class Model : Operator<ModelInputs>, IDisposable
     /// A model over weights in memory, whose kind follows from their names. They must not change while it lasts.
     /// </summary>
     public static Model FromWeights(IReadOnlyDictionary<string, TensorData> weights, Device device) =>
-        new(TensorSet.Of(weights), new CheckpointConfig(), device);
+        new(ModelCatalog.Recognize(TensorSet.Of(weights), Config.None), Config.None, device);
+
+    /// <summary>The same, given the text of their <c>config.json</c>, for what their shapes do not show.</summary>
+    public static Model FromWeights(IReadOnlyDictionary<string, TensorData> weights, string config, Device device)
+    {
+        var parsed = Config.Parse(config, "the config");
+        return new(ModelCatalog.Open(TensorSet.Of(weights), parsed), parsed, device);
+    }
 
     /// <summary>The same kind of model, on the same device, over other weights.</summary>
     public Model WithWeights(IReadOnlyDictionary<string, TensorData> weights) =>
-        new(TensorSet.Of(weights), Config, Device);
+        new(ModelCatalog.Recognize(TensorSet.Of(weights), _config), _config, Device);
 
     /// <summary>Writes the model to a folder in the Hugging Face layout.</summary>
-    public void Save(string folder) => Checkpoint.Save(folder, Weights, ConfigToSave, Checkpoint?.Letters);
+    public void Save(string folder) => Save(folder, Weights, Letters);
 
     /// <summary>Frees the weights, once the flows that use them have been disposed too.</summary>
     public void Dispose()
     {
         Resident.Dispose();
-        _files?.Dispose();
+        _checkpoint?.Dispose();
     }
+
+    /// <summary>Saves weights that have this model's names and shapes.</summary>
+    internal void Save(
+        string folder, IReadOnlyDictionary<string, TensorData> weights, IReadOnlyDictionary<char, int>? letters) =>
+        CheckpointWriter.Save(folder, weights, Config.Write(Architecture.Describe()), letters);
 
     internal override void Define(Graph graph) => Architecture.Define(graph);
 

@@ -1,33 +1,30 @@
 using Pgf.Graphs;
 using Pgf.Graphs.Nodes;
-using Pgf.Native.Kernels;
 
 namespace Pgf.Models;
 
 /// <summary>The layer of the Phase Gradient Flow paper, with the names of its published code.</summary>
-internal sealed class PgfLayer : Architecture
+internal sealed class PgfLayer(TensorSet weights) : Architecture(weights)
 {
     private const string Estimator = "init_estimator";
 
     public override string Signature => "pgf-layer";
 
-    public override string InputWeight => "dt_proj.weight";
+    public override int InputWidth => Size("dt_proj.weight", ^1);
 
-    public override int OpeningSteps(IReadOnlyDictionary<string, TensorData> weights) =>
-        (int)(weights[Estimator + ".weight"].Shape[^1] / weights[InputWeight].Shape[^1]);
+    public override int OpeningSteps => Size(Estimator + ".weight", ^1) / InputWidth;
 
     public override void Define(Graph graph)
     {
+        var layer = new Module(this, graph);
         var skip = graph.Shared("D", "channels");
         var rates = -graph.Shared("A_log", "states").Exp();
         var u = graph.PerStep("u", "channels");
-        var scan = new DiagonalScan(
-            u, Linear(u, "dt_proj", "channels"), rates.RepeatRow(u.Width), Linear(u, "B_proj", "states"),
-            Linear(u, "C_proj", "states"))
+        var delta = layer.Linear("dt_proj", u, "channels").Softplus();
+        var (b, c) = (layer.Linear("B_proj", u, "states"), layer.Linear("C_proj", u, "states"));
+        var scan = new DiagonalScan(u, delta, rates.RepeatRow(u.Width), b, c)
         {
             Discretization = Discretization.Phi1,
-            Softplus = true,
-            Skip = skip,
             Initial = DualProjection(u, rates.Width),
             Reset = graph.Reset(),
         }.Apply();
@@ -36,7 +33,7 @@ internal sealed class PgfLayer : Architecture
         var scale = graph.Peek("redshift_scale").Shape.Length == 0
             ? graph.Shared("redshift_scale")
             : graph.Shared("redshift_scale", 1);
-        graph.Output("y", scan.Output.Map(MapFunction.Softplus, MapCombine.Multiply, scale.Max(0.5)), "channels");
+        graph.Output("y", (scan.Output + (u * skip)).Softplus() * scale.Max(0.5), "channels");
     }
 
     /// <summary>
@@ -56,5 +53,26 @@ internal sealed class PgfLayer : Architecture
         }
 
         return graph.Opening(u, window)?.Project(weight, bias);
+    }
+}
+
+internal static partial class NewModels
+{
+    /// <summary>A PGF layer whose initial state comes from a window of so many steps.</summary>
+    public static TensorSet PgfLayer(this InitialWeights draw, int width, int states = 16, int window = 3)
+    {
+        draw.Fill("A_log", index => Math.Log(1 + index), states);
+        draw.Fill("D", _ => 1, width);
+        draw.Fill("redshift_scale", _ => 1);
+        Linear("dt_proj", width, width);
+        Linear("B_proj", states, width);
+        Linear("C_proj", states, width);
+        return Linear("init_estimator", width * states, window * width);
+
+        TensorSet Linear(string name, int outputs, int inputs)
+        {
+            draw.Uniform(name + ".weight", inputs, outputs, inputs);
+            return draw.Uniform(name + ".bias", inputs, outputs);
+        }
     }
 }

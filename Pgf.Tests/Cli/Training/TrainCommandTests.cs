@@ -38,8 +38,8 @@ public sealed class TrainCommandTests
         Column("a", "held_out_loss").Should().HaveCount(2);
         Column("b", "loss").Single().Should().BeLessThan(0.1);
         File.ReadAllBytes(_folder["a/loss.png"]).Should().StartWith([0x89, .. "PNG"u8]);
-        using var checkpoint = Checkpoint.Open(_folder["b"]);
-        (checkpoint.Config.Kind, checkpoint.Letters!['T']).Should().Be((ModelKind.Mamba, 3));
+        using var saved = Model.Load(_folder["b"], TestDevice.Cpu);
+        (saved.Signature, saved.Letters!['T']).Should().Be(("mamba language model 1E-05", 3));
     }
 
     [TestCase("pgf", "--steps 60 --learning-rate 0.05")]

@@ -1,3 +1,4 @@
+using Pgf.Models;
 using Pgf.Tests.Support;
 using static Pgf.Tests.Online.Recurrences;
 using static Pgf.Tests.Support.Tensors;
@@ -104,7 +105,7 @@ public class GradFlowTests
     {
         const int Length = 1_000_000, Piece = 250;
         var random = new Random(4);
-        var weights = new Pgf.Models.InitialWeights(seed: 2).PgfLayer(width: 2, states: 4);
+        var weights = new InitialWeights(seed: 2).PgfLayer(width: 2, states: 4);
         weights["A_log"] = Fill(state => -16 + (4 * state), 4);
         using var layer = Model.FromWeights(weights, TestDevice.Cpu);
         var (x, g) = (new ModelInputs { U = random.Uniform(0, 1, 1, Length, 2) }, random.Uniform(0, 1, 1, Length, 2));

@@ -1,5 +1,4 @@
 using System.Text.Json;
-using Pgf.Files;
 using Pgf.Models;
 using Pgf.Tests.Support;
 
@@ -77,7 +76,8 @@ public sealed class PublishedLayoutTests
                 weights[name.Replace(".0.", $".{layer}.")] = tensor;
         }
 
-        Checkpoint.Save(folder["model"], weights, new CheckpointConfig { Kind = ModelKind.Mamba });
+        using (var model = Model.FromWeights(weights, TestDevice.Cpu))
+            model.Save(folder["model"]);
         TensorFile.Save(folder["in.safetensors"], new TensorSet
         {
             ["inputs_embeds"] = random.Noise(Length, Width),

@@ -1,4 +1,3 @@
-using Pgf.Files;
 using Pgf.Tests.Support;
 using static Pgf.Tests.Support.Tensors;
 
@@ -12,8 +11,8 @@ public sealed class Mamba2Tests
     {
         var u = new Random(1).Noise(1, 19, 6);
         using var bare = Model.FromWeights(Weights(), device.Device);
-        using var configured = new Model(Weights(), new() { Kind = ModelKind.Mamba2, Groups = 1 }, device.Device);
-        using var grouped = new Model(Weights(), new() { Kind = ModelKind.Mamba2, Groups = 2 }, device.Device);
+        using var configured = Model.FromWeights(Weights(), """{"n_groups": 1}""", device.Device);
+        using var grouped = Model.FromWeights(Weights(), """{"n_groups": 2}""", device.Device);
 
         Error(bare.Run(u), configured.Run(u)).Should().Be(0);
         Error(bare.Run(u), grouped.Run(u)).Should().BeGreaterThan(0.01);
@@ -21,7 +20,7 @@ public sealed class Mamba2Tests
 
     [Test]
     public void Groups_that_the_weights_contradict_are_refused_with_the_setting_to_change() => FluentActions
-        .Invoking(() => new Model(Weights(), new() { Kind = ModelKind.Mamba2, Groups = 8 }, TestDevice.Cpu))
+        .Invoking(() => Model.FromWeights(Weights(), """{"n_groups": 8}""", TestDevice.Cpu))
         .Should().Throw<InputException>().WithMessage("*4 heads*8 groups*n_groups*");
 
     [Test]
@@ -31,7 +30,7 @@ public sealed class Mamba2Tests
         clamped["dt_bias"] = Constant(bias, 4);
         fixedStep["dt_bias"] = Constant(Math.Log(Math.Exp(bias < 0 ? 0.1 : 0.5) - 1), 4);
         fixedStep["in_proj.weight"].AsSpan<float>()[^(4 * 6)..].Clear();
-        using var limited = new Model(clamped, new() { TimeStepMin = 0.1, TimeStepMax = 0.5 }, TestDevice.Cpu);
+        using var limited = Model.FromWeights(clamped, """{"time_step_limit": [0.1, 0.5]}""", TestDevice.Cpu);
         using var free = Model.FromWeights(fixedStep, TestDevice.Cpu);
 
         var (value, gradient) = limited.Grad(new ModelInputs { U = u }, new Outputs { Y = u });
@@ -54,6 +53,18 @@ public sealed class Mamba2Tests
         Error(value.Y.Steps(3, 5), alone.Value).Should().BeLessThan(1e-6);
         Error(tangent.Y.Steps(3, 5), alone.Tangent).Should().BeLessThan(1e-6);
         tangent.Y.Steps(8, 8).ToArray<float>().Should().OnlyContain(element => element == 0);
+    }
+
+    [Test]
+    public void A_saved_block_keeps_its_config()
+    {
+        using var folder = new TemporaryFolder();
+        using var block = Model.FromWeights(
+            Weights(), """{"n_groups": 2, "time_step_limit": [1e-9, 3], "layer_norm_epsilon": 0.5}""", TestDevice.Cpu);
+        block.Save(folder.Path);
+        using var saved = Model.Load(folder.Path, TestDevice.Cpu);
+
+        saved.Signature.Should().Be("mamba2 2 0.5 1E-09 3 block");
     }
 
     private static TensorSet Weights()

@@ -18,11 +18,11 @@ internal sealed class LayerPipeline(Ranks ranks, Model model, Request request, E
     /// <summary>With this many pieces for each rank, filling and draining the pipeline costs a few per cent.</summary>
     private const int PiecesPerRank = 32;
 
-    private readonly LanguageModel _architecture = (LanguageModel)model.Architecture;
+    private readonly MambaStack _architecture = (MambaStack)model.Architecture;
 
     private Graph Graph => whole.Graph;
 
-    private int Layers => _architecture.Layers(model.Weights.ContainsKey);
+    private int Layers => _architecture.Layers;
 
     /// <summary>The bounds of so many runs of costs, which are about equal in sum and never empty.</summary>
     public static int[] Partition(long[] costs, int runs)
@@ -57,7 +57,7 @@ internal sealed class LayerPipeline(Ranks ranks, Model model, Request request, E
     }
 
     private long Weights(int layer) => model.Weights
-        .Where(pair => pair.Key.StartsWith(LanguageModel.LayerPrefix(layer), StringComparison.Ordinal))
+        .Where(pair => pair.Key.StartsWith(MambaStack.LayerPrefix(layer), StringComparison.Ordinal))
         .Sum(pair => pair.Value.Count);
 
     private Piece[] Pieces(bool exist) => [.. Enumerable.Range(0, exist ? request.Jet.Planes() : 0)
@@ -65,9 +65,9 @@ internal sealed class LayerPipeline(Ranks ranks, Model model, Request request, E
 
     private void Define(Graph graph, int first, int end)
     {
-        var x = first == 0 ? LanguageModel.Input(graph) : graph.PerStep(Hidden, "features");
+        var x = first == 0 ? _architecture.Input(graph) : graph.PerStep(Hidden, "features");
         for (int layer = first; layer < Math.Min(end, Layers); layer++)
-            x = _architecture.Layer(layer, x);
+            x = _architecture.Layer(x, layer);
         x = end > Layers ? _architecture.Head(x) : x;
         graph.Output(end > Layers ? "y" : Hidden, x, x.Width);
         graph.Unrounded.Add(Hidden);

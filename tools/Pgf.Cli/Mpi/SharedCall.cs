@@ -13,7 +13,7 @@ internal static class SharedCall
         if (request.Cotangents is not null)
             throw new InputException("--mpi splits run, jvp and jvp2, but not a gradient. Leave out --mpi.");
         var whole = new Evaluation(@operator, request, options);
-        Action<Func<Result, TensorData?>> compute = @operator is Model { Architecture: LanguageModel } model
+        Action<Func<Result, TensorData?>> compute = @operator is Model { Architecture: MambaStack } model
             ? new LayerPipeline(ranks, model, request, whole, options).Run
             : new TimeSplit(ranks, @operator, request, whole, options).Run;
 

@@ -1,6 +1,5 @@
 using System.Diagnostics;
 using Pgf.Cli.Experiments.Baselines;
-using Pgf.Files;
 using Pgf.Models;
 
 namespace Pgf.Cli.Experiments.Trials;
@@ -74,7 +73,7 @@ internal static class TrialWork
         new()
         {
             ["input_ids"] = Noise.Tokens(Vocabulary, trial.Length),
-            ["tangent." + WeightNames.Embeddings] = Noise.Uniform(seed: 1, Vocabulary, trial.Width).Held(),
+            ["tangent." + MambaStack.EmbeddingsName] = Noise.Uniform(seed: 1, Vocabulary, trial.Width).Held(),
             ["grad.y"] = Noise.Uniform(seed: 2, trial.Length, Vocabulary),
         },
         device,
