@@ -12,6 +12,9 @@ internal sealed class ResidentWeights(Backend backend) : IDisposable
     private int _users = 1;
     private bool _disposed;
 
+    /// <summary>The files that the weights lie in, which are let go with them.</summary>
+    public List<IDisposable> Sources { get; } = [];
+
     public nint Address(TensorData weight, ElementType type)
     {
         lock (_lock)
@@ -51,6 +54,7 @@ internal sealed class ResidentWeights(Backend backend) : IDisposable
             foreach (var array in _arrays.Values)
                 array.Dispose();
             _arrays.Clear();
+            Sources.ForEach(source => source.Dispose());
         }
     }
 

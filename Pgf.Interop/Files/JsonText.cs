@@ -1,3 +1,4 @@
+using System.Runtime.InteropServices;
 using System.Text;
 using System.Text.Json;
 using System.Text.Unicode;
@@ -52,12 +53,36 @@ internal static class JsonText
         }
     }
 
-    /// <summary>Decodes a small text file: UTF-8, UTF-16 or UTF-32, marked or not, and else Latin-1.</summary>
+    /// <summary>Each field of a valid object, as the text spells it. Any other value has none.</summary>
+    public static OrderedDictionary<string, string> Spellings(string text)
+    {
+        byte[] original = Encoding.UTF8.GetBytes(text), valid = [.. original];
+        ReplacePythonNumbers(valid);
+        using var document = JsonDocument.Parse(valid, Lenient);
+        OrderedDictionary<string, string> fields = [];
+        if (document.RootElement.ValueKind != JsonValueKind.Object)
+            return fields;
+        foreach (var field in document.RootElement.EnumerateObject())
+        {
+            var value = JsonMarshal.GetRawUtf8Value(field.Value);
+            valid.AsSpan().Overlaps(value, out int start);
+            fields[field.Name] = Encoding.UTF8.GetString(original, start, value.Length);
+        }
+
+        return fields;
+    }
+
     public static string ReadText(string path)
     {
         using var file = DiskFile.Open(path);
         Limits.RequireHeader(path, file.Length);
-        byte[] bytes = file.ReadBytes(0, (int)file.Length);
+        return Decode(file.ReadBytes(0, (int)file.Length), path);
+    }
+
+    /// <summary>Decodes a small text file: UTF-8, UTF-16 or UTF-32, marked or not, and else Latin-1.</summary>
+    public static string Decode(byte[] bytes, string path)
+    {
+        Limits.RequireHeader(path, bytes.Length);
         Signatures.RefusePlaceholder(path, bytes);
         var encoding = bytes switch
         {

@@ -38,7 +38,7 @@ public sealed class DnaModel
     {
         var architecture = model.Architecture as LanguageModel ?? throw new InputException(
             "The model is a single block or layer, with no embeddings. A genome needs a language model.");
-        var ids = letters is null ? model.Letters : DnaLetters.Parse(letters);
+        var ids = letters is null ? model.Vocabulary?.Letters : DnaLetters.Parse(letters);
         (_model, _letters) = (model, new DnaLetters(ids, model.OutputWidth));
         options = (options ?? CallOptions.Default) with { Progress = null };
 

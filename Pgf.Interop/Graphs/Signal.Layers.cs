@@ -78,6 +78,13 @@ public sealed partial class Signal
         return Graph.Add(new BroadcastNode(this, extent));
     }
 
+    /// <summary>The columns from the last to the first.</summary>
+    internal Signal Reverse() => Graph.Add(new ReverseNode(this));
+
+    /// <summary>As <see cref="RmsNorm"/>, once each group's mean has been taken away.</summary>
+    internal Signal LayerNorm(double epsilon, Signal weight, int groups = 1) =>
+        Graph.Add(new NormNode(this, weight.To(Extent), groups, Part(groups), epsilon) { Centered = true });
+
     /// <summary>A copy of this signal's columns in a signal of their own.</summary>
     internal Signal Copy() => Regroup(Regrouping.Copy(Width), Regrouping.Copy(Width));
 

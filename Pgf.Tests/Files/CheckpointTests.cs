@@ -23,7 +23,7 @@ public class CheckpointTests
 
             model.Signature.Should().Be($"{mixer} language model 1E-05");
             model.Weights.ContainsKey("lm_head.weight").Should().Be(!tied);
-            model.Letters.Should().BeNull();
+            model.Vocabulary.Should().BeNull();
         }
     }
 
@@ -59,7 +59,7 @@ public class CheckpointTests
             File.CreateSymbolicLink(snapshot[name], Path.GetRelativePath(snapshot.Path, blobs[name]));
         ShouldBeTheReferenceMamba(snapshot.Path);
 
-        CheckpointWriter.Save(snapshot.Path, Named(("D", Ramp(1))), [], null);
+        CheckpointWriter.Save(snapshot.Path, Named(("D", Ramp(1))), [], CompanionFiles.None);
         ShouldBeTheReferenceMamba(blobs.Path);
     }
 
@@ -126,12 +126,12 @@ public class CheckpointTests
         string config = File.ReadAllText(Path.Combine(Model(name), "config.json")).Replace("1e-05", "3e-7");
         using var original = Pgf.Model.FromWeights(file, config, TestDevice.Cpu);
         var letters = new Dictionary<char, int> { ['A'] = 0, ['"'] = 1, ['N'] = 4 };
-        original.Save(folder["new/model"], original.Weights, letters);
+        original.Save(folder["new/model"], original.Weights, new(letters));
         using var saved = Load(folder["new/model"]);
 
         saved.Weights.ShouldEqual(original.Weights);
         saved.Signature.Should().Be(original.Signature).And.EndWith("3E-07");
-        saved.Letters.Should().Equal(letters);
+        saved.Vocabulary!.Letters.Should().Equal(letters);
         Sizes(folder["new/model"]).Should().Equal(Sizes(Model(name)));
 
         static List<double?> Sizes(string model) => JsonText.Read(Path.Combine(model, "config.json"), root =>
@@ -143,13 +143,13 @@ public class CheckpointTests
     public void A_failed_save_changes_nothing()
     {
         using var folder = new TemporaryFolder();
-        CheckpointWriter.Save(folder.Path, Named(("D", Ramp(2))), [1], null);
+        CheckpointWriter.Save(folder.Path, Named(("D", Ramp(2))), [1], CompanionFiles.None);
         var closed = TensorFile.Open(folder["model.safetensors"]);
         closed.Dispose();
 
         foreach (string target in new[] { folder.Path, folder["new"] })
         {
-            FluentActions.Invoking(() => CheckpointWriter.Save(target, closed, [2], null))
+            FluentActions.Invoking(() => CheckpointWriter.Save(target, closed, [2], CompanionFiles.None))
                 .Should().Throw<ObjectDisposedException>();
         }
 

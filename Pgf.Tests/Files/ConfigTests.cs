@@ -34,8 +34,6 @@ public class ConfigTests
     [TestCase("{'model_type': 'mamba', 'hidden_act': 'gelu'}", "*activation*gelu*")]
     [TestCase("{'model_type': 'mamba', 'quantization_config': {'bits': 4}}", "*quantised*")]
     [TestCase("{'n_layer': 2, 'attn_layer_idx': [\n1\n]}", "*attention layers*attn_layer_idx*")]
-    [TestCase("{'n_layer': 2, 'd_intermediate': 8}", "*MLP blocks*")]
-    [TestCase("{'n_layer': 2, 'rms_norm': false}", "*LayerNorm*")]
     [TestCase("{'ssm_cfg': {'layer': 'Mamba4'}}", "*ssm_cfg.layer is 'Mamba4'*")]
     [TestCase("{'ssm_cfg': {'layer': 'Mamba2', 'norm_before_gate': true}}", "*norm before its gate*")]
     [TestCase("{'ssm_cfg': {'layer': 'Mamba2', 'rmsnorm': false}}", "*without its gated norm*")]
@@ -80,10 +78,23 @@ public class ConfigTests
     {
         using var folder = new TemporaryFolder();
         folder.WriteJson(name, contents);
-        var letters = TokenizerFiles.Read(folder.Path, tokens: 12);
+        var letters = TokenizerFiles.Read(CompanionFiles.Read(folder.Path), 12)?.Letters;
 
         string? actual = letters is null ? null : string.Join(' ', letters.Select(pair => $"{pair.Key}{pair.Value}"));
         actual.Should().Be(expected);
+    }
+
+    [TestCase("tokenizer_config.json", "{'tokenizer_class': 'CaduceusTokenizer'}", 3, null)]
+    [TestCase("tokenizer.json", "{'model': {'vocab': {'[PAD]': 0, '[MASK]': 1, 'a': 3}}}", 1, null)]
+    [TestCase("vocab.txt", "A\n<mask>\nACGTAC\n", 1, "ACGTAC")]
+    [TestCase("vocab.json", "{'A': 0, '[MASK]': 12, 'ac': 2}", null, "ac")]
+    public void The_mask_and_tokens_of_several_bases_are_found(string name, string contents, int? mask, string? word)
+    {
+        using var folder = new TemporaryFolder();
+        folder.WriteJson(name, contents);
+        var vocabulary = TokenizerFiles.Read(CompanionFiles.Read(folder.Path), 12)!;
+
+        (vocabulary.Mask, vocabulary.Word).Should().Be((mask, word));
     }
 
     [Test]
@@ -91,7 +102,7 @@ public class ConfigTests
     {
         using var folder = new TemporaryFolder();
         folder.WriteJson("vocab.json", "{'A': 7}");
-        ShouldRefuse(() => TokenizerFiles.Read(folder.Path, tokens: 7), "*'A' the id 7*only 7 tokens*");
+        ShouldRefuse(() => TokenizerFiles.Read(CompanionFiles.Read(folder.Path), 7), "*'A' the id 7*only 7 tokens*");
     }
 
     private static string Read(string json) => Read(Encoding.UTF8.GetBytes(json.Replace('\'', '"')));
@@ -103,6 +114,6 @@ public class ConfigTests
         folder.Write("config.json", config);
         TensorFile.Save(folder["model.safetensors"], Named((MambaStack.EmbeddingsName, Ramp(12, 4))));
         using var checkpoint = Checkpoint.Open(folder.Path);
-        return ModelCatalog.Read(checkpoint).Architecture.Signature;
+        return ModelCatalog.Read(checkpoint, new Dictionary<string, string>()).Architecture.Signature;
     }
 }

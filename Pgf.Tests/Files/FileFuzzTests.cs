@@ -74,8 +74,9 @@ public class FileFuzzTests
             if (!File.Exists(weights))
                 TensorFile.Save(weights, Named(("backbone.embeddings.weight", Ramp(12, 1))));
             using var checkpoint = Checkpoint.Open(name.Contains("index") ? folder : weights);
-            Pgf.Models.ModelCatalog.Read(checkpoint);
-            checkpoint.ReadLetters(12);
+            var (model, config) = Pgf.Models.ModelCatalog.Read(checkpoint, new Dictionary<string, string>());
+            config.Complete(model.Describe());
+            TokenizerFiles.Read(checkpoint.ReadCompanions(), 12);
         });
 
     private static void ReadTensors(string path)

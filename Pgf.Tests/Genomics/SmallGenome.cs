@@ -22,7 +22,7 @@ internal sealed class SmallGenome : IDisposable
         edit?.Invoke(weights);
         var letters = "ACGTN".ToDictionary(letter => letter, letter => Tokens.IndexOf(letter));
         Model = Model.FromWeights(weights, TestDevice.Cpu);
-        Model.Save(Folder["model"], weights, hasTokenizer ? letters : null);
+        Model.Save(Folder["model"], weights, hasTokenizer ? new(letters) : null);
 
         var random = new Random(5);
         string Bases(int count) => new(random.GetItems<char>("ACGT", count));

@@ -148,6 +148,7 @@ public sealed record StoredRun(string Name, Action<Device, string> Begin, Func<D
         using var block = Model.FromWeights(
             whole.Weights.Where(pair => pair.Key.StartsWith(Prefix, StringComparison.Ordinal))
                 .ToDictionary(pair => pair.Key[Prefix.Length..], pair => pair.Value),
+            config: "{}",
             device);
         use(block);
     }

@@ -6,6 +6,7 @@ internal sealed class Checkpoint(string folder, string weights) : IDisposable
     public const string ConfigName = "config.json";
 
     private readonly WeightFiles _files = new();
+    private int _users = 1;
 
     /// <summary>Whether the config beside the weights is surely theirs.</summary>
     public bool OwnsFolder => WeightFiles.HasStandardName(weights);
@@ -27,11 +28,24 @@ internal sealed class Checkpoint(string folder, string weights) : IDisposable
         : throw new InputException($"{weights} holds no tensors.");
 
     public Config ReadConfig() => Path.Combine(folder, ConfigName) is var path && Path.Exists(path)
-        ? Config.Parse(JsonText.ReadText(path), path)
+        ? new(JsonText.ReadText(path), path)
         : Config.None;
 
-    /// <inheritdoc cref="TokenizerFiles.Read"/>
-    public Dictionary<char, int>? ReadLetters(long tokens) => TokenizerFiles.Read(folder, tokens);
+    public CompanionFiles ReadCompanions() => CompanionFiles.Read(folder);
 
-    public void Dispose() => _files.Dispose();
+    /// <summary>Keeps the files open until one more call of <see cref="Dispose"/>. Null if they are closed.</summary>
+    public Checkpoint? Retain()
+    {
+        lock (_files)
+            return _users > 0 && ++_users > 0 ? this : null;
+    }
+
+    public void Dispose()
+    {
+        lock (_files)
+        {
+            if (--_users == 0)
+                _files.Dispose();
+        }
+    }
 }

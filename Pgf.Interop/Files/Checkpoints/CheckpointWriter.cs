@@ -9,15 +9,9 @@ internal static class CheckpointWriter
     private static readonly Dictionary<string, string> Metadata = new() { ["format"] = "pt" };
 
     public static void Save(
-        string folder,
-        IEnumerable<KeyValuePair<string, TensorData>> tensors,
-        byte[] config,
-        IReadOnlyDictionary<char, int>? letters)
+        string folder, IEnumerable<KeyValuePair<string, TensorData>> tensors, byte[] config, CompanionFiles companions)
     {
-        List<(string Name, byte[] Contents)> texts = [(Checkpoint.ConfigName, config)];
-        if (letters is not null && !HasTokenizerFor(folder, letters))
-            texts.AddRange(TokenizerFiles.Write(letters));
-
+        List<(string Name, byte[] Contents)> texts = [(Checkpoint.ConfigName, config), .. companions.All];
         bool isNew = !Directory.Exists(folder);
         AtomicFile.CreateFolder(folder);
         var files = new List<AtomicFile>();
@@ -41,18 +35,8 @@ internal static class CheckpointWriter
                 FileErrors.Try(() => Directory.Delete(folder));
             throw;
         }
-    }
 
-    /// <summary>A model saved over itself keeps its own tokenizer, which may hold more than the letters.</summary>
-    private static bool HasTokenizerFor(string folder, IReadOnlyDictionary<char, int> letters)
-    {
-        try
-        {
-            return TokenizerFiles.Read(folder, long.MaxValue)?.ToHashSet().SetEquals(letters) == true;
-        }
-        catch (InputException)
-        {
-            return false;
-        }
+        foreach (string name in TokenizerFiles.ReadBefore(companions))
+            FileErrors.TryDelete(Path.Combine(folder, name));
     }
 }

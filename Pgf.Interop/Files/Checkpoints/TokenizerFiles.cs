@@ -2,71 +2,59 @@ using System.Text.Json;
 
 namespace Pgf.Files;
 
-/// <summary>A model's one-character tokens and their ids, as its tokenizer's files give them.</summary>
+/// <summary>Reads a model's <see cref="Vocabulary"/> from its tokenizer's files.</summary>
 internal static class TokenizerFiles
 {
-    private const string Tokenizer = "tokenizer.json";
-    private const string TokenizerConfig = "tokenizer_config.json";
+    public const string Tokenizer = "tokenizer.json";
+    public const string TokenizerConfig = "tokenizer_config.json";
 
-    /// <summary>
-    /// The HyenaDNA and Caduceus tokenizers number their letters from after [UNK], which is 6 as published.
-    /// </summary>
+    /// <summary>The HyenaDNA and Caduceus tokenizers number their letters from after [UNK], which is 6.</summary>
     private const int UsualUnknownId = 6;
+    private const int UsualMaskId = 3;
 
-    /// <summary>From the most explicit file to the least.</summary>
-    private static readonly (string Name, Func<string, List<(string Token, int Id)>> Read)[] Readers =
+    /// <summary>From the most explicit file to the least. Each is given its text and its path.</summary>
+    private static readonly (string Name, Func<string, string, List<(string Token, int Id)>> Read)[] Readers =
     [
-        (Tokenizer, path => JsonText.Read(path, ReadTokenizer)),
-        ("vocab.json", path => JsonText.Read(path, ReadVocabulary)),
-        ("vocab.txt", ReadLines),
-        (TokenizerConfig, path => JsonText.Read(path, ReadCharacterTokenizer)),
+        (Tokenizer, (text, path) => JsonText.Parse(text, path, ReadTokenizer)),
+        ("vocab.json", (text, path) => JsonText.Parse(text, path, ReadVocabulary)),
+        ("vocab.txt", (text, _) => ReadLines(text)),
+        (TokenizerConfig, (text, path) => JsonText.Parse(text, path, ReadCharacterTokenizer)),
     ];
 
-    /// <summary>
-    /// Null where the folder has no tokenizer with such tokens. Every id must be below the given count.
-    /// </summary>
-    public static Dictionary<char, int>? Read(string folder, long tokens)
+    /// <summary>Null where no file has a token of one character. Their ids must be below the given count.</summary>
+    public static Vocabulary? Read(CompanionFiles files, long count)
     {
-        foreach (var (name, read) in Readers)
+        foreach (var (name, read) in Readers.Where(reader => files.Has(reader.Name)))
         {
-            string path = Path.Combine(folder, name);
+            var tokens = read(files.TextOf(name), files.PathOf(name));
             var letters = new Dictionary<char, int>();
-            foreach (var (token, id) in Path.Exists(path) ? read(path) : [])
+            foreach (var (token, id) in tokens.Where(entry => entry.Token.Length == 1))
             {
-                letters[token[0]] = id >= 0 && id < tokens ? id : throw new InputException(
-                    $"{path} gives {Wording.Quote(token)} the id {id}, but the model has only {tokens} tokens.");
+                letters[token[0]] = id >= 0 && id < count ? id : throw new InputException(
+                    $"{files.PathOf(name)} gives {Wording.Quote(token)} the id {id}, but the model has only {count} "
+                    + "tokens.");
             }
 
             if (letters.Count > 0)
-                return letters;
+            {
+                var (mask, maskId) = tokens.FindLast(entry => IsMask(entry.Token) && entry.Id < count);
+                return new(letters, mask is null ? null : maskId) { Word = tokens.Find(one => IsWord(one.Token)).Token };
+            }
         }
 
         return null;
     }
 
-    /// <summary>The files of a tokenizer that makes each letter one token: byte-pair encoding with no merges.</summary>
-    public static IEnumerable<(string Name, byte[] Contents)> Write(IReadOnlyDictionary<char, int> letters) =>
-    [
-        (Tokenizer, JsonText.Write(json => WriteTokenizer(json, letters), indented: true)),
-        (TokenizerConfig, "{\n  \"tokenizer_class\": \"PreTrainedTokenizerFast\"\n}\n"u8.ToArray()),
-    ];
+    /// <summary>The files that would be read in place of this tokenizer, if another had left them in a folder.</summary>
+    public static IEnumerable<string> ReadBefore(CompanionFiles files) => Readers.Select(reader => reader.Name)
+        .Take(Array.FindIndex(Readers, reader => files.Has(reader.Name)));
 
-    private static void WriteTokenizer(Utf8JsonWriter json, IReadOnlyDictionary<char, int> letters)
-    {
-        json.WriteString("version", "1.0");
-        json.WriteStartArray("added_tokens");
-        json.WriteEndArray();
-        json.WriteStartObject("model");
-        json.WriteString("type", "BPE");
-        json.WriteString("unk_token", letters.ContainsKey('N') ? "N" : null);
-        json.WriteStartObject("vocab");
-        foreach (var (letter, id) in letters.OrderBy(pair => (pair.Value, pair.Key)))
-            json.WriteNumber($"{letter}", id);
-        json.WriteEndObject();
-        json.WriteStartArray("merges");
-        json.WriteEndArray();
-        json.WriteEndObject();
-    }
+    private static bool IsMask(string token) => token.ToUpperInvariant() is "[MASK]" or "<MASK>";
+
+    private static bool IsWord(string token) => token.Length > 1 && token.All("ACGTacgt".Contains);
+
+    private static bool Matters(string? token) =>
+        token is not null && (token.Length == 1 || IsMask(token) || IsWord(token));
 
     private static List<(string, int)> ReadTokenizer(JsonField root)
     {
@@ -77,7 +65,7 @@ internal static class TokenizerFiles
             : ReadVocabulary(vocabulary);
         foreach (var added in root["added_tokens"].Items())
         {
-            if (added["content"].Text() is { Length: 1 } token)
+            if (added["content"].Text() is { } token && Matters(token))
                 tokens.Add((token, Id(added["id"])));
         }
 
@@ -85,11 +73,11 @@ internal static class TokenizerFiles
     }
 
     private static List<(string, int)> ReadVocabulary(JsonField ids) =>
-        [.. ids.Fields().Where(field => field.Key.Length == 1).Select(field => (field.Key, Id(field.Value)))];
+        [.. ids.Fields().Where(field => Matters(field.Key)).Select(field => (field.Key, Id(field.Value)))];
 
-    private static List<(string, int)> ReadLines(string path)
+    private static List<(string, int)> ReadLines(string contents)
     {
-        using var text = new StringReader(JsonText.ReadText(path));
+        using var text = new StringReader(contents);
         return Numbered(Lines(), first: 0);
 
         IEnumerable<string> Lines()
@@ -109,14 +97,16 @@ internal static class TokenizerFiles
             : characters.Exists ? characters.Items().Select(item => item.Text())
             : root["tokenizer_class"].Text() is "CaduceusTokenizer" or "HyenaDNATokenizer" ? Split("ACGTN")
             : [];
-        int unknown = UsualUnknownId;
+        (int unknown, int mask) = (UsualUnknownId, UsualMaskId);
         foreach (var (key, token) in root["added_tokens_decoder"].Fields())
         {
-            if (token["content"].Text() == "[UNK]" && ushort.TryParse(key, out ushort id))
-                unknown = id;
+            if (token["content"].Text() is not { } content || !ushort.TryParse(key, out ushort id))
+                continue;
+            unknown = content == "[UNK]" ? id : unknown;
+            mask = IsMask(content) ? id : mask;
         }
 
-        return Numbered(letters, unknown + 1);
+        return [("[MASK]", mask), .. Numbered(letters, unknown + 1)];
 
         static IEnumerable<string?> Split(string text) => text.Select(letter => $"{letter}");
     }
@@ -124,7 +114,7 @@ internal static class TokenizerFiles
     private static List<(string, int)> Numbered(IEnumerable<string?> tokens, int first) =>
     [
         .. tokens.Index()
-            .Where(token => token.Item is { Length: 1 })
+            .Where(token => Matters(token.Item))
             .Take(char.MaxValue)
             .Select(token => (token.Item!, first + token.Index)),
     ];

@@ -93,7 +93,7 @@ internal sealed class DiskFile : TensorStore, IDisposable
 
     public override void Read(long offset, Span<byte> destination)
     {
-        ObjectDisposedException.ThrowIf(_disposed, Name);
+        RequireOpen();
         try
         {
             while (!destination.IsEmpty)
@@ -168,7 +168,7 @@ internal sealed class DiskFile : TensorStore, IDisposable
 
     public override bool TryPin(out MemoryHandle handle)
     {
-        ObjectDisposedException.ThrowIf(_disposed, Name);
+        RequireOpen();
         handle = _mapping?.Pin() ?? default;
         return _mapping is not null;
     }
@@ -178,6 +178,13 @@ internal sealed class DiskFile : TensorStore, IDisposable
         _disposed = true;
         _mapping?.Dispose();
         _handle.Dispose();
+    }
+
+    /// <summary>Names what the user disposed of. Only a model maps its files.</summary>
+    private void RequireOpen()
+    {
+        if (_disposed)
+            throw new ObjectDisposedException(_mapping is null ? "Pgf.TensorFile" : "Pgf.Model", $"{Name} is closed.");
     }
 
     private InputException Truncated(Int128 needed) => new(

@@ -38,7 +38,7 @@ public sealed class Trainer : IDisposable
     internal IReadOnlyList<(string Name, object Value)> DataSettings { get; init; } = [];
 
     /// <summary>The letters for the saved tokenizer, if they are not the model's own.</summary>
-    internal IReadOnlyDictionary<char, int>? Letters { get; init; }
+    internal Vocabulary? Vocabulary { get; init; }
 
     internal PartSum PartSum { get; init; } = new();
 
@@ -77,10 +77,9 @@ public sealed class Trainer : IDisposable
     /// </summary>
     public void Save(string folder)
     {
-        var letters = Letters ?? _model.Letters;
         AtomicFile.CreateFolder(folder);
         _state.Write(Path.Combine(folder, TrainingState.FileName), Settings);
-        _model.Save(folder, RoundedWeights(), letters);
+        _model.Save(folder, RoundedWeights(), Vocabulary);
     }
 
     /// <summary>Goes on from where <see cref="Save"/> left a run in a folder. False if there is none.</summary>

@@ -22,6 +22,9 @@ internal abstract class Architecture(TensorSet weights)
     /// <summary>How many steps must be known before the first can be computed.</summary>
     public virtual int OpeningSteps => 0;
 
+    /// <summary>Tensors that the makers' files hold beside the weights.</summary>
+    public virtual TensorSet Buffers => TensorSet.Empty;
+
     /// <summary>For each weight that a file may hold a copy of, or leave out: the weight that it is tied to.</summary>
     protected Dictionary<string, string> Ties { get; } = [];
 
@@ -51,6 +54,17 @@ internal abstract class Architecture(TensorSet weights)
 
     /// <summary>A weight's own name, or that of the weight that stands in for it.</summary>
     public string Resolve(string name) => Weights.ContainsKey(name) ? name : Ties.GetValueOrDefault(name, name);
+
+    /// <summary>The first weight's name that has a part.</summary>
+    public string? Find(string part) =>
+        Weights.Keys.FirstOrDefault(name => name.Contains(part, StringComparison.Ordinal));
+
+    /// <summary>A flag that says whether there are weights with a part in their names, or else that none are.</summary>
+    public Setting Presence(string? key, string? alias, string part, bool means = true) =>
+        new(key, alias, Find(part) is not null == means)
+        {
+            Evidence = $"the weights hold {Find(part) ?? "no " + part.Trim('.')}",
+        };
 
     private static bool AreEqual(TensorData first, TensorData second)
     {

@@ -69,6 +69,13 @@ internal abstract class LanguageModel(TensorSet weights, string table) : Archite
         return TensorSet.Of(renamed.Tensors);
     }
 
+    protected static Setting LayerCount(string key, string? alias, int layers) =>
+        new(key, alias, layers) { Evidence = $"the weights hold {layers} layers" };
+
+    /// <summary>A copy that is there is used, whatever a config says. One that it promises must be there.</summary>
+    protected Setting Tied(string key, string? alias, string copy) =>
+        Find(copy) is null ? Presence(key, alias, copy, means: false) : new(key, alias, false) { Mends = true };
+
     /// <summary>How many modules of a numbered list, from 0 on, have weights.</summary>
     protected int CountLayers(string list) => Enumerable.Range(0, int.MaxValue)
         .First(layer => $"{list}.{layer}." is var prefix

@@ -1,13 +1,16 @@
+using System.Numerics;
 using Pgf.Files;
 
 namespace Pgf.Models;
 
-/// <summary>
-/// The Mamba-2 block. Its weights show only the product of groups and states, so without a config it has one group.
-/// </summary>
+/// <summary>The Mamba-2 block. Its weights show only the product of its groups and its states.</summary>
 internal sealed class Mamba2Mixer : Mixer
 {
     private readonly int _groups;
+    private readonly bool _hasConfig;
+
+    /// <summary>Its makers norm each group's channels; transformers, where it runs on a CPU, all together.</summary>
+    private readonly bool _normsEachGroup;
     private readonly double _epsilon;
     private readonly double _leastStep;
     private readonly double _mostStep = double.PositiveInfinity;
@@ -23,6 +26,8 @@ internal sealed class Mamba2Mixer : Mixer
             "ssm_cfg.d_ssm",
             field => field.Number() != (config["ssm_cfg.expand"].Number() ?? 2) * config["d_model"].Number());
         _groups = config["n_groups", "ssm_cfg.ngroups"].Count(least: 1) ?? (config.ModelType == "mamba2" ? 8 : 1);
+        _hasConfig = config != Config.None;
+        _normsEachGroup = config["norm_per_group"].Flag() != false || _groups == 1;
         _epsilon = config.Epsilon("layer_norm_epsilon", "norm_epsilon") ?? 1e-5;
         if (config["time_step_limit", "ssm_cfg.dt_limit"] is not { Exists: true } limit)
             return;
@@ -35,9 +40,10 @@ internal sealed class Mamba2Mixer : Mixer
     }
 
     public override string Signature =>
-        FormattableString.Invariant($"mamba2 {_groups} {_epsilon} {_leastStep} {_mostStep}");
+        FormattableString.Invariant($"mamba2 {_groups} {_epsilon} {_leastStep} {_mostStep}")
+        + (_normsEachGroup ? "" : " one norm");
 
-    public override (string, string) InTransformers => ("mamba2", "Mamba2");
+    public override (string? ModelType, string Class) Names => ("mamba2", "Mamba2");
 
     public override Signal Apply(Module block, Signal u)
     {
@@ -61,21 +67,24 @@ internal sealed class Mamba2Mixer : Mixer
         var y = SsdScan.Recurrence(x, delta, rates, b, c, _groups).Apply().Output
             + (x * block.Weight("D", "heads").Repeat(channels / heads));
         var gated = y * projected.Slice(0, channels).Silu();
-        return block.Linear("out_proj", gated.RmsNorm(_epsilon, normWeight, _groups).Named("norm"), u.Width);
+        var normed = gated.RmsNorm(_epsilon, normWeight, _normsEachGroup ? _groups : 1).Named("norm");
+        return block.Linear("out_proj", normed, u.Width);
     }
 
     public override IEnumerable<Setting> Describe(Architecture model, string prefix)
     {
         int heads = model.Size(prefix + "A_log", 0), channels = model.Size(prefix + "norm.weight", 0);
+        int coupling = (model.Size(prefix + "conv1d.weight", 0) - channels) / 2;
         return
         [
-            .. base.Describe(model, prefix),
-            new("layer_norm_epsilon", _epsilon),
-            new("n_groups", _groups),
-            new("num_heads", heads),
-            new("head_dim", channels / heads),
-            new("state_size", (model.Size(prefix + "conv1d.weight", 0) - channels) / (2 * _groups)),
-            new("time_step_limit", new[] { _leastStep, _mostStep }),
+            .. Widths(model, prefix),
+            .. Convolution(model, prefix),
+            new("layer_norm_epsilon", null, _epsilon),
+            new("n_groups", "ssm_cfg.ngroups", _groups),
+            new("num_heads", null, heads),
+            new("head_dim", "ssm_cfg.headdim", channels / heads),
+            new("state_size", "ssm_cfg.d_state", coupling / _groups),
+            new("time_step_limit", "ssm_cfg.dt_limit", new[] { _leastStep, _mostStep }),
         ];
     }
 
@@ -94,6 +103,14 @@ internal sealed class Mamba2Mixer : Mixer
                 $"The weights under '{prefix}' have {heads} heads and {convolved - channels} columns for B and C, "
                 + $"which do not divide among {_groups} groups. Set n_groups (or ssm_cfg.ngroups) in config.json to "
                 + "the model's own count.");
+        }
+
+        if (!_hasConfig && BigInteger.GreatestCommonDivisor(heads, (convolved - channels) / 2) > 1)
+        {
+            throw new InputException(
+                $"The shapes of a Mamba-2 block do not show how many groups its {heads} heads form, and there is no "
+                + "config. Give its config.json to Model.FromWeights, or put it beside a model.safetensors, or set "
+                + "n_groups (--set n_groups=1 is right for the models of state-spaces).");
         }
     }
 }

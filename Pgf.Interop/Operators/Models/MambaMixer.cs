@@ -9,7 +9,7 @@ internal sealed class MambaMixer(double? epsilon = null) : Mixer
     public override string Signature =>
         epsilon is null ? "mamba" : FormattableString.Invariant($"falcon-mamba {epsilon}");
 
-    public override (string, string) InTransformers =>
+    public override (string? ModelType, string Class) Names =>
         epsilon is null ? ("mamba", "Mamba") : ("falcon_mamba", "FalconMamba");
 
     public static MambaMixer Falcon(Config config) => new(config.Epsilon("mixer_rms_eps") ?? 1e-6);
@@ -38,10 +38,11 @@ internal sealed class MambaMixer(double? epsilon = null) : Mixer
 
     public override IEnumerable<Setting> Describe(Architecture model, string prefix) =>
     [
-        .. base.Describe(model, prefix),
-        new("state_size", model.Size(prefix + "A_log", 1)),
-        new("time_step_rank", model.Size(prefix + "dt_proj.weight", 1)),
-        new("mixer_rms_eps", epsilon),
+        .. Widths(model, prefix),
+        .. Convolution(model, prefix),
+        new("state_size", "ssm_cfg.d_state", model.Size(prefix + "A_log", 1)),
+        new("time_step_rank", "ssm_cfg.dt_rank", model.Size(prefix + "dt_proj.weight", 1)),
+        new("mixer_rms_eps", null, epsilon),
     ];
 }
 

@@ -2,12 +2,16 @@ using Pgf.Files;
 
 namespace Pgf.Models;
 
-/// <summary>Embeddings, residual layers of one mixer, a final norm, and a head that gives the logits.</summary>
+/// <summary>
+/// Embeddings, residual layers of one mixer and perhaps a gated MLP, a final norm, and a head that gives the logits.
+/// One that transformers can run takes its names and keys; any other keeps those of state-spaces.
+/// </summary>
 internal sealed class MambaStack : LanguageModel
 {
     public const string Backbone = "backbone.";
     public const string EmbeddingsName = Backbone + "embeddings.weight";
 
+    private const string StateSpacesEmbeddings = Backbone + "embedding.weight";
     private const string HeadName = "lm_head.weight";
 
     /// <summary>transformers needs vocab_size to count the embeddings' rows, so the real tokens stand apart.</summary>
@@ -16,17 +20,29 @@ internal sealed class MambaStack : LanguageModel
     private readonly Mixer _mixer;
     private readonly double _epsilon;
     private readonly int? _tokens;
+    private readonly int? _hiddenUnits;
 
     public MambaStack(TensorSet tensors, Config config)
-        : base(Named(tensors), EmbeddingsName)
+        : this(
+            tensors = Unwrap(tensors, Backbone, "norm_f"),
+            config,
+            ModelCatalog.MixerOf(tensors, LayerPrefix(0) + "mixer.", config))
     {
-        config.Refuse("MLP blocks", "d_intermediate", field => field.Count() > 0);
-        config.Refuse("LayerNorm in place of RMS norm", "rms_norm", field => field.Flag() == false);
-        config.Refuse("bidirectional layers", "bidirectional", field => field.Flag() == true);
-        _mixer = ModelCatalog.MixerOf(Weights, LayerPrefix(0) + "mixer.", config);
+    }
+
+    private MambaStack(TensorSet weights, Config config, Mixer mixer)
+        : base(
+            Rename(weights, name => name is EmbeddingsName or StateSpacesEmbeddings ? TableOf(weights, mixer) : name),
+            TableOf(weights, mixer))
+    {
+        config.Refuse("bidirectional layers outside Caduceus", "bidirectional", field => field.Flag() == true);
+        if ((Find(".self_attn.") ?? Find(".mixer.Wqkv.")) is { } attention)
+            throw new InputException($"{Wording.Quote(attention)} belongs to an attention layer, which Pgf lacks.");
+        _mixer = mixer;
         _epsilon = config.Epsilon("layer_norm_epsilon", "norm_epsilon") ?? 1e-5;
         _tokens = config[UnpaddedKey, "vocab_size"].Count(least: 1);
-        Layers = Math.Max(CountLayers(Backbone + "layers"), config["num_hidden_layers", "n_layer"].Count() ?? 0);
+        _hiddenUnits = config["d_intermediate"].Count();
+        Layers = CountLayers(Backbone + "layers");
         if (config["tie_word_embeddings", "tie_embeddings"].Flag() != false)
             Ties[HeadName] = Table;
     }
@@ -42,7 +58,11 @@ internal sealed class MambaStack : LanguageModel
     public Signal Layer(Signal x, int index) => new Module(this, x.Graph, Backbone).Within($"layers.{index}", layer =>
     {
         var u = layer.Norm("norm", x, _epsilon);
-        return x + layer.Within("mixer", block => _mixer.Apply(block, u));
+        x += layer.Within("mixer", block => _mixer.Apply(block, u));
+        if (!layer.Has("mlp.fc1.weight"))
+            return x;
+        u = layer.Norm("norm2", x, _epsilon);
+        return x + layer.Within("mlp", mlp => GatedMlp(mlp, u));
     }).Named($"layers.{index}");
 
     public Signal Head(Signal x)
@@ -52,20 +72,51 @@ internal sealed class MambaStack : LanguageModel
         return new Module(this, x.Graph).Linear("lm_head", normed, "tokens");
     }
 
-    public override IEnumerable<Setting> Describe() =>
-    [
-        new("model_type", _mixer.InTransformers.ModelType),
-        new("architectures", new[] { _mixer.InTransformers.Class + "ForCausalLM" }),
-        new("vocab_size", Size(Table, 0)),
-        new(UnpaddedKey, _tokens < Size(Table, 0) ? _tokens : null),
-        new("num_hidden_layers", Layers),
-        new("layer_norm_epsilon", _epsilon),
-        new("tie_word_embeddings", !Weights.ContainsKey(HeadName)),
-        .. _mixer.Describe(this, LayerPrefix(0) + "mixer."),
-    ];
+    public override IEnumerable<Setting> Describe()
+    {
+        // The makers round the MLP's width up, so a config can contradict only whether there is one.
+        string? mlp = Find(".mlp.fc2.weight");
+        Setting[] shared =
+        [
+            LayerCount("num_hidden_layers", "n_layer", Layers),
+            new("layer_norm_epsilon", null, _epsilon),
+            Tied("tie_word_embeddings", "tie_embeddings", HeadName),
+            Presence(null, "rms_norm", "norm_f.bias", means: false),
+            new(null, "d_intermediate", mlp is null ? 0 : _hiddenUnits > 0 ? _hiddenUnits : Size(mlp, 1))
+            {
+                Evidence = $"the weights hold {mlp ?? "no MLP"}",
+            },
+            .. _mixer.Describe(this, LayerPrefix(0) + "mixer."),
+        ];
+        return Table == EmbeddingsName
+            ?
+            [
+                new("model_type", null, _mixer.Names.ModelType),
+                new("architectures", null, new[] { _mixer.Names.Class + "ForCausalLM" }),
+                new("vocab_size", null, Size(Table, 0)) { Mends = true },
+                new(UnpaddedKey, null, _tokens < Size(Table, 0) ? _tokens : null),
+                .. shared,
+            ]
+            :
+            [
+                new("vocab_size", null, Size(Table, 0)),
+                new("pad_vocab_size_multiple", null, _tokens is null ? 1 : null),
+                new("ssm_cfg.layer", null, _mixer is MambaMixer ? null : _mixer.Names.Class),
+                .. shared.Select(setting => setting.InOtherLayout()),
+            ];
+    }
 
-    private static TensorSet Named(TensorSet tensors) => Rename(
-        Unwrap(tensors, Backbone, "norm_f"), name => name == Backbone + "embedding.weight" ? EmbeddingsName : name);
+    private static string TableOf(TensorSet weights, Mixer mixer) => mixer.Names.ModelType is null
+        || weights.ContainsKey(Backbone + "norm_f.bias") || weights.ContainsKey(LayerPrefix(0) + "mlp.fc1.weight")
+        ? StateSpacesEmbeddings
+        : EmbeddingsName;
+
+    private static Signal GatedMlp(Module mlp, Signal u)
+    {
+        int width = mlp.Weight("fc2.weight", "features", "hidden units").Width / u.Width;
+        var both = mlp.Linear("fc1", u, 2L * width);
+        return mlp.Linear("fc2", both.Slice(0, width) * both.Slice(width, width).Silu(), "features");
+    }
 }
 
 internal static partial class NewModels

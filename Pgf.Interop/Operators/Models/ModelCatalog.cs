@@ -1,5 +1,6 @@
 using System.Text.Json;
 using Pgf.Files;
+using Pgf.Graphs;
 
 namespace Pgf.Models;
 
@@ -9,7 +10,8 @@ internal static class ModelCatalog
     /// <summary>The first kind whose mark is part of a weight's name takes the weights.</summary>
     private static readonly ModelKind[] Models =
     [
-        new(["backbone.", "norm_f."], (weights, config) => new MambaStack(weights, config), IsWhole: true),
+        new([".mamba_fwd."], (weights, config) => new Caduceus(weights, config), TakesConfig: true, "caduceus"),
+        new(["backbone.", "norm_f."], (weights, config) => new MambaStack(weights, config), TakesConfig: true),
         new(["in_proj.", "out_proj."], (weights, config) => new SingleBlock(weights, config)),
         new(["B_proj.", "C_proj."], (weights, _) => new PgfLayer(weights)),
     ];
@@ -22,14 +24,22 @@ internal static class ModelCatalog
         new("mamba2", "Mamba2", "dt_bias", config => new Mamba2Mixer(config)),
     ];
 
-    /// <summary>The model in a checkpoint.</summary>
-    public static (Architecture Architecture, Config Config) Read(Checkpoint checkpoint)
+    /// <summary>The model in a checkpoint, with some keys of its config set by the user.</summary>
+    public static (Architecture Architecture, Config Config) Read(
+        Checkpoint checkpoint, IReadOnlyDictionary<string, string> settings)
     {
         // The config comes first where it surely belongs: it explains a foreign model better than its tensors do.
-        var config = checkpoint.OwnsFolder ? Supported(checkpoint.ReadConfig()) : null;
+        var config = checkpoint.OwnsFolder ? Supported(checkpoint.ReadConfig().Override(settings)) : null;
         var tensors = checkpoint.ReadTensors();
-        config ??= KindOf(tensors).IsWhole ? checkpoint.ReadConfig() : Config.None;
-        return (Open(tensors, config), config);
+        config ??= (KindOf(tensors).TakesConfig ? checkpoint.ReadConfig() : Config.None).Override(settings);
+        var architecture = Open(tensors, config);
+        foreach (string key in settings.Keys.Except(config.Asked ?? []))
+        {
+            throw new InputException($"This model has no option {Wording.Quote(key)}."
+                + (Suggestions.Lookalike(key, config.Asked!) is { } meant ? $" Did you mean '{meant}'?" : ""));
+        }
+
+        return (architecture, config);
     }
 
     /// <summary>The model of a checkpoint's tensors and config.</summary>
@@ -37,14 +47,24 @@ internal static class ModelCatalog
     {
         var architecture = Recognize(tensors, Supported(config));
         architecture.DropTiedCopies();
+        config.RequireAgreement(architecture.Describe());
         return architecture;
     }
 
     public static Architecture Recognize(TensorSet weights, Config config) => KindOf(weights).Create(weights, config);
 
     /// <summary>The block whose weights go by a prefix.</summary>
-    public static Mixer MixerOf(TensorSet weights, string prefix, Config config) => (NamedMixer(config)
-        ?? Array.Find(Mixers, kind => weights.ContainsKey(prefix + kind.Mark)) ?? Mixers[0]).Create(config);
+    public static Mixer MixerOf(TensorSet weights, string prefix, Config config)
+    {
+        var (named, shown) = (NamedMixer(config), Array.Find(Mixers, kind => weights.ContainsKey(prefix + kind.Mark)));
+        if (named is not null && shown is not null && named.Mark != shown.Mark)
+        {
+            string key = named.ModelType is { } type && type == config.ModelType ? "model_type" : "ssm_cfg.layer";
+            throw config.Disagreement(config[key], $"the weights hold {prefix}{shown.Mark}, as {shown.Layer} does");
+        }
+
+        return (named ?? shown ?? Mixers[0]).Create(config);
+    }
 
     private static MixerKind? NamedMixer(Config config) =>
         Array.Find(Mixers, kind => kind.ModelType is not null && kind.ModelType == config.ModelType)
@@ -59,7 +79,8 @@ internal static class ModelCatalog
     private static Config Supported(Config config)
     {
         // A lone block has no model_type, since transformers has none for it.
-        string[] types = [.. Mixers.Select(kind => kind.ModelType).OfType<string>()];
+        string[] types =
+            [.. Mixers.Select(kind => kind.ModelType).Concat(Models.Select(kind => kind.ModelType)).OfType<string>()];
         if (config.ModelType is null ? config["architectures"].Exists && !config["ssm_cfg", "n_layer"].Exists
             : !types.Contains(config.ModelType))
         {
@@ -76,7 +97,15 @@ internal static class ModelCatalog
         return config;
     }
 
-    private sealed record ModelKind(string[] Marks, Func<TensorSet, Config, Architecture> Create, bool IsWhole = false);
+    /// <param name="Marks">Parts of names that show the kind.</param>
+    /// <param name="Create">Makes it.</param>
+    /// <param name="TakesConfig">Whether the config beside its weights is theirs, whatever their file's name.</param>
+    /// <param name="ModelType">What its config calls it, where that is not its block's name.</param>
+    private sealed record ModelKind(
+        string[] Marks,
+        Func<TensorSet, Config, Architecture> Create,
+        bool TakesConfig = false,
+        string? ModelType = null);
 
     /// <summary>A block by its names in the two layouts: Hugging Face's, and that of state-spaces.</summary>
     private sealed record MixerKind(string? ModelType, string? Layer, string Mark, Func<Config, Mixer> Create);

@@ -5,6 +5,8 @@ namespace Pgf.Models;
 /// <summary>The weights under one prefix, and the usual layers over them. Each layer names its output.</summary>
 internal sealed record Module(Architecture Model, Graph Graph, string Prefix = "")
 {
+    public bool Has(string name) => Model.Weights.ContainsKey(Prefix + name);
+
     public Signal Weight(string name, params ReadOnlySpan<Axis> axes) =>
         Graph.Shared(Model.Resolve(Prefix + name), axes);
 
@@ -22,6 +24,10 @@ internal sealed record Module(Architecture Model, Graph Graph, string Prefix = "
     public Signal Linear(string name, Signal x, Axis outputs) =>
         x.Project(Weight(name + ".weight", outputs, x.Width), Optional(name + ".bias", outputs)).Named(name);
 
-    public Signal Norm(string name, Signal x, double epsilon) =>
-        x.RmsNorm(epsilon, Weight(name + ".weight", "features")).Named(name);
+    public Signal Norm(string name, Signal x, double epsilon) => Normalize(name, x, epsilon).Named(name);
+
+    /// <summary>An RMS norm, or a LayerNorm where it has a bias.</summary>
+    public Signal Normalize(string name, Signal x, double epsilon) => Optional(name + ".bias", "features") is { } bias
+        ? x.LayerNorm(epsilon, Weight(name + ".weight", "features")) + bias
+        : x.RmsNorm(epsilon, Weight(name + ".weight", "features"));
 }

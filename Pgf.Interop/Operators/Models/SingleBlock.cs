@@ -18,6 +18,5 @@ internal sealed class SingleBlock(TensorSet weights, Config config) : Architectu
         graph.Output("y", _mixer.Apply(new Module(this, graph), graph.PerStep("u", "features")), "features");
     }
 
-    public override IEnumerable<Setting> Describe() =>
-        [new("model_type", config.ModelType), .. _mixer.Describe(this, "")];
+    public override IEnumerable<Setting> Describe() => _mixer.Describe(this, "");
 }

@@ -46,8 +46,7 @@ internal static class ScanCatalog
                     : $"The scans are: {string.Join(", ", Names)}."));
         }
 
-        reader.RequireAllRead("A model");
-        return Model.Load(nameOrPath, device);
+        return Model.Load(nameOrPath, device, options);
     }
 }
 

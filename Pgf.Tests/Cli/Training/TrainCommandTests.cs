@@ -39,7 +39,7 @@ public sealed class TrainCommandTests
         Column("b", "loss").Single().Should().BeLessThan(0.1);
         File.ReadAllBytes(_folder["a/loss.png"]).Should().StartWith([0x89, .. "PNG"u8]);
         using var saved = Model.Load(_folder["b"], TestDevice.Cpu);
-        (saved.Signature, saved.Letters!['T']).Should().Be(("mamba language model 1E-05", 3));
+        (saved.Signature, saved.Vocabulary!.Letters['T']).Should().Be(("mamba language model 1E-05", 3));
     }
 
     [TestCase("pgf", "--steps 60 --learning-rate 0.05")]

@@ -7,15 +7,33 @@ namespace Pgf.Tests.Operators.Outer;
 public sealed class Mamba2Tests
 {
     [Test]
-    public void Without_a_config_it_is_known_by_its_names_and_has_one_group([EveryDevice] TestDevice device)
+    public void Without_a_config_it_is_refused_unless_its_shapes_allow_only_one_group()
     {
-        var u = new Random(1).Noise(1, 19, 6);
-        using var bare = Model.FromWeights(Weights(), device.Device);
-        using var configured = Model.FromWeights(Weights(), """{"n_groups": 1}""", device.Device);
-        using var grouped = Model.FromWeights(Weights(), """{"n_groups": 2}""", device.Device);
+        var weights = Weights();
+        FluentActions.Invoking(() => Model.FromWeights(weights, TestDevice.Cpu))
+            .Should().Throw<InputException>().WithMessage("*how many groups*n_groups*");
 
-        Error(bare.Run(u), configured.Run(u)).Should().Be(0);
-        Error(bare.Run(u), grouped.Run(u)).Should().BeGreaterThan(0.01);
+        weights["conv1d.weight"] = Constant(1, 18, 1, 4);
+        weights["in_proj.weight"] = Constant(1, 34, 6);
+        using var model = Model.FromWeights(weights, TestDevice.Cpu);
+        model.Signature.Should().StartWith("mamba2 1 ");
+    }
+
+    [TestCase("true", 6)]
+    [TestCase("false", 12)]
+    public void The_gated_norm_is_over_each_group_or_over_all_channels(string perGroup, int normed)
+    {
+        var (weights, random) = (Weights(), new Random(1));
+        weights["in_proj.weight"] = random.Noise(44, 12);
+        weights["norm.weight"] = Constant(1, 12);
+        weights["out_proj.weight"] = Fill(index => index % 13 == 0 ? 1 : 0, 12, 12);
+        using var model = Model.FromWeights(
+            weights, $$"""{"n_groups": 2, "layer_norm_epsilon": 0, "norm_per_group": {{perGroup}}}""", TestDevice.Cpu);
+
+        float[] y = model.Run(random.Noise(1, 5, 12)).ToArray<float>();
+
+        bool IsNormed(int width) => y.Chunk(width).All(run => Math.Abs(run.Average(value => value * value) - 1) < 1e-5);
+        (IsNormed(normed), IsNormed(normed / 2)).Should().Be((true, false));
     }
 
     [Test]
@@ -31,7 +49,7 @@ public sealed class Mamba2Tests
         fixedStep["dt_bias"] = Constant(Math.Log(Math.Exp(bias < 0 ? 0.1 : 0.5) - 1), 4);
         fixedStep["in_proj.weight"].AsSpan<float>()[^(4 * 6)..].Clear();
         using var limited = Model.FromWeights(clamped, """{"time_step_limit": [0.1, 0.5]}""", TestDevice.Cpu);
-        using var free = Model.FromWeights(fixedStep, TestDevice.Cpu);
+        using var free = Model.FromWeights(fixedStep, "{}", TestDevice.Cpu);
 
         var (value, gradient) = limited.Grad(new ModelInputs { U = u }, new Outputs { Y = u });
 
@@ -43,7 +61,7 @@ public sealed class Mamba2Tests
     public void A_packed_sequence_gives_what_it_gives_alone([EveryDevice] TestDevice device)
     {
         var random = new Random(3);
-        using var block = Model.FromWeights(Weights(), device.Device);
+        using var block = Model.FromWeights(Weights(), "{}", device.Device);
         TensorData u = random.Noise(1, 16, 6), du = Fill(index => index / 6 is >= 3 and < 8 ? 1 : 0, 1, 16, 6);
         var reset = TensorData.From([.. Enumerable.Range(0, 16).Select(t => t is 3 or 8 or 14)], 1, 16);
 

@@ -52,7 +52,7 @@ internal static class TrainCommand
             using var trainer = new Trainer(model, data.Loss, optimizer, common.CallOptions(parsed, cancellation))
             {
                 DataSettings = [.. batches.Settings, .. data.Settings, ("data", data.Fingerprint(cancellation))],
-                Letters = inputs.Letters(parsed, model),
+                Vocabulary = inputs.Letters(parsed, model) is { } letters ? new(letters) : null,
                 PartSum = new RankSum(terminal.Ranks),
             };
             new TrainingRun(trainer, data, batches, parsed.GetRequiredValue(output), common.Terminal(parsed))

@@ -71,7 +71,7 @@ internal sealed class TrainingInputs
     public IReadOnlyDictionary<char, int>? Letters(ParseResult parsed, Model model) =>
         IsTensors(parsed) ? null
         : parsed.GetValue(_letters) is { } letters ? DnaLetters.Parse(letters)
-        : parsed.GetValue(_model) is not null ? model.Letters
+        : parsed.GetValue(_model) is not null ? model.Vocabulary?.Letters
         : DnaLetters.Parse(DefaultModel.Letters);
 
     public TrainingData OpenData(ParseResult parsed, Model model, CancellationToken cancellation)

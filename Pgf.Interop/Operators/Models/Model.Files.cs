@@ -1,0 +1,122 @@
+using System.Runtime.CompilerServices;
+using System.Text;
+using Pgf.Files;
+using Pgf.Models;
+
+namespace Pgf;
+
+// The ways to make a model, and to save one.
+public sealed partial class Model
+{
+    /// <summary>
+    /// The model that a set of weights belongs to, and the one that loaded each mapped tensor. A model made from them
+    /// takes its config from there, and keeps its files open.
+    /// </summary>
+    private static readonly ConditionalWeakTable<object, Model> Origins = [];
+
+    private readonly Config _givenConfig;
+    private readonly CompanionFiles _companions;
+    private Checkpoint? _loadedFrom;
+
+    /// <summary>The text of the model's <c>config.json</c>, as <see cref="Save(string)"/> writes it.</summary>
+    public string ConfigJson => Config.Text.TrimEnd() + "\n";
+
+    /// <summary>Null without a tokenizer. A fault in its files stops only what asks for this.</summary>
+    internal Vocabulary? Vocabulary => field ??= TokenizerFiles.Read(_companions, OutputWidth);
+
+    private Config Config => field ??= _givenConfig.Complete(Architecture.Describe());
+
+    /// <summary>
+    /// Opens a checkpoint. Its weights are mapped, not read, so its files must stay until the model is disposed.
+    /// </summary>
+    /// <param name="path">A folder as its makers publish it, or one file of weights.</param>
+    /// <param name="device">Where the model runs.</param>
+    /// <exception cref="InputException">The checkpoint is damaged, or has a feature that Pgf lacks.</exception>
+    public static Model Load(string path, Device device) => Load(path, device, new Dictionary<string, string>());
+
+    /// <summary>Opens a checkpoint with some keys of its config set, such as <c>n_groups</c> to <c>"2"</c>.</summary>
+    public static Model Load(string path, Device device, IReadOnlyDictionary<string, string> settings)
+    {
+        ArgumentNullException.ThrowIfNull(settings);
+        using var checkpoint = Checkpoint.Open(path);
+        try
+        {
+            var (architecture, config) = ModelCatalog.Read(checkpoint, settings);
+            var companions = architecture is LanguageModel ? checkpoint.ReadCompanions() : CompanionFiles.None;
+            var model = new Model(architecture, config, companions, device) { _loadedFrom = checkpoint };
+            model.Resident.Sources.Add(checkpoint.Retain()!);
+            foreach (var weight in model.Weights.Values)
+                Origins.AddOrUpdate(weight.Store, model);
+            return model;
+        }
+        catch (InputException error)
+        {
+            throw new InputException($"{path} cannot be loaded. {error.Message}", error);
+        }
+    }
+
+    /// <summary>
+    /// A model over weights in memory, whose kind follows from their names. They must not change while it lasts.
+    /// Another model's <see cref="Operator.Weights"/>, or tensors that one has loaded, bring its config with them.
+    /// </summary>
+    public static Model FromWeights(IReadOnlyDictionary<string, TensorData> weights, Device device)
+    {
+        var origin = OriginOf(weights);
+        return Derive(weights, origin?.Config ?? Config.None, origin?._companions ?? CompanionFiles.None, device);
+    }
+
+    /// <summary>The same, given the text of their <c>config.json</c>, for what their shapes do not show.</summary>
+    public static Model FromWeights(IReadOnlyDictionary<string, TensorData> weights, string config, Device device)
+    {
+        ArgumentNullException.ThrowIfNull(config);
+        var (parsed, companions) = (new Config(config, "the config"), OriginOf(weights)?._companions);
+        return new(ModelCatalog.Open(TensorSet.Of(weights), parsed), parsed, companions ?? CompanionFiles.None, device);
+    }
+
+    /// <summary>The same kind of model, on the same device, over other weights. It may outlast this one.</summary>
+    public Model WithWeights(IReadOnlyDictionary<string, TensorData> weights) =>
+        Derive(weights, Config, _companions, Device);
+
+    /// <summary>
+    /// Writes the model to a folder in the Hugging Face layout, with the config and the tokenizer that it came with.
+    /// </summary>
+    public void Save(string folder) => Save(folder, Weights, null);
+
+    /// <summary>Saves weights with this model's names and shapes, and a new tokenizer if its own differs.</summary>
+    internal void Save(string folder, IReadOnlyDictionary<string, TensorData> weights, Vocabulary? vocabulary)
+    {
+        var companions = vocabulary is null || HasTokenizerFor(vocabulary)
+            ? _companions
+            : _companions.WithTokenizer(TokenizerWriter.Write(vocabulary));
+        CheckpointWriter.Save(
+            folder, weights.Concat(Architecture.Buffers), Encoding.UTF8.GetBytes(ConfigJson), companions);
+    }
+
+    private static Model Derive(
+        IReadOnlyDictionary<string, TensorData> weights, Config config, CompanionFiles companions, Device device)
+    {
+        var architecture = ModelCatalog.Recognize(TensorSet.Of(weights), config);
+        return new(architecture, config, architecture is LanguageModel ? companions : CompanionFiles.None, device);
+    }
+
+    private static Model? OriginOf(IReadOnlyDictionary<string, TensorData> weights) =>
+        Origins.TryGetValue(weights, out var owner) ? owner
+        : Loaders(weights).Take(2).ToArray() is [var only] ? only
+        : null;
+
+    private static IEnumerable<Model> Loaders(IReadOnlyDictionary<string, TensorData> weights) => weights.Values
+        .Select(weight => weight is not null && Origins.TryGetValue(weight.Store, out var model) ? model : null)
+        .OfType<Model>().Distinct();
+
+    private bool HasTokenizerFor(Vocabulary vocabulary)
+    {
+        try
+        {
+            return Vocabulary?.HasIdsOf(vocabulary with { Mask = vocabulary.Mask ?? Vocabulary.Mask }) == true;
+        }
+        catch (InputException)
+        {
+            return false;
+        }
+    }
+}
