@@ -12,7 +12,7 @@ internal static class SampleData
     }
 
     /// <summary>
-    /// A Mamba block with random weights and slow decays. Real weights come from <see cref="Model.Load"/>.
+    /// A Mamba block with random weights and slow decays. Real weights come from <c>Model.Load</c>.
     /// </summary>
     public static Model MambaBlock(this Random random, int width, Device device)
     {

@@ -38,14 +38,15 @@ internal static class TokenizerFiles
             if (letters.Count > 0)
             {
                 var (mask, maskId) = tokens.FindLast(entry => IsMask(entry.Token) && entry.Id < count);
-                return new(letters, mask is null ? null : maskId) { Word = tokens.Find(one => IsWord(one.Token)).Token };
+                var (word, _) = tokens.Find(entry => IsWord(entry.Token));
+                return new(letters, mask is null ? null : maskId) { Word = word };
             }
         }
 
         return null;
     }
 
-    /// <summary>The files that would be read in place of this tokenizer, if another had left them in a folder.</summary>
+    /// <summary>The files that would be read in place of this tokenizer, if another had left them behind.</summary>
     public static IEnumerable<string> ReadBefore(CompanionFiles files) => Readers.Select(reader => reader.Name)
         .Take(Array.FindIndex(Readers, reader => files.Has(reader.Name)));
 

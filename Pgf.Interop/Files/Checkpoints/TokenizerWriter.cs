@@ -31,7 +31,8 @@ internal static class TokenizerWriter
         WriteCaseFolding(json, [.. letters.Select(pair => pair.Key)]);
         json.WriteStartObject("model");
         json.WriteString("type", "BPE");
-        json.WriteString("unk_token", "Nn".Where(vocabulary.Letters.ContainsKey).Select(char.ToString).FirstOrDefault());
+        json.WriteString(
+            "unk_token", "Nn".Where(vocabulary.Letters.ContainsKey).Select(char.ToString).FirstOrDefault());
         json.WriteStartObject("vocab");
         foreach (var (letter, id) in letters)
             json.WriteNumber($"{letter}", id);

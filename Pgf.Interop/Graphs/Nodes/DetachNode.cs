@@ -9,7 +9,7 @@ internal sealed class DetachNode(Signal x) : Node(x.Graph.NewSignal(x.Extent, x.
 
     public static Signal Of(Signal x) => x.Graph.Add(new DetachNode(x));
 
-    public override void Forward(Frame frame) => frame.Values.Root(Output) = frame.Values[x];
+    public override void Forward(Frame frame) => frame.Values.Root(Output) = frame.Values[x].Plane(0);
 
     public override void Backward(Frame frame)
     {

@@ -21,6 +21,7 @@ internal static class ModelCatalog
     [
         new("mamba", "Mamba1", "x_proj.weight", _ => new MambaMixer()),
         new("falcon_mamba", null, "x_proj.weight", MambaMixer.Falcon),
+        new(null, "Mamba3", "B_bias", config => new Mamba3Mixer(config)),
         new("mamba2", "Mamba2", "dt_bias", config => new Mamba2Mixer(config)),
     ];
 

@@ -56,7 +56,8 @@ public sealed class CaduceusTests
         using var folder = new TemporaryFolder();
         var draw = new InitialWeights(1);
         using var model = Model.FromWeights(
-            bothStrands ? draw.Caduceus(Complement, 6, layers: 1, 3) : draw.Caduceus(5, 6, layers: 1, 3), TestDevice.Cpu);
+            bothStrands ? draw.Caduceus(Complement, 6, layers: 1, 3) : draw.Caduceus(5, 6, layers: 1, 3),
+            TestDevice.Cpu);
         using var derived = model.WithWeights(model.Weights.ToDictionary());
 
         derived.Save(folder.Path);
@@ -83,9 +84,9 @@ public sealed class CaduceusTests
     {
         using var model = BothStrands(layers: 2, device.Device);
         float[] table = model.Weights[Caduceus.Words + "embedding.weight"].ToArray<float>();
+        IEnumerable<float> Row(int id) => table.Skip(6 * id).Take(6);
         var embeddings = TensorData.From(
-            [.. Bases.SelectMany(id => table.Skip(6 * id).Take(6).Concat(table.Skip(6 * Complement[id]).Take(6).Reverse()))],
-            1, Length, 12);
+            [.. Bases.SelectMany(id => Row(id).Concat(Row(Complement[id]).Reverse()))], 1, Length, 12);
         var kind = (LanguageModel)model.Architecture;
         var ofMix = new DerivedOperator(
             model, "mix", graph => graph.Output("y", kind.Logits(kind.EmbedMix(graph.PerStep("mix", 5))), 5));

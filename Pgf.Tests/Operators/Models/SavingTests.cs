@@ -21,7 +21,7 @@ public sealed class SavingTests
     };
 
     private static string[] Kinds =>
-        ["mamba", "falcon-mamba", "mamba2", "layer-norm-mlp", "caduceus", "caduceus-plain", "caduceus-mamba2"];
+        ["mamba", "falcon-mamba", "mamba2", "mamba3", "layer-norm-mlp", "caduceus", "caduceus-mamba2"];
 
     [Test]
     public void Every_config_key_and_tokenizer_file_comes_back_unchanged(
@@ -113,7 +113,8 @@ public sealed class SavingTests
     [TestCase("mamba2", "n_group", "2", "*no option 'n_group'*'n_groups'*")]
     public void A_config_that_contradicts_the_weights_is_refused_naming_both(
         string name, string key, string value, string message) => Sample.ShouldRefuse(
-        () => Model.Load(Sample.Model(name), TestDevice.Cpu, new Dictionary<string, string> { [key] = value }), message);
+        () => Model.Load(Sample.Model(name), TestDevice.Cpu, new Dictionary<string, string> { [key] = value }),
+        message);
 
     [TestCase("ACGTN", "acgtnACGT", "ACGTNACGT")]
     [TestCase("acgt", "ACgt", "acgt")]
@@ -128,7 +129,8 @@ public sealed class SavingTests
         using var json = JsonDocument.Parse(File.ReadAllText(folder["tokenizer.json"]));
         json.RootElement.GetProperty("normalizer").GetProperty("normalizers").EnumerateArray()
             .Aggregate(text, (sofar, rule) => sofar.Replace(
-                rule.GetProperty("pattern").GetProperty("String").GetString()!, rule.GetProperty("content").GetString()))
+                rule.GetProperty("pattern").GetProperty("String").GetString()!,
+                rule.GetProperty("content").GetString()))
             .Should().Be(folded);
         using var saved = Model.Load(folder.Path, TestDevice.Cpu);
         saved.Vocabulary!.HasIdsOf(vocabulary).Should().BeTrue();
