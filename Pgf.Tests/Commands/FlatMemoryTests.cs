@@ -6,7 +6,7 @@ namespace Pgf.Tests.Commands;
 /// <summary>The peak resident memory of the command, in a process of its own.</summary>
 public sealed class FlatMemoryTests
 {
-    private static IEnumerable<TestCaseData> Calls => ReferenceCase.All
+    private static IEnumerable<TestCaseData> Calls => ReferenceCase.Distinct
         .Where(reference => reference.Name != "dag" && !reference.Name.EndsWith("-short", StringComparison.Ordinal))
         .DistinctBy(
             reference =>

@@ -10,7 +10,7 @@ public sealed class HalfPrecisionTests
 
     private static IEnumerable<ReferenceCase> Scans => ReferenceCase.All.Where(reference => !reference.IsModel);
 
-    private static IEnumerable<ReferenceCase> Models => ReferenceCase.All.Where(reference => reference.IsModel);
+    private static IEnumerable<ReferenceCase> Models => ReferenceCase.Distinct.Where(one => one.IsModel);
 
     private static IEnumerable<Precision> Halves => [Precision.Float16, Precision.BFloat16];
 

@@ -5,7 +5,7 @@ using static Pgf.Tests.Support.Tensors;
 namespace Pgf.Tests.Operators;
 
 /// <summary>Laws that hold for every operator, each at its reference case's point with seeded directions.</summary>
-[TestFixtureSource(typeof(ReferenceCase), nameof(ReferenceCase.All))]
+[TestFixtureSource(typeof(ReferenceCase), nameof(ReferenceCase.Distinct))]
 public sealed class PropertyTests(ReferenceCase reference)
 {
     private static readonly CallOptions Exact = new() { Precision = Precision.Float64, TileSteps = 13 };
@@ -90,6 +90,13 @@ public sealed class PropertyTests(ReferenceCase reference)
         {
             FluentActions.Invoking(() => untyped.StartRun(point.X).Push([TensorSet.Empty]))
                 .Should().Throw<InputException>().WithMessage("*no time axis*");
+            return;
+        }
+
+        if (graph.States.Any(state => state.IsBackwards))
+        {
+            FluentActions.Invoking(() => untyped.StartRun(TensorSet.Empty).Push([point.X]))
+                .Should().Throw<InputException>().WithMessage("*cannot stream*");
             return;
         }
 

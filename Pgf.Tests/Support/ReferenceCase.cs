@@ -33,6 +33,10 @@ public sealed class ReferenceCase
         .Order(StringComparer.Ordinal).Select(folder => new ReferenceCase(folder))
         .Where(reference => reference.IsModel || ScanCatalog.Names.Contains(reference.Operator));
 
+    /// <summary>For the slower tests of laws: without the cases that only rearrange Caduceus's blocks.</summary>
+    public static IEnumerable<ReferenceCase> Distinct =>
+        All.Where(reference => !reference.Name.StartsWith("caduceus-", StringComparison.Ordinal));
+
     public string Name => Path.GetFileName(_folder);
 
     public bool IsModel => Path.Exists(Operator);

@@ -8,11 +8,11 @@ namespace Pgf.Tests.Cli.Mpi;
 
 public sealed class SharedCallTests
 {
-    private static readonly string[] Refused = ["dag", "mlstm", "neural-ode"];
+    private static readonly string[] Refused = ["dag", "mlstm", "neural-ode", "caduceus"];
     private static readonly Derivative[] Forward = [Derivative.Run, Derivative.Jvp, Derivative.Jvp2];
 
     private static IEnumerable<ReferenceCase> Cases =>
-        ReferenceCase.All.Where(reference => !Refused.Contains(reference.Operator));
+        ReferenceCase.Distinct.Where(reference => !Refused.Contains(reference.Name));
 
     [Test]
     public void Every_scan_and_model_gives_its_reference_results(
@@ -87,6 +87,7 @@ public sealed class SharedCallTests
     [TestCase("dag", Derivative.Jvp, "no time axis")]
     [TestCase("mlstm", Derivative.Jvp, "running maximum")]
     [TestCase("neural-ode", Derivative.Jvp, "not linear")]
+    [TestCase("caduceus", Derivative.Jvp, "only of a Mamba stack")]
     [TestCase("linear", Derivative.Grad, "not a gradient")]
     public void What_cannot_be_split_is_refused_with_the_reason(string name, Derivative call, string reason)
     {

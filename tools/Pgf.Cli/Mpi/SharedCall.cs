@@ -12,6 +12,8 @@ internal static class SharedCall
     {
         if (request.Cotangents is not null)
             throw new InputException("--mpi splits run, jvp and jvp2, but not a gradient. Leave out --mpi.");
+        if (@operator is Model { Architecture: LanguageModel and not MambaStack })
+            throw new InputException("--mpi shares out the layers only of a Mamba stack. Leave out --mpi.");
         var whole = new Evaluation(@operator, request, options);
         Action<Func<Result, TensorData?>> compute = @operator is Model { Architecture: MambaStack } model
             ? new LayerPipeline(ranks, model, request, whole, options).Run
