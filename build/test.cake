@@ -5,7 +5,7 @@ Task("Test")
     .IsDependentOn("Prerequisites")
     .IsDependentOn("Pack")
     .IsDependentOn("Emulator")
-    .Does(() => RunTests(Argument("filter", "TestCategory!=Toolkit")));
+    .Does(() => RunTests(Argument("filter", "TestCategory!=ToolchainMatrix&TestCategory!=ToolchainRepeats")));
 
 Task("Fuzz")
     .Description("Fuzzes every parser for --seconds N each, 60 by default.")
@@ -16,7 +16,7 @@ Task("Fuzz")
     RunTests("TestCategory=Fuzz");
 });
 
-void RunTests(string filter)
+void RunTests(string filter, params string[] options)
 {
     const string Results = "artifacts/test-results";
     CleanDirectory(Results);
@@ -24,7 +24,7 @@ void RunTests(string filter)
     var status = ExitCodeOf("dotnet",
     [
         "test", "Pgf.Tests", "--configuration", configuration, "--no-build", "--logger", "trx",
-        "--results-directory", Results, .. selection,
+        "--results-directory", Results, .. selection, .. options,
     ]);
     var counters = GetFiles($"{Results}/*.trx")
         .SelectMany(file => XDocument.Load(file.FullPath).Descendants())

@@ -119,6 +119,8 @@ internal sealed class CudaStagingTests : EmulatedGpuFixture
             queue.Finish();
         }
 
+        // The first loads the kernel, and the second is the first to compare its key.
+        Tile();
         Tile();
         long before = GC.GetAllocatedBytesForCurrentThread();
         Tile();

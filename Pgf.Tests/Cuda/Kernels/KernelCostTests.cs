@@ -1,11 +1,16 @@
 using Pgf.Native;
 using Pgf.Native.Checks;
+using Pgf.Native.Cuda;
+using Pgf.Native.Cuda.Compilation;
 using Pgf.Native.Kernels;
 using Pgf.Tests.Support;
 
 namespace Pgf.Tests.Cuda.Kernels;
 
-/// <summary>Counts each kernel on a typical shape, and prints the rows of the table in docs/gpu-kernels.md.</summary>
+/// <summary>
+/// Counts each kernel on a typical shape, and prints a row for it. Where NVIDIA's compilers are installed, the PTX is
+/// NVRTC's, and ptxas gives the registers and the spills.
+/// </summary>
 internal sealed class KernelCostTests : EmulatedKernelFixture
 {
     private const int Rows = 256, Width = 256;
@@ -29,18 +34,30 @@ internal sealed class KernelCostTests : EmulatedKernelFixture
     ];
 
     [TestCaseSource(nameof(Workloads))]
-    public void Kernel_is_coalesced_and_needs_no_local_memory_or_float64(Workload workload)
+    public void Kernel_is_coalesced_and_needs_no_spill_local_memory_or_float64(Workload workload)
     {
-        using var gpu = Open(Route.RunTime);
+        var toolkit = NvidiaToolchain.IsInstalled ? NvidiaToolchain.Release(13) : null;
+        using var driver = NvidiaToolchain.NewestDriver();
+        HashSet<KernelKey> modules = [];
+        using var gpu = Open((toolkit?.OptionsFor() ?? TestGpu.Options(compiled: true, ScanForm.OnePass)) with
+        {
+            Observe = (key, _) => modules.Add(KernelSources.Embedded.ModuleOf(key)),
+        });
         using var bench = new Workbench(gpu, ElementType.Float32) { Jet = workload.Jet, Dense = true };
         workload.Run(bench);
         bench.Queue.Finish();
 
+        var assembled = modules.AsParallel().SelectMany(module => toolkit?.Assemble(module, 89) ?? [])
+            .ToLookup(kernel => kernel.Key, kernel => kernel.Value);
         PtxEmulator.Counters.Should().NotBeEmpty();
         foreach (var (name, kernel) in PtxEmulator.Counters)
         {
+            var resources = assembled[name].MaxBy(one => (one.SpilledBytes, one.Registers));
+            if (toolkit is not null && workload.Jet <= JetKind.Dual)
+                resources!.SpilledBytes.Should().Be(0, name);
             TestContext.Out.WriteLine(
-                $"| `{name}` | {workload} | {kernel.SharedBytes / 1024.0:F0} | "
+                $"| `{name}` | {workload} | {resources?.Registers} | {resources?.SpilledBytes} | "
+                + $"{kernel.SharedBytes / 1024.0:F0} | "
                 + $"{kernel.Instructions / workload.Units:G3} | {kernel.GlobalBytes / workload.Units:G3} |");
             (kernel.LocalBytes + kernel.Float64Instructions).Should().Be(0, name);
             // A head's one decay or gain takes a sector of its own, as does each sum of its cotangent's parts.

@@ -26,11 +26,9 @@ internal sealed class SassBlock(List<SassInstruction> code)
         foreach (var block in blocks)
         {
             // Instructions that were hoisted or predicated keep their old lines, and the median outvotes them.
-            double[] votes =
-            [
-                .. block.Code.Where(one => runsByLine.ContainsKey(one.PtxLine) && (!one.IsGuarded || one.Leaves))
-                    .Select(one => runsByLine[one.PtxLine] / copies[one.PtxLine]).Order(),
-            ];
+            var known = block.Code.FindAll(one => runsByLine.ContainsKey(one.PtxLine));
+            var voters = known.FindAll(one => !one.IsGuarded || one.Leaves) is [_, ..] certain ? certain : known;
+            double[] votes = [.. voters.Select(one => runsByLine[one.PtxLine] / copies[one.PtxLine]).Order()];
             string[] callees = [.. block.Code.Select(one => one.Callee).OfType<string>()];
             // Only operands at the ends of the range take the slow paths of division and square root.
             bool isCold = callees.Any(name => name.EndsWith("slowpath", StringComparison.Ordinal));
