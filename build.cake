@@ -1,5 +1,6 @@
 #load "build/common.cake"
 #load "build/bench.cake"
+#load "build/cases.cake"
 #load "build/emulator.cake"
 #load "build/gpu.cake"
 #load "build/experiments.cake"

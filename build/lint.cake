@@ -1,7 +1,7 @@
-Task("Linters").Does(() => Install("clang-19", "clang-format-19", "mypy", "shellcheck"));
+Task("Linters").Does(() => Install("clang-19", "clang-format-19", "flake8", "mypy", "shellcheck"));
 
 Task("Lint")
-    .Description("Runs the analyzers, dotnet format, clang-format, mypy and ShellCheck, and checks that the PTX is current.")
+    .Description("Runs the analyzers, dotnet format, clang-format, mypy, flake8 and ShellCheck, and checks that the PTX is current.")
     .IsDependentOn("Linters")
     .IsDependentOn("Build")
     .IsDependentOn("CheckPtx")
@@ -11,6 +11,7 @@ Task("Lint")
     Run("dotnet", "format", "whitespace", "--folder", "--exclude", "artifacts", "--verify-no-changes");
     Run("clang-format-19", ["--dry-run", "--Werror", .. Paths("kernels/*.{cu,cuh}")]);
     Run("/usr/bin/mypy", ["--strict", "--ignore-missing-imports", "--no-site-packages", "--cache-dir", "artifacts/mypy", .. Paths("{tools,Pgf.Tests}/**/*.py")]);
+    Run("/usr/bin/flake8", ["--max-line-length", "120", "--extend-ignore", "E203", .. Paths("{tools,Pgf.Tests}/**/*.py")]);
     Run("shellcheck", ["build.sh", ".ci/run", .. Paths("tools/**/*.sh")]);
 
     var tooLong = Paths("{Pgf.*,tools}/**/*.cs").SelectMany(path => System.IO.File.ReadLines(path)
