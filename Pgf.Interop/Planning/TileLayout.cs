@@ -45,7 +45,8 @@ internal sealed class TileLayout
         Values = Place(node => node.OutputIsView ? 0 : plan.JetOf(node.Output).Planes(), lasting);
         Cotangents = Place(node => plan.HasCotangent(node.Output) ? plan.Jet.Planes() : 0, []);
         int batch = plan.Graph.Batch;
-        Steps = (int)Math.Max(1, Math.Min(Math.Min(asked ?? Choose(backend), longest), int.MaxValue / 2 / batch));
+        long steps = Math.Min(asked ?? Choose(backend, longest), longest);
+        Steps = (int)Math.Max(1, Math.Min(steps, int.MaxValue / 2 / batch));
         Rows = (((long)batch * Steps) + 3) & -4;
     }
 
@@ -103,7 +104,7 @@ internal sealed class TileLayout
         return new(places, bytesPerRow);
     }
 
-    private long Choose(Backend backend)
+    private long Choose(Backend backend, long longest)
     {
         // Each tile reads all the weights, and an adjoint also adds to their gradients and their float64 totals. A GPU
         // needs more steps than that to be full, and has no cache to stay in.
@@ -118,6 +119,9 @@ internal sealed class TileLayout
             / (backend.SharesHostMemory ? 3 : 1);
         long bytesPerRow = Math.Max(1, Values.BytesPerRow + Cotangents.BytesPerRow + passing);
         long steps = Math.Clamp(budget / bytesPerRow, StepQuantum, MostRows) / _plan.Graph.Batch;
+        long slotBytes = Math.Min(steps, longest) * _plan.Graph.Batch * passing;
+        if (backend.FitStaging(slotBytes) is var fitting && fitting < slotBytes)
+            steps = fitting / passing / _plan.Graph.Batch;
         return steps >= StepQuantum ? steps - (steps % StepQuantum)
             : _pass.States.Length == 0 ? steps
             : Math.Max(ChunkSteps, steps - (steps % ChunkSteps));

@@ -148,6 +148,19 @@ internal sealed class GpuCallTests : EmulatedGpuFixture
     }
 
     [Test]
+    public void Where_pinned_memory_is_scarce_the_default_tile_shrinks_to_fit_it()
+    {
+        using var device = new Device(Open(TestGpu.Options(compiled: false, ScanForm.Auto) with { TileBytes = null }));
+        var inputs = new TensorSet { ["a"] = Constant(0.5f, 1, 8192, 256), ["b"] = Constant(1, 1, 8192, 256) };
+        Set(Setting.PinnedBytes, PtxEmulator.Live.PinnedBytes + (20 << 20));
+
+        var results = new LinearScan(device).Evaluate(Derivative.Run, inputs);
+
+        results["y"].AsSpan<float>()[^1].Should().BeApproximately(2, 1e-6f);
+        PtxEmulator.Order.Should().NotContain(one => one.Name == "pageable" && one.Bytes > 1 << 20);
+    }
+
+    [Test]
     public void A_token_on_the_gpu_that_is_outside_the_vocabulary_is_reported_and_the_gpu_goes_on()
     {
         using var device = OpenDevice();

@@ -12,11 +12,10 @@ namespace Pgf.Tests.Cuda.Toolchain;
 internal sealed class NvidiaPtxTests : EmulatedGpuFixture
 {
     private static IEnumerable<KernelCheck> Checks =>
-        KernelChecks.All.Where(check => check.Name.EndsWith(", Dual", StringComparison.Ordinal))
-            .DistinctBy(check => check.Name.Split(',')[0]);
+        KernelChecks.All.Where(check => check.Name.EndsWith(", Dual", StringComparison.Ordinal));
 
     [TestCaseSource(nameof(Checks))]
-    public void The_first_dual_check_of_each_kernel_passes_from_nvrtc_13(KernelCheck check)
+    public void A_dual_check_passes_from_nvrtc_13(KernelCheck check)
     {
         var toolkit = NvidiaToolchain.Release(13);
         using var driver = NvidiaToolchain.NewestDriver();
