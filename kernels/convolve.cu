@@ -123,6 +123,6 @@ PGF_VECTOR_KERNEL(convolve_adjoint_input, ConvolveAdjointLaunch, toInputs)
 #endif
 
 #if !defined(PGF_SHAPE) || defined(PGF_ENTRY_convolve_adjoint_weight)
-PGF_VECTOR_KERNEL(convolve_adjoint_weight, ConvolveAdjointLaunch, toWeights)
+PGF_VECTOR_KERNEL(convolve_adjoint_weight, ConvolveAdjointLaunch, toWeights, 3)
 #endif
 #endif

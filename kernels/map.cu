@@ -4,7 +4,7 @@
 #include "vectors.cuh"
 
 /// The rows of which a thread takes one vector each.
-constexpr int MapRows = Planes <= 2 ? 2 : 1;
+constexpr int MapRows = Planes <= 2 ? 4 : 1;
 
 enum class MapCombine : int { None, Add, Subtract, Multiply, Divide, Max, Min };
 
@@ -100,13 +100,7 @@ PGF_DEVICE void mapVectors(const MapLaunch& launch) {
 }
 
 #if !defined(PGF_SHAPE) || defined(PGF_ENTRY_map)
-// Left to itself, ptxas spills to fit a fourth block.
-PGF_KERNEL(FlatThreads, Planes <= 2 ? 3 : 2) map(MapLaunch launch) {
-    if (launch.aligned)
-        mapVectors<4>(launch);
-    else
-        mapVectors<1>(launch);
-}
+PGF_VECTOR_KERNEL(map, MapLaunch, mapVectors, 2)
 #endif
 
 #if PGF_PLANES <= 2 && (!defined(PGF_SHAPE) || defined(PGF_ENTRY_map_adjoint))

@@ -40,14 +40,14 @@ struct Panel {
 
     /// From one of a thread's quads to the next.
     PGF_DEVICE int linesApart() const { return layout.alongDepth ? 4 * Threads / Depth : 0; }
-    PGF_DEVICE int levelsApart() const { return layout.alongDepth ? 0 : 4 * Threads / Lines; }
+    PGF_DEVICE int levelsApart() const { return layout.alongDepth ? 0 : 1; }
 
     PGF_DEVICE uint32 line(int i, uint32 thread = ptx::thread()) const {
         return (layout.alongDepth ? 4 * thread / Depth : 4 * thread % Lines) + i * linesApart();
     }
 
     PGF_DEVICE uint32 level(int i, uint32 thread = ptx::thread()) const {
-        return (layout.alongDepth ? 4 * thread % Depth : 4 * thread / Lines) + i * levelsApart();
+        return (layout.alongDepth ? 4 * thread % Depth : 4 * thread / Lines * Count) + i * levelsApart();
     }
 
     /// Points at a plane of the factor, which has so many lines.

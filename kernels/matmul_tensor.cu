@@ -17,18 +17,19 @@ struct TensorTile {
     /// Two float16s hold 22 bits, and three bfloat16s hold 24.
     static constexpr int Pieces = IsFloat16 ? 2 : 3;
 
-    /// Words of two elements in a line. With four spare, the eight lines of a fragment fall on different banks.
-    static constexpr int Pitch = Depth / 2 + 4;
-
     using Left = Panel<Rows, Depth, Threads>;
     using Right = Panel<Columns, Depth, Threads>;
 
-    struct Shared {
-        uint32 left[Pieces][Rows][Pitch];
-        union {
-            uint32 pairs[Columns][Pitch];
-            uint16 singles[Columns][2 * Pitch];
-        } right;
+    /// Four adjacent levels of one line. The order of the depth is free, so they are a lane's whole share of one `mma`.
+    struct alignas(8) Halves {
+        uint32 pairs[2];
+    };
+
+    /// With two spare, neither a store nor a read meets a bank conflict.
+    using Staged = Halves[Depth / 4][Rows + 2];
+
+    struct alignas(16) Shared {
+        Staged left[Pieces], right;
         float unscale[Rows];
     };
 
@@ -47,7 +48,10 @@ struct TensorTile {
     PGF_DEVICE static int warpColumn() { return uint32(ptx::thread()) / WarpSize % 2 * 64; }
 
     /// Deals pairs of columns to two fragments in turn, so that a lane's sums are four adjacent columns of Y.
-    PGF_DEVICE static int slot(int column) { return (column & ~14) | (column & 2) << 2 | (column & 12) >> 1; }
+    PGF_DEVICE static int slot(int column) { return swizzle((column & ~14) | (column & 2) << 2 | (column & 12) >> 1); }
+
+    /// Swaps every other two fragments, which spreads a store of adjacent columns over all banks.
+    PGF_DEVICE static int swizzle(int slot) { return slot ^ (slot >> 1 & 8); }
 
     /// The power of two that brings the largest of a row's staged elements just below 2¹⁵, within float16's range.
     PGF_DEVICE static float rowScale(Shared& shared, int row, Quad quad) {
@@ -66,25 +70,29 @@ struct TensorTile {
         PGF_UNROLLED(i, Left::Count) {
             int row = left.line(i);
             float scale = IsFloat16 ? rowScale(shared, row, left.raw[i]) : 1;
-            PGF_UNROLLED(j, 2) {
-                float low = scale * left.raw[i].at[2 * j], high = scale * left.raw[i].at[2 * j + 1];
-                PGF_UNROLLED(piece, Pieces) {
-                    uint32 word = shared.left[piece][row][left.level(i) / 2 + j] = pack(low, high);
-                    low -= widen(uint16(word), Type);
-                    high -= widen(uint16(word >> 16), Type);
-                }
+            Quad rest;
+            PGF_UNROLLED(j, 4)
+                rest.at[j] = scale * left.raw[i].at[j];
+            PGF_UNROLLED(piece, Pieces) {
+                Halves halves = {{pack(rest.at[0], rest.at[1]), pack(rest.at[2], rest.at[3])}};
+                shared.left[piece][left.level(i) / 4][row] = halves;
+                PGF_UNROLLED(j, 4)
+                    rest.at[j] -= widen(uint16(halves.pairs[j / 2] >> j % 2 * 16), Type);
             }
         }
-        PGF_UNROLLED(i, Right::Count) {
-            int column = right.line(i), level = right.level(i);
+        if (right.layout.alongDepth) {
+            PGF_UNROLLED(i, Right::Count)
+                shared.right[right.level(i) / 4][slot(right.line(i))] = {{right.halves(i, 0), right.halves(i, 1)}};
+        } else {
+            // The thread has four levels of four columns, and transposes them two columns at a time.
             PGF_UNROLLED(j, 2) {
-                uint32 word = right.halves(i, j);
-                if (right.layout.alongDepth) {
-                    shared.right.pairs[slot(column)][level / 2 + j] = word;
-                } else {
-                    shared.right.singles[slot(column + 2 * j)][level] = uint16(word);
-                    shared.right.singles[slot(column + 2 * j + 1)][level] = uint16(word >> 16);
+                Quad columns;
+                PGF_UNROLLED(i, 2) {
+                    uint32 first = right.halves(2 * i, j), second = right.halves(2 * i + 1, j);
+                    columns.at[i] = ptx::floatOf((first & 0xffff) | second << 16);
+                    columns.at[i + 2] = ptx::floatOf(first >> 16 | (second & 0xffff0000));
                 }
+                ptx::storeSharedQuad(&shared.right[right.level(0) / 4][slot(right.line(0) + 2 * j)], columns);
             }
         }
         ptx::barrier();
@@ -97,10 +105,10 @@ struct TensorTile {
 
     PGF_DEVICE void multiply(const Shared& shared, uint32) {
         constexpr int Levels = Depth / 16;
-        uint32 right[8][Levels][2];
+        Halves right[8][Levels];
         PGF_UNROLLED(across, 8) {
-            PGF_UNROLLED(i, 2 * Levels)
-                right[across][i / 2][i % 2] = shared.right.pairs[warpColumn() + 8 * across + line()][4 * i + pair()];
+            PGF_UNROLLED(level, Levels)
+                right[across][level] = shared.right[2 * pair() + level][warpColumn() + swizzle(8 * across) + line()];
         }
         PGF_UNROLLED(down, 2) {
             int row = warpRow() + 16 * down + line();
@@ -108,14 +116,14 @@ struct TensorTile {
             float panel[8][4] = {};
             PGF_UNROLLED(step, Pieces * Levels) {
                 int piece = Pieces - 1 - step / Levels, level = step % Levels;
-                uint32 left[4];
-                PGF_UNROLLED(i, 4)
-                    left[i] = shared.left[piece][row + i % 2 * 8][8 * level + i / 2 * 4 + pair()];
+                const Halves* rows = shared.left[piece][2 * pair() + level];
+                Halves upper = rows[row], lower = rows[row + 8];
+                uint32 left[4] = {upper.pairs[0], lower.pairs[0], upper.pairs[1], lower.pairs[1]};
                 PGF_UNROLLED(across, 8) {
                     if constexpr (IsFloat16)
-                        ptx::mmaFloat16(panel[across], left, right[across][level]);
+                        ptx::mmaFloat16(panel[across], left, right[across][level].pairs);
                     else
-                        ptx::mmaBFloat16(panel[across], left, right[across][level]);
+                        ptx::mmaBFloat16(panel[across], left, right[across][level].pairs);
                 }
             }
             PGF_UNROLLED(i, 4) {

@@ -101,9 +101,10 @@ struct Vector {
     }
 };
 
-/// The entry `name`, which takes a `Launch` with a flag `aligned`, and runs `body<4>` or `body<1>` on it.
-#define PGF_VECTOR_KERNEL(name, Launch, body)                                                                          \
-    PGF_KERNEL(FlatThreads) name(Launch launch) {                                                                      \
+/// The entry `name`, which takes a `Launch` with a flag `aligned`, and runs `body<4>` or `body<1>` on it. A last
+/// argument gives the blocks for each multiprocessor, where ptxas would otherwise spill to fit one more.
+#define PGF_VECTOR_KERNEL(name, Launch, body, ...)                                                                     \
+    PGF_KERNEL(FlatThreads, ##__VA_ARGS__) name(Launch launch) {                                                       \
         if (launch.aligned)                                                                                            \
             body<4>(launch);                                                                                           \
         else                                                                                                           \

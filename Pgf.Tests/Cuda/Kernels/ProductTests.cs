@@ -40,11 +40,14 @@ internal sealed class ProductTests : EmulatedKernelFixture
         PtxEmulator.Counters.Values.Sum(kernel => kernel.Launches).Should().Be(products);
     }
 
-    [TestCase(128, false, true)]
-    [TestCase(128, true, false)]
-    [TestCase(32, false, true)]
-    [TestCase(32, true, false)]
-    public void Product_stores_its_result_once_and_meets_no_bank_conflict(int side, bool left, bool right)
+    [TestCase(128, false, true, ElementType.Float32)]
+    [TestCase(128, true, false, ElementType.Float32)]
+    [TestCase(32, false, true, ElementType.Float32)]
+    [TestCase(32, true, false, ElementType.Float32)]
+    [TestCase(128, false, true, ElementType.BFloat16)]
+    [TestCase(128, false, false, ElementType.Float16)]
+    public void Product_stores_its_result_once_and_meets_no_bank_conflict(
+        int side, bool left, bool right, ElementType type)
     {
         const int Depth = 768;
         Set(Setting.Multiprocessors, 1);
@@ -54,9 +57,9 @@ internal sealed class ProductTests : EmulatedKernelFixture
         var check = new KernelCheck("", bench =>
         {
             bench.Dense = true;
-            var args = new MatMulArgs { Rows = rows, Columns = side, Depth = Depth, RightType = bench.Queue.Precision };
+            var args = new MatMulArgs { Rows = rows, Columns = side, Depth = Depth, RightTransposed = right };
             (args.LeftTransposed, args.Left) = (left, left ? bench.Input(Depth, rows) : bench.Input(rows, Depth));
-            (args.RightTransposed, args.Right) = (right, right ? bench.Input(side, Depth) : bench.Input(Depth, side));
+            args.Right = bench.Weight(right ? side : Depth, right ? Depth : side, type, out args.RightType);
             bench.Queue.MatMul(bench.Jet, args with { Y = bench.Output(rows, side) });
         });
 
