@@ -6,7 +6,9 @@ public sealed class Outputs : TensorSet
     /// <summary>The output of every step, <c>[batch, length, …]</c>.</summary>
     public TensorData Y { get => this["y"]; set => Put("y", value); }
 
-    /// <summary>A scan's final state, shaped as its <c>h0</c>. A model has none.</summary>
+    /// <summary>
+    /// The final state, shaped as <c>h0</c>. A model gives it if it is tapped, or if <c>h0</c> is given.
+    /// </summary>
     public TensorData H { get => this["h"]; set => Put("h", value); }
 
     /// <summary>The final normaliser of linear attention or of the mLSTM, shaped as its <c>n0</c>.</summary>

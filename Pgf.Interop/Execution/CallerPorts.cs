@@ -40,6 +40,13 @@ internal sealed class CallerPorts(KernelSchedule schedule)
         }
     }
 
+    /// <summary>For a stream, whose state must outlast a bad piece.</summary>
+    public void CheckIds()
+    {
+        foreach (var port in Inputs)
+            port.CheckAllIds(schedule.Graph.Batch, Origin);
+    }
+
     /// <summary>Attaches the tensors that another set of ports for the same schedule has.</summary>
     public void AttachLike(CallerPorts other)
     {
@@ -70,7 +77,7 @@ internal sealed class CallerPorts(KernelSchedule schedule)
                 : plan.Graph.Unrounded.Contains(name) ? plan.Arithmetic
                 : plan.Storage;
             for (int plane = 0; plane < plan.JetOf(signal).Planes(); plane++)
-                yield return new Port(name, signal, plane, false, type) { Range = input?.Range };
+                yield return new Port(name, signal, plane, false, type) { Input = input };
         }
 
         // A cotangent goes the other way. The one that comes in is a constant, so it has no tangent.

@@ -165,7 +165,7 @@ internal sealed class Executor : IDisposable
     private void RunAdjoint(PassRunner runner, Pass pass, bool concludes)
     {
         long length = Plan.Graph.Length;
-        if (length == 0 || !GoesBackInTime(pass))
+        if (length == 0 || !Schedule.GoesBackInTime(pass))
         {
             runner.Follow(Order(pass, 0, length, Purpose.Adjoint));
             if (concludes)
@@ -203,13 +203,6 @@ internal sealed class Executor : IDisposable
         && (pass == Schedule.Passes[^1] || pass.CallerSignals.Any(Plan.HasCotangent)
             || pass.Nodes.Any(node => Plan.HasCotangent(node.Output)));
 
-    /// <summary>
-    /// False where no cotangent passes from tile to tile, as under a frozen backbone: one sweep then does it all. The
-    /// gradients of per-step inputs always arrive last to first.
-    /// </summary>
-    private bool GoesBackInTime(Pass pass) => pass.States.Any(state => Plan.HasCotangent(state.Out))
-        || Ports.Outputs.Any(port => port.IsCotangent);
-
     private long StepsToCompute(Pass pass)
     {
         long length = Plan.Graph.Length;
@@ -217,6 +210,6 @@ internal sealed class Executor : IDisposable
             return length;
         long slots = BoundaryStates.CountSlots(Workspace, pass, _options).All;
         return (pass == Schedule.Passes[^1] ? 0 : length)
-            + (GoesBackInTime(pass) ? TileOrder.StepsOfAdjoint(length, pass.Layout.Steps, slots) : length);
+            + (Schedule.GoesBackInTime(pass) ? TileOrder.StepsOfAdjoint(length, pass.Layout.Steps, slots) : length);
     }
 }

@@ -1,5 +1,7 @@
 using System.Buffers;
 using System.Numerics.Tensors;
+using System.Runtime.InteropServices;
+using Pgf.Graphs;
 using Pgf.Native;
 
 namespace Pgf.Execution;
@@ -28,7 +30,8 @@ internal sealed unsafe class Port(string name, Signal signal, int plane, bool is
 
     public long RowBytes => (long)signal.Width * type.Size();
 
-    public (int Least, int Greatest)? Range { get; init; }
+    /// <summary>The input that it brings in, if it is for one.</summary>
+    public GraphInput? Input { get; init; }
 
     /// <summary>Whether the tensor lies between two passes, and is not the caller's.</summary>
     public bool IsInternal { get; init; }
@@ -56,7 +59,7 @@ internal sealed unsafe class Port(string name, Signal signal, int plane, bool is
         (Tensor, Length) = (tensor, length);
 
         // Ids in host memory are always copied, since that is where they are checked.
-        if (tensor?.ElementType == type && (Range is null || !backend.SharesHostMemory))
+        if (tensor?.ElementType == type && (Input?.Range is null || !backend.SharesHostMemory))
             Address = DeviceArray.Locate(backend, tensor, out _pin);
     }
 
@@ -97,9 +100,9 @@ internal sealed unsafe class Port(string name, Signal signal, int plane, bool is
     }
 
     /// <summary>Refuses a tile of ids of which one is out of range.</summary>
-    public void CheckRange(ReadOnlySpan<int> ids, long firstStep, int steps)
+    public void CheckRange(ReadOnlySpan<int> ids, long firstStep, int steps, int firstSequence = 0)
     {
-        if (Range is not var (least, greatest)
+        if (Input?.Range is not var (least, greatest)
             || (TensorPrimitives.Min(ids) >= least && TensorPrimitives.Max(ids) <= greatest))
         {
             return;
@@ -107,7 +110,27 @@ internal sealed unsafe class Port(string name, Signal signal, int plane, bool is
 
         int row = ids.IndexOfAnyExceptInRange(least, greatest);
         throw new InputException(
-            $"{name} is {ids[row]} at step {firstStep + (row % steps)} of sequence {row / steps}. Expected {least} to "
-            + $"{greatest}.");
+            $"{name} is {ids[row]} at step {firstStep + (row % steps)} of sequence {firstSequence + (row / steps)}. "
+            + $"Expected {least} to {greatest}."
+            + (Input.IsFlag ? " For the number of each step's sequence, use seq_idx." : ""));
+    }
+
+    /// <summary>Checks all the attached ids on the host, so that a stream can refuse a piece before it moves.</summary>
+    public void CheckAllIds(int batch, long origin)
+    {
+        if (Input?.Range is null || Tensor is null || Address != 0)
+            return;
+        if (Tensor.ElementType.IsFloatingPoint() && !Input.IsFlag)
+            throw new InputException($"{name} holds {Tensor.ElementType.Name()} numbers. Expected integers.");
+        Span<int> buffer = stackalloc int[2048];
+        for (int sequence = 0; sequence < batch; sequence++)
+        {
+            for (long start = 0; start < Length; start += buffer.Length)
+            {
+                var ids = buffer[..(int)Math.Min(buffer.Length, Length - start)];
+                Tensor.Read((sequence * Length) + start, MemoryMarshal.AsBytes(ids), type);
+                CheckRange(ids, origin + start, ids.Length, sequence);
+            }
+        }
     }
 }

@@ -9,14 +9,20 @@ internal sealed class ResidentWeights(Backend backend) : IDisposable
 {
     private readonly Dictionary<(TensorData, ElementType), DeviceArray> _arrays = [];
     private readonly Lock _lock = new();
+    private (ResidentWeights Owner, HashSet<TensorData> Weights)? _borrowed;
     private int _users = 1;
     private bool _disposed;
 
     /// <summary>The files that the weights lie in, which are let go with them.</summary>
     public List<IDisposable> Sources { get; } = [];
 
+    /// <summary>Uses another model's copies of some weights. That model must outlast this one.</summary>
+    public void Borrow(ResidentWeights owner, IEnumerable<TensorData> weights) => _borrowed = (owner, [.. weights]);
+
     public nint Address(TensorData weight, ElementType type)
     {
+        if (_borrowed is var (owner, weights) && weights.Contains(weight))
+            return owner.Address(weight, type);
         lock (_lock)
         {
             if (!_arrays.TryGetValue((weight, type), out var array))
@@ -40,8 +46,7 @@ internal sealed class ResidentWeights(Backend backend) : IDisposable
     {
         lock (_lock)
         {
-            ObjectDisposedException.ThrowIf(_disposed, typeof(Model));
-            _users++;
+            _users += _disposed ? throw new ObjectDisposedException("Pgf.Model") : 1;
         }
     }
 

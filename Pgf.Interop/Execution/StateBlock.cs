@@ -78,6 +78,26 @@ internal sealed class StateBlock(Workspace workspace, StateSlot[] slots)
         });
     }
 
+    /// <summary>Gives each sequence the state of one of another block's, or of this one's own.</summary>
+    public void CopySequences(StateBlock source, ReadOnlySpan<int> sequences)
+    {
+        // Between tiles, the side that the latest one started from is free.
+        source.Frame.Queue.Finish();
+        for (int index = 0; index < slots.Length; index++)
+        {
+            Operand from = source.Frame.Values[source.Slots[index].Out], to = Frame.Values[slots[index].In];
+            for (int place = 0; place < sequences.Length && to.Stride > 0; place++)
+            {
+                Frame.Queue.Copy(
+                    to.Planes[0] + (nint)(place * to.Stride), PlaneBytes,
+                    from.Planes[0] + (nint)(sequences[place] * from.Stride), source.PlaneBytes, to.Stride, Planes);
+            }
+        }
+
+        Frame.Values.Swap(slots);
+        Frame.Queue.Finish();
+    }
+
     private long[] Shape(StateSlot slot) => [Planes, Frame.Batch, slot.Out.Width];
 
     private void EachPiece(TensorSet copies, Action<TensorData, long, nint, Span<byte>> move)

@@ -69,7 +69,7 @@ internal sealed class Wavefront : IDisposable
         // The cotangent of a final state enters at the last tile, which only the leader could take.
         bool fits = backend.SharesHostMemory && graph.States.Count > 0 && products <= MostWeights
             && !graph.Nodes.Any(node => node.HasEffects)
-            && !(plan.HasAdjoint && graph.Nodes.Any(node => node.Phase == Phase.Finish));
+            && !(schedule.GoesBackInTime(schedule.Passes[0]) && graph.Nodes.Any(node => node.Phase == Phase.Finish));
         if (fits && graph.States.Count >= LeastStates)
             return Math.Min(backend.Lanes, graph.States.Count);
 

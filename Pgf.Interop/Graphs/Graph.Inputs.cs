@@ -3,28 +3,11 @@ using Pgf.Native;
 
 namespace Pgf.Graphs;
 
-/// <summary>What a graph is built for.</summary>
-/// <param name="Tensors">The caller's tensors.</param>
-/// <param name="Weights">The model's own.</param>
-internal sealed record GraphSource(
-    IReadOnlyDictionary<string, TensorData> Tensors, IReadOnlyDictionary<string, TensorData> Weights)
-{
-    /// <summary>Whether the tensors are only the first piece of a stream.</summary>
-    public bool MoreMayFollow { get; init; }
-
-    /// <summary>Whether the state will be replaced by that of a stream in progress.</summary>
-    public bool Resumes { get; init; }
-
-    /// <summary>Whether per-step tensors have time as their last axis.</summary>
-    public bool TimeLast { get; init; }
-}
-
 // The declaration of inputs: each finds its tensor by name, and checks its shape.
 internal sealed partial class Graph(GraphSource source)
 {
     private readonly List<GraphInput> _inputs = [];
     private readonly Dictionary<string, Signal?> _asked = [];
-    private Signal? _resetBackwards;
 
     public IReadOnlyList<GraphInput> Inputs => _inputs;
 
@@ -56,16 +39,29 @@ internal sealed partial class Graph(GraphSource source)
     public Signal? OptionalShared(string name, params ReadOnlySpan<Axis> axes) =>
         Offered(name) ? Shared(name, axes) : null;
 
-    /// <summary>An integer for each step, within a range.</summary>
-    public Signal Indices(string name, int least, int greatest) => Declare(name, Extent.PerStep, [], (least, greatest));
+    public Signal Input(string name, Extent extent, params ReadOnlySpan<Axis> axes) => Declare(name, extent, axes);
 
-    /// <summary>The optional <c>reset</c> flags.</summary>
-    public Signal? Reset()
+    /// <summary>An integer for each step, or else for each sequence, within a range.</summary>
+    public Signal Indices(string name, int least, int greatest, Extent extent = Extent.PerStep)
     {
-        if (!Offered("reset"))
-            return null;
-        var flags = Indices("reset", int.MinValue, int.MaxValue);
-        return IsBackwards ? _resetBackwards ??= OneStepEarlier(_inputs.Single(input => input.Signal == flags)) : flags;
+        var signal = Declare(name, extent, [], (least, greatest));
+
+        // Those of the steps are checked as their tiles pass.
+        foreach (long index in extent == Extent.PerStep ? [] : Peek(name).ToArray<long>())
+        {
+            if (index < least || index > greatest)
+                throw new InputException($"{name} holds {index}. Expected {Math.Max(0, least)} to {greatest}.");
+        }
+
+        return signal;
+    }
+
+    /// <summary>Indices that have been declared, once more as numbers with no derivative.</summary>
+    public Signal AsNumbers(string name, Extent extent)
+    {
+        _inputs.Add(new GraphInput(name, NewSignal(extent, 1), Peek(name)) { IsFlag = true });
+        Unrounded.Add(name);
+        return _inputs[^1].Signal;
     }
 
     /// <summary>Accepts a tensor that no node takes: one that the definition reads itself, or has no use for.</summary>
@@ -79,7 +75,7 @@ internal sealed partial class Graph(GraphSource source)
     public Signal? Opening(Signal input, int steps)
     {
         var whole = _inputs.Single(candidate => candidate.Signal == input);
-        if (source.Resumes || (Length < steps && !source.MoreMayFollow))
+        if (source.Resumes || HasJoinedInitial || (Length < steps && !source.MoreMayFollow))
             return null;
         if (Length < steps)
         {
@@ -119,33 +115,19 @@ internal sealed partial class Graph(GraphSource source)
                 + $"'tangent.{name}'.");
         }
 
-        if (range?.Item1 >= -1 && tensor.ElementType.IsFloatingPoint())
+        if (range is not null && tensor.ElementType.IsFloatingPoint())
             throw new InputException($"{name} holds {tensor.ElementType.Name()} numbers. Expected integers.");
         var signal = NewSignal(extent, Match(name, tensor.Shape, extent, axes));
         _inputs.Add(new GraphInput(name, signal, tensor) { Range = range, IsWeight = isWeight, RowRank = axes.Length });
         return _asked[name] = signal;
     }
 
-    /// <summary>
-    /// A flag marks a packed sequence's first step. Going backwards, a state ends at the step before.
-    /// </summary>
-    private Signal OneStepEarlier(GraphInput reset)
+    /// <summary>An input of zeros that the caller does not give, but may vary.</summary>
+    private Signal Absent(string name, Extent extent, int width)
     {
-        long length = Length;
-        void Fill(long start, Span<int> flags)
-        {
-            reset.Tensor.CopyTo(start + 1, flags[..(int)Math.Min(flags.Length, reset.Tensor.Count - start - 1)]);
-            for (long last = length - 1 - (start % length); last < flags.Length; last += length)
-                flags[(int)last] = 0;
-        }
-
-        _inputs.Add(reset with
-        {
-            Name = "reset, read backwards",
-            Signal = NewSignal(Extent.PerStep, 1),
-            Tensor = TensorData.Generate<int>(Fill, reset.Tensor.Shape),
-        });
-        return _inputs[^1].Signal;
+        var zeros = TensorData.Generate<float>((_, numbers) => numbers.Clear(), [.. LeadingShape(extent), width]);
+        _inputs.Add(new GraphInput(name, NewSignal(extent, width), zeros) { RowRank = 1, IsOptional = true });
+        return _asked[name] = _inputs[^1].Signal;
     }
 
     private IEnumerable<string> Unclaimed() =>
@@ -159,10 +141,8 @@ internal sealed partial class Graph(GraphSource source)
     {
         foreach (string name in Unclaimed())
         {
-            throw Unknown(
-                "",
-                name,
-                Prefixes.All.Prepend("").SelectMany(prefix => _asked.Keys.Select(known => prefix + known)));
+            var names = _asked.Keys.Concat(_named.Keys);
+            throw Unknown("", name, Prefixes.All.Prepend("").SelectMany(prefix => names.Select(own => prefix + own)));
         }
     }
 }

@@ -1,14 +1,17 @@
 namespace Pgf.Graphs;
 
-// The names of signals and states, and the scopes within which a definition adds them.
+// The names of signals and states, and taps: a named signal as an output, as an input, or as what is varied.
 internal sealed partial class Graph
 {
     private readonly OrderedDictionary<string, Signal> _named = [];
     private readonly HashSet<string> _names = [];
     private string _scope = "";
 
-    /// <summary>Whether the states made now go from the last step to the first.</summary>
-    public bool IsBackwards { get; private set; }
+    /// <summary>Whether some states may have lost their readers, to a replaced signal or a dropped output.</summary>
+    private bool _mayHaveUnreadStates;
+
+    /// <summary>The named signals, in the order of the definition.</summary>
+    public IEnumerable<string> SignalNames => _named.Keys;
 
     /// <summary>Until the result is disposed, puts a module's name before those of new states and signals.</summary>
     public NameScope Scope(string module)
@@ -18,24 +21,24 @@ internal sealed partial class Graph
         return scope;
     }
 
-    /// <summary>Evaluates a part of a definition with time reversed. Within itself, it turns time forwards.</summary>
-    public T Backwards<T>(Func<T> part)
+    /// <inheritdoc cref="Signal.Named"/>
+    public Signal Name(string name, Signal signal)
     {
-        if (source.MoreMayFollow)
+        name = NewName(name);
+        if (_asked.ContainsKey(name) || source.Weights.ContainsKey(name))
+            return signal;
+        if (source.Tensors.ContainsKey(name))
         {
-            throw new InputException(
-                "This operator also reads from the last step to the first, so it needs the whole sequence and cannot "
-                + "stream. Make one call on all steps: its memory does not grow with them either.");
+            (signal, _mayHaveUnreadStates) = (Input(name, signal.Extent, signal.Width), true);
+        }
+        else if (source.IsVaried(name))
+        {
+            // The derivatives by a signal are those by an input of zeros that is added to it.
+            signal += Absent(name, signal.Extent, signal.Width);
         }
 
-        IsBackwards = !IsBackwards;
-        var result = part();
-        IsBackwards = !IsBackwards;
-        return result;
+        return _named[name] = signal;
     }
-
-    /// <inheritdoc cref="Signal.Named"/>
-    public Signal Name(string name, Signal signal) => _named[NewName(name)] = signal;
 
     /// <summary>For messages: a signal's name, or else that of the last named one before it.</summary>
     public string Describe(Signal signal) => _named.LastOrDefault(pair => pair.Value.Index <= signal.Index) switch
@@ -43,6 +46,16 @@ internal sealed partial class Graph
         { Value: null } => "a signal",
         var (name, named) => named == signal ? name : $"a signal after {name}",
     };
+
+    private void AddTaps()
+    {
+        var taps = _named.Where(pair => source.IsTapped(pair.Key) && _outputs.All(other => other.Name != pair.Key))
+            .ToList();
+        if (source.DropsUntapped(taps.Count > 0))
+            _mayHaveUnreadStates |= _outputs.RemoveAll(output => !source.IsTapped(output.Name)) > 0;
+        foreach (var (name, signal) in taps)
+            Output(name, signal, signal.Width);
+    }
 
     /// <summary>A name that is given twice in a scope counts on: <c>state</c>, <c>state_2</c>.</summary>
     private string NewName(string name)

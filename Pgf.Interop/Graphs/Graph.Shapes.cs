@@ -5,14 +5,14 @@ namespace Pgf.Graphs;
 // The sizes of the axes, and the messages for tensors that contradict them.
 internal sealed partial class Graph
 {
-    private const string BatchAxis = "sequences";
-    private const string TimeAxis = "steps";
+    private static readonly Axis BatchAxis = new("sequences", 0, IsLeading: true);
+    private static readonly Axis TimeAxis = new("steps", 0, IsLeading: true);
 
-    private readonly Dictionary<string, (long Size, string Origin)> _axes = [];
+    private readonly Dictionary<Axis, (long Size, string Origin)> _axes = [];
     private readonly HashSet<string?> _mayBeEmpty = [];
     private bool? _hasBatchAxis;
 
-    public int Batch => _axes.ContainsKey(BatchAxis) ? Size(BatchAxis) : 1;
+    public int Batch => (int)(Known(BatchAxis) ?? 1);
 
     /// <summary>The steps in the given tensors; zero for a graph with no time axis.</summary>
     public long Length => _axes.GetValueOrDefault(TimeAxis).Size;
@@ -20,13 +20,14 @@ internal sealed partial class Graph
     public bool HasBatchAxis => _hasBatchAxis ?? false;
 
     /// <summary>The size of an axis that a declared tensor has set.</summary>
-    public int Size(string axis) => (int)Sizes([axis])[0];
+    public int Size(string axis) => (int)(Known(axis) ?? Sizes([new(axis, 0, IsLeading: true)])[0]);
 
     /// <summary>Lets these axes have a size of zero, as the time axis may.</summary>
     public void AllowEmpty(params string[] axes) => _mayBeEmpty.UnionWith(axes);
 
     /// <summary>How many axes a per-step tensor has after its time axis. Declare another one first.</summary>
-    public int StepRank(string name) => Peek(name).Shape.Length - (HasBatchAxis ? 2 : 1);
+    public int StepRank(string name, Extent extent = Extent.PerStep) =>
+        Peek(name).Shape.Length - LeadingAxes(extent, HasBatchAxis).Length;
 
     /// <summary>Brings a tensor of the caller's to time-major order, given how many axes one of its rows has.</summary>
     public TensorData Arrange(TensorData tensor, Extent extent, int rowRank)
@@ -57,7 +58,7 @@ internal sealed partial class Graph
     };
 
     private long? Known(Axis axis) =>
-        axis.Name is null ? axis.Size : _axes.TryGetValue(axis.Name, out var set) ? set.Size : null;
+        axis.Name is null ? axis.Size : _axes.TryGetValue(axis, out var set) ? set.Size : null;
 
     /// <summary>Checks a shape against its axes, sets those that are new, and returns the width of a row.</summary>
     private long Match(string name, ReadOnlySpan<long> shape, Extent extent, ReadOnlySpan<Axis> rowAxes)
@@ -89,14 +90,14 @@ internal sealed partial class Graph
         for (int index = 0; index < axes.Length; index++)
         {
             long least = _mayBeEmpty.Contains(axes[index].Name) ? 0 : 1;
-            if (axes[index].Name != TimeAxis && (shape[index] < least || shape[index] > int.MaxValue))
+            if (axes[index] != TimeAxis && (shape[index] < least || shape[index] > int.MaxValue))
             {
                 throw new InputException(
                     $"{name} has shape {Shapes.Format(shape)}, but only its length may be zero or above 2³¹ − 1.");
             }
 
-            if (axes[index].Name is { } axis)
-                _axes.TryAdd(axis, (shape[index], $"{name} {Shapes.Format(shape)}"));
+            if (axes[index].Name is not null)
+                _axes.TryAdd(axes[index], (shape[index], $"{name} {Shapes.Format(shape)}"));
         }
 
         return Shapes.Count(shape[^rowAxes.Length..]);
@@ -111,7 +112,7 @@ internal sealed partial class Graph
         {
             string? axis = axes[index].Name;
             if (Known(axes[index]) is { } size && size != shape[index])
-                return axis is null ? "" : $", but {_axes[axis].Origin} sets {size} {axis}";
+                return axis is null ? "" : $", but {_axes[axes[index]].Origin} sets {size} {axis}";
             if (axis is not null && shape[Array.IndexOf(axes, axes[index])] != shape[index])
                 return "";
         }

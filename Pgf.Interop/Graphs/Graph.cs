@@ -1,4 +1,3 @@
-using Pgf.Graphs.Nodes;
 using Pgf.Tensors;
 
 namespace Pgf.Graphs;
@@ -12,15 +11,12 @@ internal sealed partial class Graph
     private readonly List<Signal> _signals = [];
     private readonly List<Phase> _phases = [];
     private readonly List<Node> _nodes = [];
-    private readonly List<StateSlot> _states = [];
     private readonly List<GraphOutput> _outputs = [];
 
     /// <summary>The signals that were made with columns of their own.</summary>
     public IReadOnlyList<Signal> Signals => _signals;
 
     public IReadOnlyList<Node> Nodes => _nodes;
-
-    public IReadOnlyList<StateSlot> States => _states;
 
     public IReadOnlyList<GraphOutput> Outputs => _outputs;
 
@@ -89,38 +85,7 @@ internal sealed partial class Graph
         _nodes.Clear();
         foreach (var node in old.Select(replace).OfType<Node>())
             Add(node);
-
-        // Of two nodes with one state, the later has replaced the earlier.
-        var read = _outputs.Select(output => output.Signal.Root).Concat(_states.Select(slot => slot.Out)).ToHashSet();
-        var (states, unused) = (_states.ToHashSet(), new HashSet<Node>());
-        foreach (var node in Enumerable.Reverse(_nodes))
-        {
-            if ((node.State is { } state && states.Remove(state)) || node.HasEffects || read.Contains(node.Output.Root))
-                read.UnionWith(node.Inputs.Select(input => input.Root));
-            else
-                unused.Add(node);
-        }
-
-        _nodes.RemoveAll(unused.Contains);
-    }
-
-    /// <summary>Makes room for a node's state. The initial value, if any, fills its first columns.</summary>
-    public StateSlot NewState(long width, Signal? initial = null, string name = "state")
-    {
-        var slot = new StateSlot(NewSignal(Extent.PerSequence, width), NewSignal(Extent.PerSequence, width), initial)
-        {
-            Name = NewName(name),
-            IsBackwards = IsBackwards,
-        };
-        if (initial is not null)
-        {
-            var copy = Regrouping.Copy(initial.Width);
-            Add(new RegroupNode(initial.To(Extent.PerSequence), slot.Out.Slice(0, initial.Width), copy, copy));
-        }
-
-        _phases[slot.Out.Index] = Phase.Finish;
-        _states.Add(slot);
-        return slot;
+        DropUnread(keepsStates: true);
     }
 
     public Signal Constant(double value, int width) => Constant([.. Enumerable.Repeat(value, width)]);
@@ -170,7 +135,12 @@ internal sealed partial class Graph
     /// </summary>
     public void Seal()
     {
+        AddJoinedFinalState();
+        AddTaps();
         RequireAllClaimed();
+        RequireNoLabelsInStream();
+        if (_mayHaveUnreadStates)
+            DropUnread(keepsStates: false);
         var own = _nodes.Where(node => !node.OutputIsView).Select(node => node.Output).ToHashSet();
         own.ExceptWith(_nodes.SelectMany(node => node.Inputs).Select(input => input.Root));
         own.ExceptWith(
@@ -183,6 +153,25 @@ internal sealed partial class Graph
             if (!own.Contains(_outputs[index].Signal))
                 _outputs[index] = _outputs[index] with { Signal = _outputs[index].Signal.Copy() };
         }
+    }
+
+    private void DropUnread(bool keepsStates)
+    {
+        var read = _outputs.Select(output => output.Signal.Root).ToHashSet();
+        read.UnionWith(_states.Where(_ => keepsStates).Select(slot => slot.Out));
+        var (states, used) = (new HashSet<StateSlot>(), new HashSet<Node>());
+        foreach (var node in Enumerable.Reverse(_nodes))
+        {
+            // Of two nodes with one state, the later has replaced the earlier.
+            bool isRead = node.HasEffects || read.Contains(node.Output.Root);
+            if (node.State is { } state ? !(isRead || read.Contains(state.Out)) || !states.Add(state) : !isRead)
+                continue;
+            used.Add(node);
+            read.UnionWith(node.Inputs.Append(node.State?.Out).OfType<Signal>().Select(input => input.Root));
+        }
+
+        _nodes.RemoveAll(node => !used.Contains(node));
+        _states.RemoveAll(state => !states.Contains(state));
     }
 }
 

@@ -15,6 +15,12 @@ internal sealed record GraphInput(string? Name, Signal Signal, TensorData Tensor
     /// <summary>For the opening steps of a per-step input, seen as one row per sequence: that input.</summary>
     public GraphInput? OpeningOf { get; init; }
 
+    /// <summary>Whether it only marks steps, in any type of number. It has no derivative.</summary>
+    public bool IsFlag { get; init; }
+
+    /// <summary>Whether it is zero unless a piece of a stream brings it.</summary>
+    public bool IsOptional { get; init; }
+
     /// <summary>The name under which its directions and its gradient go.</summary>
-    public string? SourceName => OpeningOf?.Name ?? Name;
+    public string? SourceName => IsFlag ? null : OpeningOf?.Name ?? Name;
 }

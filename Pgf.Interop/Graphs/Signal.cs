@@ -42,8 +42,11 @@ public sealed partial class Signal
         return width == Width ? this : new Signal(Graph, -1, Extent, width) { _whole = this, _start = start };
     }
 
-    /// <summary>Gives the signal a name within the graph's current scope. Go on with what this returns.</summary>
-    internal Signal Named(string name) => Graph.Name(name, this);
+    /// <summary>
+    /// Gives the signal a name, by which callers can tap it: see <see cref="CallOptions.Taps"/>. Go on with what this
+    /// returns, since a call may vary or replace the signal.
+    /// </summary>
+    public Signal Named(string name) => Graph.Name(name, this);
 
     /// <summary>Makes this a view of a wider signal, for all that already read it.</summary>
     internal void MoveInto(Signal whole, int start) => (_whole, _start) = (whole, start);

@@ -1,7 +1,9 @@
 using Pgf.Calls;
 using Pgf.Execution;
 using Pgf.Graphs;
+using Pgf.Native;
 using Pgf.Planning;
+using Pgf.Scans;
 
 namespace Pgf;
 
@@ -22,6 +24,9 @@ public abstract class Operator
         Resident = resident ?? new ResidentWeights(device.Backend);
     }
 
+    /// <summary>The names by which <see cref="Open"/> knows the scans.</summary>
+    public static IReadOnlyList<string> ScanNames { get; } = [.. ScanCatalog.Names];
+
     /// <summary>Where it runs.</summary>
     public Device Device { get; }
 
@@ -35,6 +40,14 @@ public abstract class Operator
 
     /// <summary>How many steps must be known before the first can be computed.</summary>
     internal virtual int OpeningSteps => 0;
+
+    /// <summary>A scan by its name, or else the <see cref="Model"/> at a path, which the caller disposes of.</summary>
+    /// <param name="nameOrPath">One of <see cref="ScanNames"/>, or a checkpoint.</param>
+    /// <param name="device">Where it runs.</param>
+    /// <param name="options">A scan's options as text, such as <c>zoh</c> for <c>discretization</c>.</param>
+    public static Operator Open(
+        string nameOrPath, Device device, IReadOnlyDictionary<string, string>? options = null) =>
+        ScanCatalog.Open(nameOrPath, device, options ?? new Dictionary<string, string>());
 
     /// <summary>Makes a call on tensors named as in a file, and returns all its results in memory.</summary>
     public TensorSet Evaluate(
@@ -90,10 +103,13 @@ public abstract class Operator
     {
         bool Wants(string name) =>
             results.ContainsKey(Prefixes.Grad + name) || results.ContainsKey(Prefixes.Hvp + name);
-        var evaluation = new Evaluation(this, request with { WantsGradient = Wants }, options);
+        bool WantsOutput(string name) => Enumerable.Range(0, request.Jet.Planes())
+            .Any(plane => results.ContainsKey(Prefixes.Of(plane, isCotangent: false) + name));
+        request = request with { WantsGradient = Wants, WantsOutput = WantsOutput };
+        var evaluation = new Evaluation(this, request, options);
         var known = evaluation.Results.Select(result => result.FullName).ToHashSet();
         foreach (string name in results.Keys.Where(name => !known.Contains(name)))
-            throw Graph.Unknown("", name, known);
+            throw Graph.Unknown("", name, known.Concat(evaluation.Graph.SignalNames));
         evaluation.Run(result => results.GetValueOrDefault(result.FullName));
     }
 }

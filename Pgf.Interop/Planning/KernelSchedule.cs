@@ -40,4 +40,11 @@ internal sealed class KernelSchedule
     /// a graph with no time axis, whose results are as large as its inputs.
     /// </summary>
     public bool HostsResults { get; }
+
+    /// <summary>
+    /// Whether a pass's adjoints must go from its last tile to its first. They need not where no cotangent passes from
+    /// tile to tile, as under a frozen backbone. The gradients of per-step inputs always arrive last to first.
+    /// </summary>
+    public bool GoesBackInTime(Pass pass) => pass.States.Any(state => Plan.HasCotangent(state.Out))
+        || Graph.Inputs.Any(input => input.Signal.Extent == Extent.PerStep && Plan.HasCotangent(input.Signal));
 }

@@ -30,6 +30,13 @@ public sealed class ReferenceCaseTests
         CheckAllCalls(reference, device.Device, new CallOptions { TileSteps = 17 });
 
     [Test]
+    public void Exactly_the_cases_that_are_listed_have_no_operator() => Directory
+        .GetDirectories(Repository.PathOf("Pgf.Tests", "Cases")).Select(Path.GetFileName)
+        .Where(name => ReferenceCase.Named(name!) is { IsModel: false } one
+            && !Operator.ScanNames.Contains(one.Operator))
+        .Should().BeEquivalentTo(ReferenceCase.AwaitingAnOperator);
+
+    [Test]
     public void A_trained_keyword_spotter_matches_in_float32([EveryDevice] TestDevice device) =>
         CheckAllCalls(ReferenceCase.Outside("keyword-spotting"), device.Device, new CallOptions());
 

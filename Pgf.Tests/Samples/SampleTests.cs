@@ -17,12 +17,11 @@ public sealed partial class SampleTests
     }
 
     [Test]
-    public void The_power_iteration_finds_an_eigenvector()
+    public void The_top_eigenvalues_are_positive_and_in_order()
     {
         double[] found = Numbers(HessianEigenvalue.Run, TestDevice.Cpu);
 
-        found[0].Should().BePositive();
-        found[1].Should().BeLessThanOrEqualTo(0.01);
+        found.Should().HaveCount(3).And.BeInDescendingOrder().And.OnlyContain(value => value > 0);
     }
 
     [Test]

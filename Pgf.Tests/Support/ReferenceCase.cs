@@ -2,7 +2,6 @@ using System.Runtime.Intrinsics.Arm;
 using System.Runtime.Intrinsics.X86;
 using System.Text.Json;
 using FluentAssertions.Execution;
-using Pgf.Scans;
 
 namespace Pgf.Tests.Support;
 
@@ -31,7 +30,10 @@ public sealed class ReferenceCase
     /// <summary>The repository's cases.</summary>
     public static IEnumerable<ReferenceCase> All => Directory.GetDirectories(Repository.PathOf("Pgf.Tests", "Cases"))
         .Order(StringComparer.Ordinal).Select(folder => new ReferenceCase(folder))
-        .Where(reference => reference.IsModel || ScanCatalog.Names.Contains(reference.Operator));
+        .Where(reference => !AwaitingAnOperator.Contains(reference.Name));
+
+    /// <summary>The cases that no test runs yet. Any other case with no operator fails.</summary>
+    public static IReadOnlyList<string> AwaitingAnOperator { get; } = [];
 
     /// <summary>For the slower tests of laws: without the cases that only rearrange Caduceus's blocks.</summary>
     public static IEnumerable<ReferenceCase> Distinct =>
@@ -84,7 +86,7 @@ public sealed class ReferenceCase
     /// <summary>Opens the operator for the length of one test's body.</summary>
     public void With(Device device, Action<Operator> test)
     {
-        var @operator = ScanCatalog.Open(Operator, device, Options);
+        var @operator = Pgf.Operator.Open(Operator, device, Options);
         using (@operator as IDisposable)
             test(@operator);
     }

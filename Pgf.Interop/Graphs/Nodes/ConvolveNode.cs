@@ -17,7 +17,7 @@ internal sealed class ConvolveNode(Signal y, Signal x, Signal weight, Signal? bi
     /// <param name="reset">The flags that clear the window.</param>
     public static Signal Apply(Signal x, Signal weight, Signal? bias, Signal? reset)
     {
-        var window = x.Graph.NewState(weight.Width - x.Width, name: "window");
+        var window = x.Graph.NewState(weight.Width - x.Width, name: "window", isPair: false);
         var taps = weight.Transpose(x.Width).To(Extent.PerSequence);
         var y = x.Graph.NewSignal(Extent.PerStep, x.Width);
         return x.Graph.Add(new ConvolveNode(y, x, taps, bias?.To(Extent.PerSequence), reset, window));

@@ -86,6 +86,7 @@ internal sealed class ExactDiagonal : IDisposable
         var perStep = graph.Inputs.Where(input => input.Signal.Extent == Extent.PerStep);
         diagonal.Push(
             TensorSet.Of(perStep.Select(input => KeyValuePair.Create(input.Name!, input.Tensor))), options.Progress);
+        diagonal._counted = diagonal._criterion.CountSteps(tensors, graph.Batch * graph.Length);
         diagonal._lanes.ForEach(lane => lane.Executor.Conclude());
         var result = new TSet();
         foreach (var (name, numbers) in diagonal.Current())

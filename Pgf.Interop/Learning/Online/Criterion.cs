@@ -67,7 +67,7 @@ internal sealed class Criterion
 
     /// <summary>How many of so many steps, of all sequences together, count towards a mean.</summary>
     public long CountSteps(TensorSet tensors, long steps) =>
-        Loss?.CountSteps(tensors.Find(Loss.Targets), steps) ?? steps;
+        Loss?.CountRows(steps, tensors.Find(Loss.Targets), tensors.Find(Graph.MaskName)) ?? steps;
 
     /// <summary>What turns the sum of so many steps' terms into the criterion.</summary>
     public double Scale(long steps, int termsPerStep) =>

@@ -62,7 +62,7 @@ public sealed class NewtonMamba : Optimizer
                 gradients[slot.Name].CopyTo(gradient, slot.Start);
             var step = Others.Move(
                 state, loss, gradient, state.Layout.Slots.Where(slot => !curvatures.ContainsKey(slot.Name)));
-            if (UsesCurvature)
+            if (state.Layout.Slots.Any(slot => curvatures.ContainsKey(slot.Name)))
                 MoveByCurvature(state, gradient, curvatures, rate);
             state.Stream = stream.FollowWeights();
             return step;

@@ -104,7 +104,9 @@ internal sealed class OnlineGradient : IDisposable
             long steps = _executor.AttachPiece([piece], [y is null ? TensorSet.Empty : new Outputs { Y = y }]).Steps;
             long counted = _criterion.CountSteps(piece, _executor.Frame.Batch * steps);
             _options.Cancellation.ThrowIfCancellationRequested();
-            (_broken, _executor.Ports.Origin) = (true, _steps);
+            _executor.Ports.Origin = _steps;
+            _executor.Ports.CheckIds();
+            _broken = true;
             _executor.Progress.Restart(_steps, total: null);
             for (long start = 0; start < steps; start += _executor.TileSteps)
             {

@@ -2,6 +2,7 @@ using Pgf.Calls;
 using Pgf.Graphs;
 using Pgf.Graphs.Nodes;
 using Pgf.Native;
+using Pgf.Tensors;
 
 namespace Pgf.Training;
 
@@ -35,18 +36,22 @@ internal sealed class LossCall
         _inputs.Put(Loss.Targets, targets ?? x.Find(Loss.Targets));
         _graph = new Graph(new GraphSource(_inputs, source.Weights) { TimeLast = _options.TimeLast });
         source.Define(_graph);
-        int width = loss.Extend(_graph).Width;
-        _shape = _graph.HasBatchAxis ? [_graph.Batch, _graph.Length] : [_graph.Length];
-        Steps = loss.CountSteps(_inputs.Find(Loss.Targets), _graph.Batch * _graph.Length);
-        _termWeight = Steps == 0 ? 0 : 1 / ((double)Steps * width);
+        var terms = loss.Extend(_graph);
+        bool isPerStep = terms.Extent == Extent.PerStep;
+        _shape = isPerStep ? [_graph.Batch, _graph.Length] : [_graph.Batch];
+        var mask = isPerStep && _graph.Mask() is not null ? _inputs[Graph.MaskName] : null;
+        Steps = loss.CountRows(Shapes.Count(_shape), _inputs.Find(Loss.Targets), mask);
+        _termWeight = Steps == 0 ? 0 : 1 / ((double)Steps * terms.Width);
     }
 
-    /// <summary>The steps that count towards the mean.</summary>
+    /// <summary>The rows that count towards the mean.</summary>
     public long Steps { get; }
 
-    /// <summary>What all sequences share: the weights that the operator reads, or a scan's parameters.</summary>
-    public IEnumerable<GraphInput> Parameters =>
-        _graph.Inputs.Where(input => input is { Name: not null, Signal.Extent: Extent.Shared });
+    /// <summary>
+    /// What all sequences share and is not frozen: the weights that are read, or a scan's parameters.
+    /// </summary>
+    public IEnumerable<GraphInput> Parameters => _graph.Inputs.Where(
+        input => input is { Name: { } name, Signal.Extent: Extent.Shared } && !_options.IsFrozen(name));
 
     /// <summary>Room for a derivative by each of the <see cref="Parameters"/>.</summary>
     public TSet NewParameters<TSet>()

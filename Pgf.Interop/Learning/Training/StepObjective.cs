@@ -2,8 +2,8 @@ using System.Numerics.Tensors;
 
 namespace Pgf.Training;
 
-/// <summary>The mean loss on one step's data, as a function of the vector of all weights.</summary>
-/// <param name="Model">The kind of model, and its device. Its own weights play no part.</param>
+/// <summary>The mean loss on one step's data, as a function of the vector of the weights that are trained.</summary>
+/// <param name="Model">The kind of model, and its device. Of its own weights, only the frozen ones play a part.</param>
 /// <param name="Layout">Where each weight lies in a vector.</param>
 /// <param name="Loss">The loss.</param>
 /// <param name="Parts">The data. Each part takes one call, and counts by its steps.</param>
@@ -16,7 +16,12 @@ internal sealed record StepObjective(
     public const int Trailer = 2;
 
     /// <summary>The model over a vector, which must not change until the model is disposed.</summary>
-    public Model ModelAt(double[] weights) => Model.WithWeights(Layout.Views(weights));
+    public Model ModelAt(double[] weights)
+    {
+        var model = Model.WithWeights(TensorSet.Of(Model.Weights.Concat(Layout.Views(weights))));
+        model.Resident.Borrow(Model.Resident, Model.Weights.Values);
+        return model;
+    }
 
     public double Value(double[] weights) => Mean(weights, 0, (call, _) => call.Value()).Loss;
 

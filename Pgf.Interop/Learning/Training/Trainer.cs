@@ -1,4 +1,5 @@
 using System.Globalization;
+using Pgf.Calls;
 using Pgf.Files;
 using Pgf.Native;
 using Pgf.Streaming;
@@ -21,14 +22,18 @@ public sealed class Trainer : IDisposable
     /// <param name="model">The first weights, which stay as they are. Keep it until training ends.</param>
     /// <param name="loss">What to make small.</param>
     /// <param name="optimizer">How.</param>
-    /// <param name="options">How each call on the model runs.</param>
+    /// <param name="options">How each call on the model runs, and which weights are frozen.</param>
     public Trainer(Model model, Loss loss, Optimizer optimizer, CallOptions? options = null)
     {
         ArgumentNullException.ThrowIfNull(model);
         ArgumentNullException.ThrowIfNull(loss);
         ArgumentNullException.ThrowIfNull(optimizer);
         (_model, _loss, _optimizer, _options) = (model, loss, optimizer, options ?? CallOptions.Default);
-        _state = new TrainingState(model.Weights);
+        Request.RequireFrozenKnown(_options, model.Weights.Keys);
+        var trained = TensorSet.Of(model.Weights.Where(pair => !_options.IsFrozen(pair.Key)));
+        _state = trained.Count > 0
+            ? new TrainingState(trained)
+            : throw new InputException("Every weight is frozen, so there is nothing to train.");
     }
 
     /// <summary>The steps so far, those before a <see cref="Resume"/> too. Its count is the next index.</summary>
@@ -45,6 +50,7 @@ public sealed class Trainer : IDisposable
     private OrderedDictionary<string, string> Settings => field ??= new(
         _optimizer.Settings.Concat(DataSettings)
             .Append((Name: "loss", Value: _loss.Name))
+            .Append((Name: "choice of frozen weights", Value: string.Join(' ', _options.Frozen)))
             .Append((Name: "precision", Value: _options.Precision))
             .Append((Name: "first model", Value: SavedState.Fingerprint(_model, new(JetKind.Real, new()))[..16]))
             .Select(setting => KeyValuePair.Create(
@@ -100,8 +106,12 @@ public sealed class Trainer : IDisposable
         ? new(_model, _state.Layout, _loss, batches, _options, PartSum)
         : throw new InputException("There is no data to compute a loss on. Expected at least one batch.");
 
-    private TensorSet RoundedWeights() => TensorSet.Of(_state.Layout.Views(_state.Weights).Select(pair =>
-        KeyValuePair.Create(pair.Key, _options.Precision == Precision.Float64
-            ? TensorData.From(pair.Value.ToArray<double>(), pair.Value.Shape)
-            : TensorData.From(pair.Value.ToArray<float>(), pair.Value.Shape))));
+    /// <summary>All weights, the frozen ones as they were given.</summary>
+    private TensorSet RoundedWeights()
+    {
+        var weights = TensorSet.Of(_model.Weights);
+        foreach (var (name, weight) in _state.Layout.Views(_state.Weights))
+            weights[name] = _options.Precision.Result(weight.ToArray<double>(), weight.Shape);
+        return weights;
+    }
 }

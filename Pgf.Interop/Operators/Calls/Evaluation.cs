@@ -22,14 +22,15 @@ internal sealed class Evaluation
     public Evaluation(Operator @operator, Request request, CallOptions? options)
     {
         (_operator, _request, _options) = (@operator, request, options ?? CallOptions.Default);
-        _graph = @operator.Build(new GraphSource(request.Inputs, @operator.Weights) { TimeLast = _options.TimeLast });
-        request.Validate(_graph);
+        _graph = request.Build(@operator, _options);
         _plan = new Plan(
             _graph,
             request.Jet,
             _options.Precision,
             input => request.Directions.Any(direction => direction.ContainsKey(input.SourceName!)),
-            request.Cotangents is null ? null : input => request.WantsGradient?.Invoke(input.SourceName!) ?? true);
+            request.Cotangents is null
+                ? null
+                : input => request.WantsGradient?.Invoke(input.SourceName!) ?? !_options.IsFrozen(input.SourceName!));
         Results = [.. ListResults()];
     }
 
@@ -122,7 +123,7 @@ internal sealed class Evaluation
         if (port.IsCotangent)
             return _request.Cotangent(_graph, _graph.Outputs.First(output => output.Signal == port.Signal));
         var input = _graph.Inputs.First(candidate => candidate.Signal == port.Signal);
-        return port.Plane == 0 ? input.Tensor : _request.Direction(_graph, input, port.Plane);
+        return port.Plane > 0 ? _request.Direction(_graph, input, port.Plane) : input.IsOptional ? null : input.Tensor;
     }
 
     /// <summary>

@@ -1,3 +1,4 @@
+using Pgf.Files;
 using Pgf.Graphs;
 using Pgf.Native;
 using Pgf.Tensors;
@@ -15,6 +16,9 @@ internal sealed record Request(JetKind Jet, TensorSet Inputs, params TensorSet[]
 
     /// <summary>Which inputs' gradients to compute. Null means all.</summary>
     public Func<string, bool>? WantsGradient { get; init; }
+
+    /// <summary>Which outputs are asked for, if not all. A named signal among them is tapped.</summary>
+    public Func<string, bool>? WantsOutput { get; init; }
 
     /// <summary>Sorts tensors by their prefixes. Those that the call does not read are dropped.</summary>
     public static Request Parse(Derivative call, IReadOnlyDictionary<string, TensorData> tensors)
@@ -46,8 +50,42 @@ internal sealed record Request(JetKind Jet, TensorSet Inputs, params TensorSet[]
         }
     }
 
+    /// <summary>Refuses a pattern of <see cref="CallOptions.Frozen"/> that covers none of some names.</summary>
+    public static void RequireFrozenKnown(CallOptions options, IEnumerable<string> names)
+    {
+        foreach (string pattern in options.Frozen.Where(one => !names.Any(name => CallOptions.Covers(one, name))))
+            throw new InputException($"Nothing can be frozen. {Graph.Unknown("", pattern, names).Message}");
+    }
+
+    /// <summary>Builds an operator's graph for this call, and checks the call against it.</summary>
+    public Graph Build(Operator @operator, CallOptions options, bool moreMayFollow = false, bool resumes = false)
+    {
+        var graph = @operator.Build(new GraphSource(Inputs, @operator.Weights)
+        {
+            TimeLast = options.TimeLast,
+            MoreMayFollow = moreMayFollow,
+            Resumes = resumes,
+            DropsUntapped = hasTaps => options.TapsOnly || (hasTaps && WantsOutput is not null),
+            IsTapped = name => options.IsTapped(name) || Cotangents?.ContainsKey(name) == true
+                || WantsOutput?.Invoke(name) == true,
+            IsVaried = name => Directions.Any(direction => direction.ContainsKey(name))
+                || (Cotangents is not null && (WantsGradient ?? options.IsTapped)(name)),
+        });
+        Validate(graph);
+        RequireFrozenKnown(options, graph.Inputs.Select(input => input.Name).OfType<string>());
+        foreach (string tap in options.Taps.Where(tap => !graph.Outputs.Any(one => CallOptions.Matches(tap, one.Name))))
+        {
+            string? nearest = Suggestions.Nearest(tap, graph.SignalNames);
+            throw new InputException(
+                $"There is no signal {Wording.Quote(tap)} to tap. "
+                + (nearest is null ? "This operator names none." : $"The nearest name is '{nearest}'."));
+        }
+
+        return graph;
+    }
+
     public TensorData? Direction(Graph graph, GraphInput input, int plane) =>
-        plane <= Directions.Length && Directions[plane - 1].Find(input.SourceName!) is { } direction
+        plane <= Directions.Length && input.SourceName is { } name && Directions[plane - 1].Find(name) is { } direction
             ? graph.Arrange(direction, input.Signal.Extent, input.RowRank)
             : null;
 
@@ -57,9 +95,10 @@ internal sealed record Request(JetKind Jet, TensorSet Inputs, params TensorSet[]
             : null;
 
     /// <summary>Checks the directions and cotangents against the graph that the inputs gave.</summary>
-    public void Validate(Graph graph)
+    private void Validate(Graph graph)
     {
-        var inputs = graph.Inputs.Where(input => input.Name is not null).ToDictionary(input => input.Name!);
+        var inputs = graph.Inputs.Where(input => input.Name is not null).DistinctBy(input => input.Name)
+            .ToDictionary(input => input.Name!);
         for (int plane = 1; plane <= Directions.Length; plane++)
         {
             string prefix = Jet == JetKind.Fan ? Prefixes.Tangent : Prefixes.Of(plane, isCotangent: false);
@@ -69,9 +108,17 @@ internal sealed record Request(JetKind Jet, TensorSet Inputs, params TensorSet[]
                     ? new InputException(
                         $"{prefix}{name} is a direction for {name}, which is not given. Give it too, as zeros if need "
                         + "be.")
-                    : Graph.Unknown(prefix, name, inputs.Keys));
+                    : Graph.Unknown(prefix, name, inputs.Keys.Concat(graph.SignalNames)));
                 if (input.Range is not null)
-                    throw new InputException($"{prefix}{name} is a direction for integers, which have no derivative.");
+                {
+                    throw new InputException(
+                        $"{prefix}{name} is a direction for integers, which have no derivative."
+                        + (graph.SignalNames.Contains("embeddings") && !input.IsFlag
+                            ? $" Give {prefix}embeddings, or the tokens' embeddings as inputs_embeds and a direction "
+                                + "for those."
+                            : ""));
+                }
+
                 RequireShape(prefix + name, Direction(graph, input, plane)!, name, input.Tensor.Shape);
             }
         }
@@ -85,7 +132,8 @@ internal sealed record Request(JetKind Jet, TensorSet Inputs, params TensorSet[]
         foreach (string name in Cotangents?.Keys ?? [])
         {
             var output = graph.Outputs.FirstOrDefault(candidate => candidate.Name == name)
-                ?? throw Graph.Unknown(Prefixes.Grad, name, graph.Outputs.Select(known => known.Name));
+                ?? throw Graph.Unknown(
+                    Prefixes.Grad, name, graph.Outputs.Select(own => own.Name).Concat(graph.SignalNames));
             RequireShape(Prefixes.Grad + name, Cotangent(graph, output)!, name, output.Shape);
         }
     }

@@ -35,6 +35,18 @@ public sealed partial class Device
     /// <remarks>Each GPU is given the tiny case of <see cref="Best(ILogger)"/>, which can take a few seconds.</remarks>
     public static IReadOnlyList<DeviceInfo> Survey() => Survey(new CudaOptions());
 
+    /// <summary>Opens a device by a name as a user would type it.</summary>
+    /// <param name="name">
+    /// <c>auto</c>, which is as <see cref="Best"/>; <c>cpu</c>; <c>cuda</c>; or <c>cuda:N</c>.
+    /// </param>
+    /// <param name="threads">The CPU's threads. By default, one for each core.</param>
+    /// <param name="logger">Told why a GPU or its compiler is passed over.</param>
+    /// <param name="turn">
+    /// For several workers on one machine: this one's number, by which they take GPUs in turn.
+    /// </param>
+    public static Device Open(string name, int? threads = null, ILogger? logger = null, int turn = 0) =>
+        Open(name, threads, OptionsFor(logger), turn: turn);
+
     internal static IReadOnlyList<DeviceInfo> Survey(CudaOptions options)
     {
         using var cpu = Cpu();
@@ -59,7 +71,7 @@ public sealed partial class Device
     /// <param name="origin">Where the name came from, for a message.</param>
     /// <param name="turn">Processes that share a machine take its GPUs in turn, unless the name has an index.</param>
     internal static Device Open(
-        string name, int? threads, CudaOptions options, string origin = "--device", int turn = 0)
+        string name, int? threads, CudaOptions options, string origin = "The device", int turn = 0)
     {
         if (name == "auto" && Environment.GetEnvironmentVariable(ChoiceVariable) is { Length: > 0 } chosen)
             (name, origin) = (chosen, ChoiceVariable);

@@ -18,7 +18,8 @@ public sealed partial class Model : Operator<ModelInputs>, IDisposable
 
         // A graph for no steps checks every weight now, rather than at the first call.
         var probe = new TensorSet { [Architecture.InputName] = TensorData.Zeros(ElementType.Float32, 0, InputWidth) };
-        OutputWidth = Build(new GraphSource(probe, Weights)).Outputs[0].Signal.Width;
+        var graph = Build(new GraphSource(probe, Weights));
+        (OutputWidth, SignalNames) = (graph.Outputs[0].Signal.Width, [.. graph.SignalNames]);
         foreach (var loader in Loaders(Weights))
         {
             if (loader._loadedFrom!.Retain() is not { } files)
@@ -39,6 +40,9 @@ public sealed partial class Model : Operator<ModelInputs>, IDisposable
     /// <summary>The numbers per step of the output: for a language model, the rows of its vocabulary.</summary>
     public int OutputWidth { get; }
 
+    /// <summary>What <see cref="CallOptions.Taps"/> can name, from the input to the output.</summary>
+    public IReadOnlyList<string> SignalNames { get; }
+
     internal Architecture Architecture { get; }
 
     internal override string Signature => Architecture.Signature;
@@ -48,7 +52,11 @@ public sealed partial class Model : Operator<ModelInputs>, IDisposable
     /// <summary>Frees the weights, once the flows and models that use them have been disposed too.</summary>
     public void Dispose() => Resident.Dispose();
 
-    internal override void Define(Graph graph) => Architecture.Define(graph);
+    internal override void Define(Graph graph)
+    {
+        graph.JoinStates();
+        Architecture.Define(graph);
+    }
 
     internal override (string Name, int Width) SpanInput(bool ids) =>
         !ids ? (Architecture.InputName, InputWidth)
@@ -73,4 +81,17 @@ public sealed class ModelInputs : TensorSet
 
     /// <summary><c>[b, L]</c>. Where it is true, every state and convolution window is zero before that step.</summary>
     public TensorData? Reset { get => Find("reset"); set => Put("reset", value); }
+
+    /// <summary><c>[b, L]</c>: the number of each step's packed sequence. A change is a <see cref="Reset"/>.</summary>
+    public TensorData? SeqIdx { get => Find("seq_idx"); set => Put("seq_idx", value); }
+
+    /// <summary>
+    /// <c>[b, L]</c>, 0 at the padding before or after a sequence, which then moves no real step or loss.
+    /// </summary>
+    public TensorData? AttentionMask { get => Find(Graph.MaskName); set => Put(Graph.MaskName, value); }
+
+    /// <summary>
+    /// All states before the first step: the <see cref="Outputs.H"/> of the call on the steps before.
+    /// </summary>
+    public TensorData? H0 { get => Find("h0"); set => Put("h0", value); }
 }

@@ -10,7 +10,7 @@ public sealed class GlaScan(Device device) : Operator<GlaInputs>(device)
     internal override void Define(Graph graph)
     {
         var scan = OuterProductInputs.Declare(graph);
-        scan = scan with { LogDecay = graph.PerStep("g", "heads", "keys"), Scale = 1 / Math.Sqrt(scan.Keys) };
+        scan = scan with { LogDecay = OuterProductInputs.Decay(graph, "g"), Scale = 1 / Math.Sqrt(scan.Keys) };
         OuterProductInputs.Conclude(scan.Apply());
         graph.NonFiniteCause = OuterProductInputs.GrowthCause("g");
     }

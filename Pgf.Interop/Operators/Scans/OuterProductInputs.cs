@@ -5,7 +5,8 @@ namespace Pgf;
 
 /// <summary>
 /// The tensors that the attention-like scans share, for b sequences, L steps, H heads, K keys and V values. Their
-/// output is <c>[b, L, H, V]</c>.
+/// output is <c>[b, L, H, V]</c>. Keys, values and decays may have fewer heads than the queries, as in grouped-query
+/// attention, and a decay may be one number for each head.
 /// </summary>
 public abstract class OuterProductInputs : TensorSet
 {
@@ -26,15 +27,19 @@ public abstract class OuterProductInputs : TensorSet
     public TensorData? Reset { get => Find("reset"); set => Put("reset", value); }
 
     /// <summary>Declares these tensors and the queries, as a scan with no decay.</summary>
-    internal static OuterScan Declare(Graph graph, string queries = "q") => new(
-        graph.PerStep(queries, "heads", "keys"),
-        graph.PerStep("k", "heads", "keys"),
-        graph.PerStep("v", "heads", "values"),
-        graph.Size("heads"))
+    internal static OuterScan Declare(Graph graph, string queries = "q")
     {
-        Initial = graph.OptionalPerSequence("h0", "heads", "keys", "values"),
-        Reset = graph.Reset(),
-    };
+        var q = graph.PerStep(queries, "heads", "keys");
+        return new(q, OfHeads(graph, "k", "keys"), OfHeads(graph, "v", "values"), graph.Size("heads"))
+        {
+            Initial = graph.OptionalPerSequence("h0", "heads", "keys", "values"),
+            Reset = graph.Reset(),
+        };
+    }
+
+    /// <summary>Declares the logarithm of a decay: one for each key, or one for each head.</summary>
+    internal static Signal Decay(Graph graph, string name) =>
+        graph.StepRank(name) == 1 ? OfHeads(graph, name) : OfHeads(graph, name, "keys");
 
     /// <summary>Names y and h. The output is the scan's own, unless another is given.</summary>
     internal static void Conclude(OuterScanNode scan, Signal? output = null)
@@ -46,4 +51,18 @@ public abstract class OuterProductInputs : TensorSet
     internal static string GrowthCause(string logDecay) =>
         $"An input may hold a NaN, or the state grows without bound because {logDecay} is positive: "
         + "it is the logarithm of a decay, not the decay.";
+
+    /// <summary>
+    /// Declares a tensor that may have a whole fraction of the heads, each of which then serves several.
+    /// </summary>
+    private static Signal OfHeads(Graph graph, string name, params ReadOnlySpan<Axis> row)
+    {
+        int heads = graph.Size("heads");
+        long own = graph.Arrange(graph.Peek(name), Extent.PerStep, row.Length + 1).Shape.ToArray()
+            .ElementAtOrDefault(^(row.Length + 1));
+        if (own < 1 || own >= heads || heads % own != 0)
+            return graph.PerStep(name, ["heads", .. row]);
+        var fewer = graph.PerStep(name, [own, .. row]);
+        return fewer.Transpose((int)own).Repeat(heads / (int)own).Transpose(fewer.Width / (int)own);
+    }
 }

@@ -11,7 +11,7 @@ public sealed class Rwkv6Scan(Device device) : Operator<Rwkv6Inputs>(device)
     {
         var scan = OuterProductInputs.Declare(graph, queries: "r");
         var bonus = (scan.Q * graph.Shared("u", "heads", "keys") * scan.K).Sum(scan.Keys);
-        var memory = (scan with { LogDecay = graph.PerStep("w", "heads", "keys"), ReadsFirst = true }).Apply();
+        var memory = (scan with { LogDecay = OuterProductInputs.Decay(graph, "w"), ReadsFirst = true }).Apply();
         OuterProductInputs.Conclude(memory, memory.Output + (bonus.Repeat(graph.Size("values")) * scan.V));
         graph.NonFiniteCause = OuterProductInputs.GrowthCause("w");
     }

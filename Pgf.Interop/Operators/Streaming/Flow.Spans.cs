@@ -30,20 +30,21 @@ public abstract unsafe partial class Flow
             return;
         var executor = _executor ?? StartFromSpans(name, ids ? [steps] : [steps, width], inputs);
         Port[] incoming = executor.Ports.Inputs, outgoing = executor.Ports.Outputs;
-        if (executor.Frame.Batch != 1 || incoming[0].Name != name || incoming[^1].Name != name)
+        if (executor.Frame.Batch != 1 || !HasOnly(incoming, name))
         {
             throw new InputException(
                 $"This flow's first piece was not one sequence of {name} alone, so spans cannot continue it.");
         }
 
         _spans ??= [.. incoming.Concat(outgoing)
-            .Select(port => View(port.Range is null ? ElementType.Float32 : ElementType.Int32, []))];
+            .Select(port => View(port.Input?.Range is null ? ElementType.Float32 : ElementType.Int32, []))];
         try
         {
             for (int index = 0; index < _spans.Length; index++)
             {
                 var port = index < incoming.Length ? incoming[index] : outgoing[index - incoming.Length];
                 var span = (index < incoming.Length ? inputs : outputs) is var planes && port.Plane < planes.Length
+                    && port.Name == (index < incoming.Length ? name : outgoing[0].Name)
                     ? planes[port.Plane]
                     : default;
                 if (span.Length != 0 && span.Length != (long)steps * port.Signal.Width)
@@ -63,6 +64,17 @@ public abstract unsafe partial class Flow
         {
             EndPush(executor);
         }
+    }
+
+    private static bool HasOnly(Port[] inputs, string name)
+    {
+        foreach (var port in inputs)
+        {
+            if (port.Name != name && !port.Input!.IsOptional)
+                return false;
+        }
+
+        return true;
     }
 
     private static TensorData View(ElementType type, long[] shape, void* address = null) =>

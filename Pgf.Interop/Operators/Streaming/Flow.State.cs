@@ -1,5 +1,6 @@
 using System.Numerics.Tensors;
 using System.Runtime.InteropServices;
+using Pgf.Execution;
 using Pgf.Streaming;
 
 namespace Pgf;
@@ -34,6 +35,57 @@ public abstract partial class Flow
         (Steps, _broken) = (state.Steps, false);
     }
 
+    /// <summary>A new flow that goes on from where this one stands. Each then takes its own pieces.</summary>
+    /// <param name="sequences">
+    /// For each of the new flow's sequences, the one of this flow's that it continues: <c>Fork(0, 0, 0)</c> makes three
+    /// of one. With none, it is a copy.
+    /// </param>
+    public abstract Flow Fork(params ReadOnlySpan<int> sequences);
+
+    /// <summary>
+    /// Makes each sequence continue the one that is named at its place, as a step of beam search does. It allocates
+    /// nothing.
+    /// </summary>
+    public void Reorder(params ReadOnlySpan<int> sequences)
+    {
+        var executor = WithSequences(sequences);
+        if (sequences.Length != executor.Frame.Batch)
+        {
+            throw new InputException(
+                $"This flow has {executor.Frame.Batch} sequences, but {sequences.Length} are named. Fork changes their "
+                + "number.");
+        }
+
+        executor.State.CopySequences(executor.State, sequences);
+    }
+
+    /// <summary>
+    /// Forks this flow, given a way to start one of its kind from its tensors that have no time axis.
+    /// </summary>
+    private protected T Fork<T>(ReadOnlySpan<int> sequences, Func<Operator, TensorSet[], CallOptions, T> start)
+        where T : Flow
+    {
+        var source = WithSequences(sequences);
+        var graph = source.Plan.Graph;
+        int[] chosen = sequences.IsEmpty ? [.. Enumerable.Range(0, graph.Batch)] : [.. sequences];
+        bool isCopy = sequences.IsEmpty;
+        TensorSet Select(TensorSet set) => isCopy ? set : Pieces.Sequences(set, graph, chosen);
+        var fork = start(_operator, [.. _fixed.Directions.Prepend(_fixed.Inputs).Select(Select)], _options);
+        try
+        {
+            fork.Start([.. _template.Select(Select)], isWhole: false, resumes: true).State
+                .CopySequences(source.State, chosen);
+        }
+        catch
+        {
+            fork.Dispose();
+            throw;
+        }
+
+        (fork.Steps, fork._isTentative) = (Steps, false);
+        return fork;
+    }
+
     /// <summary>
     /// Goes on from where another flow stands, over the same weights and device, in an operator with the same states.
     /// Planes that the other lacks start as zero, so a flow of values can fork a tangent.
@@ -48,7 +100,7 @@ public abstract partial class Flow
         ObjectDisposedException.ThrowIf(_disposed, this);
         var source = other._executor ?? throw new InvalidOperationException(
             "A flow that has taken no piece cannot be forked.");
-        var target = _executor ?? Start([template ?? other._template], isWhole: false, resumes: true);
+        var target = _executor ?? Start([template ?? other._template[0]], isWhole: false, resumes: true);
         if (source.State.PlaneBytes != target.State.PlaneBytes || source.Backend != target.Backend)
         {
             throw new InvalidOperationException(
@@ -84,4 +136,15 @@ public abstract partial class Flow
             Math.Abs(TensorPrimitives.MaxMagnitude(MemoryMarshal.Cast<byte, double>(bytes))),
         var bytes => Math.Abs(TensorPrimitives.MaxMagnitude(MemoryMarshal.Cast<byte, float>(bytes))),
     };
+
+    /// <summary>The executor, if it has these sequences.</summary>
+    private Executor WithSequences(ReadOnlySpan<int> sequences)
+    {
+        RequireUsable();
+        var executor = _executor ?? throw new InvalidOperationException(
+            "This flow has taken no piece yet, so it has no sequences. A piece of no steps will do.");
+        if (sequences.IndexOfAnyExceptInRange(0, executor.Frame.Batch - 1) is >= 0 and var stray)
+            throw new InputException($"There is no sequence {sequences[stray]}. This flow has {executor.Frame.Batch}.");
+        return executor;
+    }
 }

@@ -19,9 +19,9 @@ public abstract partial class Flow : IDisposable
     private Executor? _executor;
 
     /// <summary>
-    /// The per-step tensors' types and shapes, with no steps: what another flow needs to start like this one.
+    /// The first piece's planes, with no steps: what another flow needs to start like this one.
     /// </summary>
-    private TensorSet _template = TensorSet.Empty;
+    private TensorSet[] _template = [];
 
     /// <summary>
     /// Whether the executor was built for a piece that may yet be refused, and must then leave no trace.
@@ -118,9 +118,10 @@ public abstract partial class Flow : IDisposable
 
     private void Advance(Executor executor, long steps)
     {
+        executor.Ports.Origin = Steps;
+        executor.Ports.CheckIds();
         _options.Cancellation.ThrowIfCancellationRequested();
         (_broken, _isTentative, _saved) = (true, false, null);
-        executor.Ports.Origin = Steps;
         executor.Progress.Restart(Steps, total: null);
         executor.Advance(0, steps);
         executor.Drain();
@@ -161,9 +162,7 @@ public abstract partial class Flow : IDisposable
             TensorSet.Of(set.Concat(piece.ElementAtOrDefault(plane) ?? TensorSet.Empty));
         var request = new Request(
             _fixed.Jet, With(_fixed.Inputs, 0), [.. _fixed.Directions.Select((set, index) => With(set, index + 1))]);
-        var graph = _operator.Build(
-            new GraphSource(request.Inputs, _operator.Weights) { MoreMayFollow = !isWhole, Resumes = resumes });
-        request.Validate(graph);
+        var graph = request.Build(_operator, _options, moreMayFollow: !isWhole, resumes);
         GraphInput[] perStep = [.. graph.Inputs.Where(input => input.Signal.Extent == Extent.PerStep)];
         if (perStep.Length == 0)
             throw new InputException($"{_operator.GetType().Name} has no time axis, so it cannot stream.");
@@ -191,8 +190,8 @@ public abstract partial class Flow : IDisposable
             throw;
         }
 
-        _template = TensorSet.Of(
-            perStep.Select(input => KeyValuePair.Create(input.Name!, Pieces.FirstSteps(input.Tensor, graph, 0))));
+        _template = [.. piece.Select(plane => TensorSet.Of(
+            plane.Select(pair => KeyValuePair.Create(pair.Key, Pieces.FirstSteps(pair.Value, graph, 0)))))];
         _isTentative = true;
         return _executor = executor;
     }

@@ -11,6 +11,10 @@ public sealed unsafe class Jvp2Flow : Flow
     {
     }
 
+    /// <inheritdoc/>
+    public override Jvp2Flow Fork(params ReadOnlySpan<int> sequences) =>
+        Fork(sequences, (@operator, sets, options) => new Jvp2Flow(@operator, sets[0], sets[1], sets[2], options));
+
     /// <summary>
     /// Takes a piece's per-step tensors and their directions, and writes the outputs that the sets have tensors for.
     /// </summary>

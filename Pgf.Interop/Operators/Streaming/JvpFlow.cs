@@ -11,6 +11,10 @@ public sealed unsafe class JvpFlow : Flow
     {
     }
 
+    /// <inheritdoc/>
+    public override JvpFlow Fork(params ReadOnlySpan<int> sequences) =>
+        Fork(sequences, (@operator, sets, options) => new JvpFlow(@operator, sets[0], sets[1], options));
+
     /// <summary>
     /// Takes a piece's per-step tensors and their direction, and writes the outputs that the sets have tensors for.
     /// </summary>

@@ -42,6 +42,28 @@ internal static class Pieces
         return first;
     }
 
+    /// <summary>Some sequences of each of a graph's tensors that has a row, or steps, for every sequence.</summary>
+    public static TensorSet Sequences(TensorSet tensors, Graph graph, int[] sequences)
+    {
+        var chosen = TensorSet.Of(tensors);
+        foreach (var input in graph.Inputs.Where(input => input.Signal.Extent != Extent.Shared))
+        {
+            if (input.Name is null || tensors.Find(input.Name) is not { } all)
+                continue;
+            int rank = input.RowRank + (input.Signal.Extent == Extent.PerStep ? 1 : 0);
+            var some = chosen[input.Name] =
+                TensorData.Zeros(all.ElementType, [sequences.Length, .. all.Shape[^rank..]]);
+            var row = new byte[all.ByteCount / graph.Batch];
+            foreach (var (place, sequence) in sequences.Index())
+            {
+                all.Store.Read((long)sequence * row.Length, row);
+                some.Store.Write((long)place * row.Length, row);
+            }
+        }
+
+        return chosen;
+    }
+
     private static InputException Missing(Port port) => new($"The tensor '{port.Name}' is missing from this piece.");
 
     /// <summary>Attaches each port's tensor, and returns how many tensors were for no port.</summary>
@@ -53,7 +75,7 @@ internal static class Pieces
         foreach (var port in ports)
         {
             var tensor = port.Plane < sets.Length ? sets[port.Plane].Find(port.Name) : null;
-            if (tensor is null && port.Plane == 0 && ports == executor.Ports.Inputs)
+            if (tensor is null && port is { Plane: 0, Input.IsOptional: false })
                 throw Missing(port);
             if (tensor is not null && !Fits(tensor, batch, steps, port.Signal.Width))
             {
@@ -63,7 +85,7 @@ internal static class Pieces
             }
 
             port.Attach(executor.Backend, tensor, steps);
-            others -= tensor is null ? 0 : 1;
+            others -= tensor is null || port.Input is { IsFlag: true, Range: null } ? 0 : 1;
         }
 
         if (others > 0)

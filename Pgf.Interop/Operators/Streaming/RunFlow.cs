@@ -11,6 +11,10 @@ public sealed unsafe class RunFlow : Flow
     {
     }
 
+    /// <inheritdoc/>
+    public override RunFlow Fork(params ReadOnlySpan<int> sequences) =>
+        Fork(sequences, (@operator, sets, options) => new RunFlow(@operator, sets[0], options));
+
     /// <summary>
     /// Takes a piece's per-step tensors, and writes those outputs that <paramref name="value"/> has a tensor for.
     /// </summary>

@@ -37,9 +37,9 @@ public sealed class ExperimentPartsTests
     [Test]
     public void A_trial_that_would_exhaust_the_machine_is_left_out_and_named()
     {
-        var lab = new Lab(TestDevice.Cpu, Scale.Tiny, new());
+        var setup = new ExperimentSetup(TestDevice.Cpu, Scale.Tiny, new());
         var series = new TrialSeries(
-            lab, [Method.Backpropagation], [2_000_000_000], (method, steps) => new(method, 4096, steps));
+            setup, [Method.Backpropagation], [2_000_000_000], (method, steps) => new(method, 4096, steps));
         series.Omissions.Should().Contain("Backpropagation at L = 2,000,000,000 does not fit");
     }
 

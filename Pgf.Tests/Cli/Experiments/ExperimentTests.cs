@@ -13,7 +13,7 @@ public sealed class ExperimentTests
     public void RunAll()
     {
         _folder = new TemporaryFolder();
-        new Lab(TestDevice.Cpu, Scale.Tiny, new())
+        new ExperimentSetup(TestDevice.Cpu, Scale.Tiny, new())
             .Conduct(ExperimentCatalog.Find("all"), _folder.Path, TextWriter.Null);
     }
 

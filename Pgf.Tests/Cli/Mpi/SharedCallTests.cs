@@ -1,5 +1,4 @@
 using CsCheck;
-using Pgf.Calls;
 using Pgf.Cli.Mpi;
 using Pgf.Models;
 using Pgf.Tests.Support;
@@ -114,7 +113,7 @@ public sealed class SharedCallTests
         using var folder = new TemporaryFolder();
         ThreadRanks.Run(size, ranks =>
         {
-            SharedCall.ToFile(ranks, @operator, Request.Parse(call, tensors), folder["out.safetensors"], options);
+            SharedCall.ToFile(ranks, @operator, call, tensors, folder["out.safetensors"], options);
             return 0;
         });
         return ReferenceCase.Load(folder["out.safetensors"]);

@@ -140,9 +140,9 @@ public class NewtonMambaTests
     public void In_the_comparison_both_methods_learn_until_the_dynamics_change()
     {
         using var folder = new TemporaryFolder();
-        var lab = new Lab(TestDevice.Cpu, Scale.Tiny, new());
+        var setup = new ExperimentSetup(TestDevice.Cpu, Scale.Tiny, new());
 
-        lab.Conduct(ExperimentCatalog.Find("newton"), folder.Path, TextWriter.Null);
+        setup.Conduct(ExperimentCatalog.Find("newton"), folder.Path, TextWriter.Null);
 
         var runs = File.ReadLines(folder["newton.csv"]).Skip(1).Select(line => line.Split(','))
             .GroupBy(row => (row[0], row[1]), row => double.Parse(row[3], CultureInfo.InvariantCulture)).ToList();

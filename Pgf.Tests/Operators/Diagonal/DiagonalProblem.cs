@@ -1,4 +1,3 @@
-using Pgf.Scans;
 using Pgf.Tests.Support;
 
 namespace Pgf.Tests.Operators.Diagonal;
@@ -20,7 +19,7 @@ internal sealed class DiagonalProblem(string name, int batch, int length, int ch
     public TensorData Noise(params ReadOnlySpan<long> shape) => _random.Noise(shape);
 
     public Operator On(Device device) =>
-        ScanCatalog.Open(ReferenceCase.Named(name).Operator, device, new Dictionary<string, string>());
+        Pgf.Operator.Open(ReferenceCase.Named(name).Operator, device);
 
     /// <summary>The inputs, two directions in each of them, and a cotangent on the outputs named.</summary>
     public TensorSet WithDirections(params string[] outputs)

@@ -1,4 +1,3 @@
-using Pgf.Scans;
 using Pgf.Tests.Support;
 
 namespace Pgf.Tests.Operators.Outer;
@@ -19,7 +18,7 @@ internal sealed record OuterProblem(string Name, int Batch, int Length, int Head
 
     private bool IsNormalized => Name is "linear-attention" or "mlstm";
 
-    public Operator Open(Device device) => ScanCatalog.Open(Name, device, new Dictionary<string, string>());
+    public Operator Open(Device device) => Pgf.Operator.Open(Name, device);
 
     public TensorSet Inputs(Random random)
     {

@@ -1,5 +1,6 @@
 using System.CommandLine;
 using Pgf.Cli.Mpi;
+using Pgf.Cli.Verification;
 
 namespace Pgf.Cli.Commands;
 
@@ -90,6 +91,7 @@ internal static class App
         SensitivityCommand.Create(terminal).WithMpi(),
         SaliencyCommand.Create(terminal).WithMpi(),
         TrainCommand.Create(terminal).WithMpi(),
+        SignalsCommand.Create(terminal),
         DevicesCommand.Create(terminal),
         VerifyCommand.Create(terminal),
         ExperimentCommand.Create(terminal),

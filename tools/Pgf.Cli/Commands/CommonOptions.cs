@@ -1,5 +1,5 @@
 using System.CommandLine;
-using Pgf.Native.Cuda;
+using Microsoft.Extensions.Logging;
 
 namespace Pgf.Cli.Commands;
 
@@ -59,10 +59,9 @@ internal sealed class CommonOptions
         if (needsCpu && name.StartsWith("cuda", StringComparison.Ordinal))
             throw new InputException("--precision f64 runs on the CPU only. Use --device cpu, or another precision.");
         var warnings = parsed.GetValue(_quiet) ? TextWriter.Null : _terminal.Error;
-        var options = new CudaOptions { Warn = warning => warnings.WriteLine($"pgf: warning: {warning}") };
         var seat = _terminal.Ranks.Seat;
         int? threads = parsed.GetValue(_threads) ?? seat.Threads;
-        return Device.Open(needsCpu && name == "auto" ? "cpu" : name, threads, options, turn: seat.Place);
+        return Device.Open(needsCpu && name == "auto" ? "cpu" : name, threads, new Warnings(warnings), seat.Place);
     }
 
     public CallOptions CallOptions(ParseResult parsed, CancellationToken cancellation) => new()
@@ -71,4 +70,17 @@ internal sealed class CommonOptions
         TileSteps = parsed.GetValue(_tile),
         Cancellation = cancellation,
     };
+
+    private sealed class Warnings(TextWriter writer) : ILogger
+    {
+        public IDisposable? BeginScope<TState>(TState state)
+            where TState : notnull => null;
+
+        public bool IsEnabled(LogLevel logLevel) => true;
+
+        public void Log<TState>(
+            LogLevel logLevel, EventId eventId, TState state, Exception? exception,
+            Func<TState, Exception?, string> formatter) =>
+                writer.WriteLine($"pgf: warning: {formatter(state, exception)}");
+    }
 }

@@ -1,7 +1,5 @@
 using System.CommandLine;
-using Pgf.Calls;
 using Pgf.Cli.Mpi;
-using Pgf.Scans;
 
 namespace Pgf.Cli.Commands;
 
@@ -16,7 +14,7 @@ internal static class DerivativeCommand
     {
         var name = new Argument<string>("OPERATOR")
         {
-            Description = $"A checkpoint's path, or a scan: {string.Join(", ", ScanCatalog.Names)}.",
+            Description = $"A checkpoint's path, or a scan: {string.Join(", ", Operator.ScanNames)}.",
         };
         var inputs = new Argument<string[]>("INPUT")
         {
@@ -38,9 +36,14 @@ internal static class DerivativeCommand
         {
             Description = "Per-step inputs are [batch, channels, length], as Mamba's own kernel takes them.",
         };
+        var taps = new Option<string[]>("--tap")
+        {
+            Description = "Also write a named signal, such as layers.0, with its derivatives. pgf signals lists them.",
+            HelpName = "NAME",
+        };
         var memory = new Option<double?>("--memory-budget")
         {
-            Description = "Memory for the states at tile boundaries.",
+            Description = "Memory for a gradient's states at tile boundaries, and for what crosses between two passes.",
             HelpName = "MB",
         };
         var disk = new Option<double?>("--disk-budget")
@@ -55,12 +58,11 @@ internal static class DerivativeCommand
             output,
             settings,
             timeLast,
+            taps,
+            memory,
         };
         if (derivative >= Derivative.Grad)
-        {
-            command.Options.Add(memory);
             command.Options.Add(disk);
-        }
 
         var common = new CommonOptions(command, terminal);
         return command.Does((parsed, cancellation) =>
@@ -69,20 +71,21 @@ internal static class DerivativeCommand
             var options = common.CallOptions(parsed, cancellation) with
             {
                 Progress = progress,
+                Taps = parsed.GetValue(taps) ?? [],
                 TimeLast = parsed.GetValue(timeLast),
                 MemoryBudget = (long?)(parsed.GetValue(memory) * Megabyte),
-                DiskBudget = (long?)(parsed.GetValue(disk) * Megabyte) ?? CallOptions.Default.DiskBudget,
+                DiskBudget = (long?)(parsed.GetValue(disk) * Megabyte) ?? new CallOptions().DiskBudget,
             };
             using var files = new InputFiles(parsed.GetRequiredValue(inputs));
             using var device = common.OpenDevice(parsed);
-            var @operator = ScanCatalog.Open(
+            var @operator = Operator.Open(
                 parsed.GetRequiredValue(name), device, ParseSettings(parsed.GetValue(settings) ?? []));
             using var model = @operator as IDisposable;
             string path = parsed.GetRequiredValue(output);
             if (terminal.Ranks.Size == 1)
                 @operator.EvaluateToFile(derivative, files.Tensors, path, options);
             else
-                SharedCall.ToFile(terminal.Ranks, @operator, Request.Parse(derivative, files.Tensors), path, options);
+                SharedCall.ToFile(terminal.Ranks, @operator, derivative, files.Tensors, path, options);
         });
     }
 

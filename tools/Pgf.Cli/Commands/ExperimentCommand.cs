@@ -36,8 +36,8 @@ internal static class ExperimentCommand
             if (options.Precision != Precision.Float32)
                 throw new InputException("Each experiment sets its own precisions. Leave out --precision.");
             using var device = common.OpenDevice(parsed);
-            var lab = new Lab(device, parsed.GetValue(quick) ? Scale.Quick : Scale.Full, options);
-            lab.Conduct(experiments, parsed.GetRequiredValue(output), common.Terminal(parsed).Out);
+            var setup = new ExperimentSetup(device, parsed.GetValue(quick) ? Scale.Quick : Scale.Full, options);
+            setup.Conduct(experiments, parsed.GetRequiredValue(output), common.Terminal(parsed).Out);
         });
     }
 

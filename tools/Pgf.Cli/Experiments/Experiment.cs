@@ -14,7 +14,7 @@ internal abstract class Experiment(string name, string title, string paperReport
 
     public string PaperReports => paperReports;
 
-    public abstract Findings Run(Lab lab);
+    public abstract Findings Run(ExperimentSetup setup);
 }
 
 /// <summary>What an experiment measured.</summary>

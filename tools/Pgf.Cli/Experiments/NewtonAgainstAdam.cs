@@ -25,22 +25,22 @@ internal sealed class NewtonAgainstAdam() : Experiment("newton", "Newton-Mamba a
         }),
     ];
 
-    public override Findings Run(Lab lab)
+    public override Findings Run(ExperimentSetup setup)
     {
-        int pieces = lab.Pick(384, 128, 32), trials = lab.Pick(24, 6, 2), tests = lab.Pick(8, 3, 2);
-        Batch[][] streams = [.. Enumerable.Range(0, 2 + tests).Select(seed => Stream(lab, seed, pieces))];
-        double[] Losses(NewtonMamba optimizer, int seed) => Learn(lab, optimizer, seed, streams[seed]);
+        int pieces = setup.Pick(384, 128, 32), trials = setup.Pick(24, 6, 2), tests = setup.Pick(8, 3, 2);
+        Batch[][] streams = [.. Enumerable.Range(0, 2 + tests).Select(seed => Stream(setup, seed, pieces))];
+        double[] Losses(NewtonMamba optimizer, int seed) => Learn(setup, optimizer, seed, streams[seed]);
         var random = new Random(0);
         double[][] draws =
             [.. Enumerable.Range(0, trials).Select(_ => Array.ConvertAll(new int[3], _ => random.NextDouble()))];
         var results = Methods.Select(method =>
         {
             NewtonMamba[] candidates = [.. draws.Select(method.Create)];
-            double[] scores = lab.InParallel(
+            double[] scores = setup.InParallel(
                 candidates, each => GeometricMean([.. Losses(each, 0), .. Losses(each, 1)]));
             var best = candidates[Array.IndexOf(scores, scores.Min())];
             return (method.Name, Best: best,
-                Runs: lab.InParallel([.. Enumerable.Range(2, tests)], seed => Losses(best, seed)));
+                Runs: setup.InParallel([.. Enumerable.Range(2, tests)], seed => Losses(best, seed)));
         }).ToArray();
 
         var chart = new Chart($"geometric mean of {tests} streams", new Axis("step"), Axis.Log("mean squared error"))
@@ -90,7 +90,7 @@ internal sealed class NewtonAgainstAdam() : Experiment("newton", "Newton-Mamba a
         new() { LearningRate = Between(0.002, 0.1, rateDraw), Beta1 = beta1, Beta2 = beta2, WeightDecay = 0 };
 
     /// <summary>Midway the teacher's decays become e² times as slow, and each channel's time step shifts.</summary>
-    private static Batch[] Stream(Lab lab, int seed, int pieces)
+    private static Batch[] Stream(ExperimentSetup setup, int seed, int pieces)
     {
         const int Count = PieceSteps * Width;
         var u = Noise.Uniform(3 * seed, pieces * PieceSteps, Width).Held();
@@ -103,8 +103,8 @@ internal sealed class NewtonAgainstAdam() : Experiment("newton", "Newton-Mamba a
                 weights["A_log"].AsSpan<float>()[state] -= 2;
             for (int channel = 0; channel < Width && changed; channel++)
                 weights["dt_proj.bias"].AsSpan<float>()[channel] += shifts[channel];
-            using var teacher = Model.FromWeights(weights, lab.Device);
-            return teacher.Run(u, lab.Options).ToArray<float>();
+            using var teacher = Model.FromWeights(weights, setup.Device);
+            return teacher.Run(u, setup.Options).ToArray<float>();
         }
 
         float[] clean =
@@ -114,11 +114,11 @@ internal sealed class NewtonAgainstAdam() : Experiment("newton", "Newton-Mamba a
             new() { U = TensorData.From(inputs, PieceSteps, Width) }, TensorData.From(wanted, PieceSteps, Width)))];
     }
 
-    private static double[] Learn(Lab lab, NewtonMamba optimizer, int seed, Batch[] stream)
+    private static double[] Learn(ExperimentSetup setup, NewtonMamba optimizer, int seed, Batch[] stream)
     {
-        using var student = Model.FromWeights(new InitialWeights((2 * seed) + 1).PgfLayer(Width, States), lab.Device);
+        using var student = Model.FromWeights(new InitialWeights((2 * seed) + 1).PgfLayer(Width, States), setup.Device);
         using var trainer = new Trainer(
-            student, Loss.MeanSquaredError, optimizer, lab.Options with { TileSteps = PieceSteps });
+            student, Loss.MeanSquaredError, optimizer, setup.Options with { TileSteps = PieceSteps });
         return [.. stream.Select(piece => trainer.Step(piece).Loss)];
     }
 }

@@ -27,15 +27,15 @@ internal static class ResultsPage
     ];
 
     public static void Write(
-        TextWriter page, Lab lab, IReadOnlyList<(Experiment Experiment, Findings Findings)> results)
+        TextWriter page, ExperimentSetup setup, IReadOnlyList<(Experiment Experiment, Findings Findings)> results)
     {
         page.NewLine = "\n";
         page.WriteLine("# The paper's experiments\n\n## Results\n");
-        Paragraph(page, $"Measured at {(lab.Scale == Scale.Full ? "full" : "reduced")} size on "
+        Paragraph(page, $"Measured at {(setup.Scale == Scale.Full ? "full" : "reduced")} size on "
             + $"{RuntimeInformation.OSDescription}, with {Environment.ProcessorCount} cores, "
             + $"{CpuBackend.WidestVectorBits}-bit vectors and "
             + $"{GC.GetGCMemoryInfo().TotalAvailableMemoryBytes / 1e9:F0} GB of memory. Errors were measured on: "
-            + $"{lab.Device.Name}.");
+            + $"{setup.Device.Name}.");
         page.WriteLine("| Experiment | The paper reports | Measured here |\n|---|---|---|");
         foreach (var (experiment, findings) in results)
             page.WriteLine($"| {experiment.Title} | {experiment.PaperReports} | {findings.Result} |");

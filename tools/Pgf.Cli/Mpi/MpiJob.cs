@@ -15,6 +15,8 @@ internal static class MpiJob
     /// <summary>How long a failed rank waits for the leader to end the job, before it does so itself.</summary>
     private static readonly TimeSpan Patience = TimeSpan.FromMinutes(1);
 
+    private static readonly string[] SizeVariables = ["PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"];
+
     public static Command WithMpi(this Command command)
     {
         command.Options.Add(new Option<bool>(Flag)
@@ -34,6 +36,12 @@ internal static class MpiJob
         using var interrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, _ => stop.Cancel());
         using var termination = PosixSignalRegistration.Create(PosixSignal.SIGTERM, _ => stop.Cancel());
         var ranks = new MpiRanks(new OpenMpi(), stop);
+        if (WrongLauncher(ranks.Size, Environment.GetEnvironmentVariable) is { } refusal)
+        {
+            ranks.Leave();
+            throw refusal;
+        }
+
         int status = App.Failure;
         try
         {
@@ -55,6 +63,16 @@ internal static class MpiJob
             ranks.Abort(status);
         return status;
     }
+
+    /// <summary>
+    /// Under another MPI's launcher each process finds itself alone, and all would do the whole job into one file.
+    /// </summary>
+    public static InputException? WrongLauncher(int worldSize, Func<string, string?> variable) => SizeVariables
+        .Where(name => int.TryParse(variable(name), out int started) && started > worldSize)
+        .Select(name => new InputException(
+            $"{name} says that {variable(name)} processes were started, but Open MPI sees {worldSize}. Start pgf with "
+            + "Open MPI's own mpirun, or with srun --mpi=pmix."))
+        .FirstOrDefault();
 
     private static int Lead(MpiRanks ranks, Terminal terminal, bool isQuiet, Func<int> command)
     {

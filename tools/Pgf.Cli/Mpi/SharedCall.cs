@@ -8,13 +8,21 @@ namespace Pgf.Cli.Mpi;
 /// <summary>One call from files to a file, made by several ranks, each of which writes its own part.</summary>
 internal static class SharedCall
 {
-    public static void ToFile(Ranks ranks, Operator @operator, Request request, string path, CallOptions options)
+    public static void ToFile(
+        Ranks ranks, Operator @operator, Derivative call, TensorSet tensors, string path, CallOptions options)
     {
+        var request = Request.Parse(call, tensors);
         if (request.Cotangents is not null)
             throw new InputException("--mpi splits run, jvp and jvp2, but not a gradient. Leave out --mpi.");
         if (@operator is Model { Architecture: LanguageModel and not MambaStack })
             throw new InputException("--mpi shares out the layers only of a Mamba stack. Leave out --mpi.");
         var whole = new Evaluation(@operator, request, options);
+        if (@operator is Model && (whole.Graph.Outputs.Count > 1 || whole.Graph.Inputs.Any(input => input.IsOptional)
+            || whole.Graph.SignalNames.Any(tensors.ContainsKey)))
+        {
+            throw new InputException("--mpi does not share out a model with taps or with h0. Leave out --mpi.");
+        }
+
         Action<Func<Result, TensorData?>> compute = @operator is Model { Architecture: MambaStack } model
             ? new LayerPipeline(ranks, model, request, whole, options).Run
             : new TimeSplit(ranks, @operator, request, whole, options).Run;

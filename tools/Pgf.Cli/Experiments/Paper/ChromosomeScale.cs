@@ -11,14 +11,14 @@ internal sealed class ChromosomeScale()
 {
     private static readonly Method[] Methods = [Method.StreamedJvp, Method.StreamedGrad];
 
-    public override Findings Run(Lab lab)
+    public override Findings Run(ExperimentSetup setup)
     {
-        int[] lengths = lab.Pick<int[]>([10_000, 100_000, 1_000_000], [5000, 50_000], [500]);
-        var (width, layers) = lab.Pick((64, 4), (64, 4), (16, 2));
-        int threads = (lab.Device.Backend as CpuBackend)?.Workers.Threads ?? Environment.ProcessorCount;
+        int[] lengths = setup.Pick<int[]>([10_000, 100_000, 1_000_000], [5000, 50_000], [500]);
+        var (width, layers) = setup.Pick((64, 4), (64, 4), (16, 2));
+        int threads = (setup.Device.Backend as CpuBackend)?.Workers.Threads ?? Environment.ProcessorCount;
         int longest = lengths[^1];
         var series =
-            new TrialSeries(lab, Methods, lengths, (method, length) => new(method, width, length, layers, threads));
+            new TrialSeries(setup, Methods, lengths, (method, length) => new(method, width, length, layers, threads));
 
         double most = lengths.Max(length => Methods.Max(method => series[method, length].Megabytes));
         var costs = Methods.Select(method =>

@@ -12,16 +12,16 @@ internal sealed class Complexity()
 {
     private const string Ours = "Pgf grad", Dense = "Dense RTRL";
 
-    public override Findings Run(Lab lab)
+    public override Findings Run(ExperimentSetup setup)
     {
-        int[] sizes = lab.Pick<int[]>([8, 16, 32, 64, 128, 256], [8, 16, 32, 64, 128], [8, 20, 32]);
-        var (width, shortLength, longLength) = lab.Pick((64, 100, 5000), (64, 100, 2000), (16, 50, 100));
+        int[] sizes = setup.Pick<int[]>([8, 16, 32, 64, 128, 256], [8, 16, 32, 64, 128], [8, 20, 32]);
+        var (width, shortLength, longLength) = setup.Pick((64, 100, 5000), (64, 100, 2000), (16, 50, 100));
         using var device = Device.Cpu(threads: 1);
         var samples = new List<Sample>();
         foreach (int states in sizes)
         {
             var check = LayerProblem.Draw(width, shortLength, _ => LayerProblem.PaperLogRate, states);
-            double[] expected = new ReferenceLayer(check, lab.Cancellation).Gradient()["A_log"];
+            double[] expected = new ReferenceLayer(check, setup.Cancellation).Gradient()["A_log"];
             Sample Prepare(string method, int length, Func<LayerProblem, TensorData> gradient)
             {
                 double error = Statistics.RelativeError(gradient(check), expected);
@@ -30,12 +30,12 @@ internal sealed class Complexity()
                 return new(method, states, error, length, () => gradient(problem));
             }
 
-            samples.Add(Prepare(Ours, longLength, problem => RateGradient(problem, device, lab.Options)));
+            samples.Add(Prepare(Ours, longLength, problem => RateGradient(problem, device, setup.Options)));
             samples.Add(Prepare(Dense, shortLength, problem => Baseline.DenseRtrl(problem)["A_log"]));
         }
 
         // Each round times every size, so that a change of load cannot pass for growth.
-        int rounds = lab.Pick(5, 3, 1);
+        int rounds = setup.Pick(5, 3, 1);
         for (int round = 0; round < rounds; round++)
             samples.ForEach(sample => sample.Time());
 

@@ -9,15 +9,15 @@ internal sealed class ErrorLandscape() : Experiment("error-landscape", "Error la
 {
     private const double Bound = 1e-6;
 
-    public override Findings Run(Lab lab)
+    public override Findings Run(ExperimentSetup setup)
     {
-        int[] lengths = lab.Pick<int[]>([100, 1000, 10_000, 100_000], [100, 1000, 10_000], [100, 300]);
-        int[] widths = lab.Pick<int[]>([16, 32, 64, 128, 256], [16, 64, 256], [16, 32]);
-        var cells = lab.InParallel([.. lengths.SelectMany(length => widths.Select(width => (length, width)))], cell =>
+        int[] lengths = setup.Pick<int[]>([100, 1000, 10_000, 100_000], [100, 1000, 10_000], [100, 300]);
+        int[] widths = setup.Pick<int[]>([16, 32, 64, 128, 256], [16, 64, 256], [16, 32]);
+        var cells = setup.InParallel([.. lengths.SelectMany(length => widths.Select(width => (length, width)))], cell =>
         {
             var problem = LayerProblem.Draw(cell.width, cell.length);
-            double[] expected = new ReferenceLayer(problem, lab.Cancellation).Tangent();
-            double error = Statistics.RelativeError(problem.Tangent(lab.Device, lab.Options), expected);
+            double[] expected = new ReferenceLayer(problem, setup.Cancellation).Tangent();
+            double error = Statistics.RelativeError(problem.Tangent(setup.Device, setup.Options), expected);
             return (Length: cell.length, Width: cell.width, Error: error);
         });
 

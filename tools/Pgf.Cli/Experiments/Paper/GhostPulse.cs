@@ -17,9 +17,9 @@ internal sealed class GhostPulse() : Experiment("ghost-pulse", "Ghost pulse", "N
     /// <summary>The stretches into which the table and the plot divide the sequence.</summary>
     private const int Bins = 640;
 
-    public override Findings Run(Lab lab)
+    public override Findings Run(ExperimentSetup setup)
     {
-        var (length, pulse) = lab.Pick((128_000, 100_000), (128_000, 100_000), (6400, 5000));
+        var (length, pulse) = setup.Pick((128_000, 100_000), (128_000, 100_000), (6400, 5000));
 
         // The slowest state falls from the pulse to the floor within the steps that remain.
         double slowest = 90.0 / (length - pulse);
@@ -29,8 +29,8 @@ internal sealed class GhostPulse() : Experiment("ghost-pulse", "Ghost pulse", "N
         {
             Direction = direction,
         };
-        double[] actual = problem.Tangent(lab.Device, lab.Options).ToArray<double>();
-        double[] expected = new ReferenceLayer(problem, lab.Cancellation).Tangent();
+        double[] actual = problem.Tangent(setup.Device, setup.Options).ToArray<double>();
+        double[] expected = new ReferenceLayer(problem, setup.Cancellation).Tangent();
 
         Stretch Compare(int first, int steps)
         {

@@ -11,20 +11,21 @@ internal sealed class LengthInvariance()
     private static readonly Precision[] Precisions =
         [Precision.BFloat16, Precision.Float16, Precision.Float32, Precision.Float64];
 
-    public override Findings Run(Lab lab)
+    public override Findings Run(ExperimentSetup setup)
     {
-        int[] lengths = lab.Pick<int[]>(
+        int[] lengths = setup.Pick<int[]>(
             [1000, 2000, 5000, 10_000, 20_000, 50_000, 100_000], [1000, 2000, 5000, 10_000], [400, 800]);
-        var (width, seeds) = lab.Pick((64, 3), (64, 3), (16, 2));
+        var (width, seeds) = setup.Pick((64, 3), (64, 3), (16, 2));
         using var cpu = Device.Cpu();
-        var samples = lab.InParallel([.. lengths.SelectMany(length => Enumerable.Repeat(length, seeds)).Index()], run =>
+        var samples =
+            setup.InParallel([.. lengths.SelectMany(length => Enumerable.Repeat(length, seeds)).Index()], run =>
         {
             var problem = Rounded(LayerProblem.Draw(width, run.Item, _ => LayerProblem.PaperLogRate, seed: run.Index));
-            double[] expected = new ReferenceLayer(problem, lab.Cancellation).Tangent();
+            double[] expected = new ReferenceLayer(problem, setup.Cancellation).Tangent();
             return Array.ConvertAll(Precisions, precision =>
             {
                 var tangent = problem.Tangent(
-                    precision == Precision.Float64 ? cpu : lab.Device, lab.Options with { Precision = precision });
+                    precision == Precision.Float64 ? cpu : setup.Device, setup.Options with { Precision = precision });
                 return new Sample(
                     precision.StorageType().Name(), run.Item, run.Index, Statistics.RelativeError(tangent, expected));
             });

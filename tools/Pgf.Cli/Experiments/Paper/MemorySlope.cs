@@ -8,13 +8,14 @@ internal sealed class MemorySlope()
     : Experiment(
         "memory-slope", "Memory slope", "Per 10,000 steps: autograd 1,030 MB, PGF 32.9 MB (the input and output).")
 {
-    public override Findings Run(Lab lab)
+    public override Findings Run(ExperimentSetup setup)
     {
-        int[] lengths = lab.Pick<int[]>([10_000, 20_000, 50_000], [2000, 8000], [1000, 21_000]);
-        int width = lab.Pick(256, 256, 64);
+        int[] lengths = setup.Pick<int[]>([10_000, 20_000, 50_000], [2000, 8000], [1000, 21_000]);
+        int width = setup.Pick(256, 256, 64);
         var methods =
-            lab.Pick(Enum.GetValues<Method>(), Enum.GetValues<Method>(), [Method.Backpropagation, Method.StreamedJvp]);
-        var series = new TrialSeries(lab, methods, lengths, (method, length) => new(method, width, length));
+            setup.Pick(Enum.GetValues<Method>(), Enum.GetValues<Method>(),
+                [Method.Backpropagation, Method.StreamedJvp]);
+        var series = new TrialSeries(setup, methods, lengths, (method, length) => new(method, width, length));
         var slopes = methods.Select(
             method => $"{TrialSeries.Label(method)} {series.MegabytesPerStep(method) * 10_000:0.0;-0.0;0.0} MB");
         double Others(Method method, int length) =>

@@ -10,11 +10,11 @@ internal sealed class SpeedAgainstMemory()
     private const double PaperRatio = 11.9;
     private static readonly Method[] Methods = [Method.Backpropagation, Method.Checkpointing, Method.Grad, Method.Jvp];
 
-    public override Findings Run(Lab lab)
+    public override Findings Run(ExperimentSetup setup)
     {
-        int[] lengths = lab.Pick<int[]>([1000, 10_000, 100_000], [1000, 10_000], [300]);
-        var (width, length) = lab.Pick((64, 10_000), (64, 10_000), (16, 300));
-        var series = new TrialSeries(lab, Methods, lengths, (method, steps) => new(method, width, steps));
+        int[] lengths = setup.Pick<int[]>([1000, 10_000, 100_000], [1000, 10_000], [300]);
+        var (width, length) = setup.Pick((64, 10_000), (64, 10_000), (16, 300));
+        var series = new TrialSeries(setup, Methods, lengths, (method, steps) => new(method, width, steps));
 
         double most = Methods.Max(method => series[method, lengths[^1]].Megabytes);
         var frontier = new Chart(

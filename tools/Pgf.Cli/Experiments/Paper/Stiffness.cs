@@ -16,16 +16,16 @@ internal sealed class Stiffness() : Experiment("stiffness", "Stiffness", "Stable
         ("The paper's shifted sums", () => new CumulativeSums(shifted: true)),
     ];
 
-    public override Findings Run(Lab lab)
+    public override Findings Run(ExperimentSetup setup)
     {
-        var (width, length, stride) = lab.Pick((32, 10_000, 1), (16, 2000, 1), (16, 200, 4));
-        var samples = lab.InParallel([.. Enumerable.Range(-8, 17).Where(logRate => logRate % stride == 0)], logRate =>
+        var (width, length, stride) = setup.Pick((32, 10_000, 1), (16, 2000, 1), (16, 200, 4));
+        var samples = setup.InParallel([.. Enumerable.Range(-8, 17).Where(logRate => logRate % stride == 0)], logRate =>
         {
             var problem = LayerProblem.Draw(width, length, _ => logRate);
-            var reference = new ReferenceLayer(problem, lab.Cancellation);
+            var reference = new ReferenceLayer(problem, setup.Cancellation);
             double[] expected = reference.Tangent();
             TensorData Tangent(Func<Recurrence>? create) => create is null
-                ? problem.Tangent(lab.Device, lab.Options)
+                ? problem.Tangent(setup.Device, setup.Options)
                 : TensorData.From(reference.Tangent(create()), expected.Length).Held();
             return Array.ConvertAll(Forms, form => new Sample(
                 form.Name, logRate, Statistics.RelativeError(Tangent(form.Create), expected)));

@@ -13,12 +13,12 @@ internal sealed class TrainingCost()
     private const double PaperError = 3.4e-8;
     private static readonly Method[] Methods = [Method.Backpropagation, Method.Checkpointing, Method.Grad];
 
-    public override Findings Run(Lab lab)
+    public override Findings Run(ExperimentSetup setup)
     {
-        int[] lengths = lab.Pick<int[]>([1000, 5000, 10_000, 20_000], [1000, 5000], [150]);
-        int width = lab.Pick(128, 128, 32);
-        var series = new TrialSeries(lab, Methods, lengths, (method, length) => new(method, width, length));
-        var errors = lengths.Zip(lab.InParallel(lengths, length => Errors(lab, width, length))).ToDictionary();
+        int[] lengths = setup.Pick<int[]>([1000, 5000, 10_000, 20_000], [1000, 5000], [150]);
+        int width = setup.Pick(128, 128, 32);
+        var series = new TrialSeries(setup, Methods, lengths, (method, length) => new(method, width, length));
+        var errors = lengths.Zip(setup.InParallel(lengths, length => Errors(setup, width, length))).ToDictionary();
         double Error(Method method, int length) => errors[length][method];
         double Worst(Method method) => lengths.Select(length => Error(method, length)).Worst();
 
@@ -39,10 +39,10 @@ internal sealed class TrainingCost()
                 + "no gradient in the weights by PGF.");
     }
 
-    private static Dictionary<Method, double> Errors(Lab lab, int width, int length)
+    private static Dictionary<Method, double> Errors(ExperimentSetup setup, int width, int length)
     {
         var problem = LayerProblem.Draw(width, length, _ => LayerProblem.PaperLogRate);
-        var reference = new ReferenceLayer(problem, lab.Cancellation).Gradient();
+        var reference = new ReferenceLayer(problem, setup.Cancellation).Gradient();
         double[] expected = [.. problem.Weights.Keys.SelectMany(name => reference[name])];
         double Error(TensorSet gradient) =>
             Statistics.RelativeError(
@@ -51,7 +51,7 @@ internal sealed class TrainingCost()
         {
             [Method.Backpropagation] = Error(Baseline.Backpropagation(problem)),
             [Method.Checkpointing] = Error(Baseline.Checkpointing(problem)),
-            [Method.Grad] = Error(problem.Gradient(lab.Device, lab.Options)),
+            [Method.Grad] = Error(problem.Gradient(setup.Device, setup.Options)),
         };
     }
 }

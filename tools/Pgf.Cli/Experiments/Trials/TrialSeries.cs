@@ -4,12 +4,13 @@ using ScottPlot;
 namespace Pgf.Cli.Experiments.Trials;
 
 /// <summary>Some methods, each measured at some lengths, one trial at a time.</summary>
-internal sealed class TrialSeries(Lab lab, Method[] methods, int[] lengths, Func<Method, int, Trial> trial)
+internal sealed class TrialSeries(
+    ExperimentSetup setup, Method[] methods, int[] lengths, Func<Method, int, Trial> trial)
 {
     private readonly Dictionary<(Method Method, int Length), Cost> _costs = (
         from length in lengths
         from method in methods
-        select KeyValuePair.Create((method, length), trial(method, length).Measure(lab.Cancellation))).ToDictionary();
+        select KeyValuePair.Create((method, length), trial(method, length).Measure(setup.Cancellation))).ToDictionary();
 
     /// <summary>A sentence on the trials that were left out, if any were.</summary>
     public string Omissions => string.Concat(_costs.Where(pair => !pair.Value.IsMeasured)

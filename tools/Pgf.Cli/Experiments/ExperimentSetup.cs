@@ -17,7 +17,7 @@ internal enum Scale
 }
 
 /// <summary>Where experiments run, and at which scale.</summary>
-internal sealed record Lab(Device Device, Scale Scale, CallOptions Options)
+internal sealed record ExperimentSetup(Device Device, Scale Scale, CallOptions Options)
 {
     public CancellationToken Cancellation => Options.Cancellation;
 

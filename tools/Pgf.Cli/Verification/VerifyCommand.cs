@@ -1,10 +1,10 @@
 using System.CommandLine;
 using System.Text;
-using Pgf.Cli.Verification;
+using Pgf.Cli.Commands;
 using Pgf.Files;
 using Pgf.Native.Checks;
 
-namespace Pgf.Cli.Commands;
+namespace Pgf.Cli.Verification;
 
 /// <summary><c>pgf verify</c>: every kernel against the CPU, a few timings, and a report to attach to a bug.</summary>
 internal static class VerifyCommand
