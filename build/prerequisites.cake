@@ -6,6 +6,7 @@ Task("Prerequisites")
         "openmpi-bin",
         "time", // peak memory
         "python3-numpy", // opens what Pgf writes
+        "samtools", "tabix", "bcftools", "python3-pybigwig", // index and open genome files
         "bowtie-examples")); // E. coli 536
 
 void Install(params string[] packages)

@@ -98,6 +98,30 @@ internal sealed class StateBlock(Workspace workspace, StateSlot[] slots)
         Frame.Queue.Finish();
     }
 
+    /// <summary>Does so for one sequence, and leaves the rest. Planes that the other lacks become zero.</summary>
+    public void ForkSequence(StateBlock other, int from, int to)
+    {
+        foreach (var (slot, source) in slots.Zip(other.Slots).Where(pair => pair.First.Out.Width > 0))
+        {
+            long bytes = (long)slot.Out.Width * Type.Size(), stride = workspace.RowBytes(slot.Out);
+            for (int plane = 0; plane < Planes; plane++)
+            {
+                nint row = Frame.Values[slot.Out].Planes[plane] + (nint)(to * stride);
+                if (plane < other.Planes)
+                {
+                    nint original = other.Frame.Values[source.Out].Planes[plane] + (nint)(from * stride);
+                    Frame.Queue.Copy(row, bytes, original, bytes, bytes, 1);
+                }
+                else
+                {
+                    Frame.Queue.Clear(row, bytes);
+                }
+            }
+        }
+
+        Frame.Queue.Finish();
+    }
+
     private long[] Shape(StateSlot slot) => [Planes, Frame.Batch, slot.Out.Width];
 
     private void EachPiece(TensorSet copies, Action<TensorData, long, nint, Span<byte>> move)

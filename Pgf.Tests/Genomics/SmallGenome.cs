@@ -11,18 +11,22 @@ namespace Pgf.Tests.Genomics;
 internal sealed class SmallGenome : IDisposable
 {
     public const int Width = 16;
-    private const string Tokens = "..TGNAC.";
+    public const string Tokens = "..TGNAC.";
 
     /// <param name="edit">Changes the weights.</param>
     /// <param name="hasTokenizer">Whether the checkpoint names its letters.</param>
     /// <param name="length">The bases of the first record.</param>
-    public SmallGenome(Action<TensorSet>? edit = null, bool hasTokenizer = true, int length = 700)
+    /// <param name="isMasked">Whether the model reads both ways. Its first token is then the mask.</param>
+    public SmallGenome(
+        Action<TensorSet>? edit = null, bool hasTokenizer = true, int length = 700, bool isMasked = false)
     {
-        var weights = new InitialWeights(seed: 3).LanguageModel(Tokens.Length, Width, layers: 2);
+        var weights = isMasked
+            ? new InitialWeights(seed: 3).Caduceus(Tokens.Length, Width, layers: 2)
+            : new InitialWeights(seed: 3).LanguageModel(Tokens.Length, Width, layers: 2);
         edit?.Invoke(weights);
         var letters = "ACGTN".ToDictionary(letter => letter, letter => Tokens.IndexOf(letter));
         Model = Model.FromWeights(weights, TestDevice.Cpu);
-        Model.Save(Folder["model"], weights, hasTokenizer ? new(letters) : null);
+        Model.Save(Folder["model"], weights, hasTokenizer ? new(letters, isMasked ? 0 : null) : null);
 
         var random = new Random(5);
         string Bases(int count) => new(random.GetItems<char>("ACGT", count));
@@ -83,13 +87,43 @@ internal sealed class SmallGenome : IDisposable
         return [.. values];
     }
 
+    /// <summary>The values that a bedGraph has, by record and position from 1.</summary>
+    public Dictionary<(string Record, int Position), double> Intervals(string name) =>
+        File.ReadLines(Output(name)).Select(line => line.Split('\t')).SelectMany(cells =>
+            Enumerable.Range((int)Number(cells[1]) + 1, (int)(Number(cells[2]) - Number(cells[1])))
+                .Select(position => ((cells[0], position), Number(cells[3])))).ToDictionary();
+
+    /// <summary>Replaces the FASTA file's records.</summary>
+    public void Save(params (string Name, string Bases)[] records) =>
+        File.WriteAllLines(Path, records.Select(record => $">{record.Name}\n{record.Bases}"));
+
+    /// <summary>Runs another program in the folder, or skips the test if it is not installed.</summary>
+    public string Tool(params string[] command)
+    {
+        if (!File.Exists($"/usr/bin/{command[0]}"))
+            Assert.Ignore($"This test needs {command[0]}.");
+        return Shell.Run(Folder.Path, null, [$"/usr/bin/{command[0]}", .. command[1..]]);
+    }
+
+    public static string ReverseComplement(string bases) =>
+        string.Concat(bases.Reverse().Select(letter => "TGCAN"["ACGTN".IndexOf(letter)]));
+
+    /// <summary>The log-probability of each token at each step.</summary>
+    public Func<int, char, double> Predict(string bases)
+    {
+        var inputs = new ModelInputs { InputsEmbeds = Embed(bases, bases, 0) };
+        double[][] rows = [.. Model.Run(inputs, Float64).Y.ToArray<double>().Chunk(Tokens.Length)];
+        return (step, letter) => rows[step][Tokens.IndexOf(letter)] - Math.Log(rows[step].Sum(Math.Exp));
+    }
+
     public static double Number(string cell) => double.Parse(cell, CultureInfo.InvariantCulture);
 
     public static CallOptions Float64 { get; } = new() { Precision = Precision.Float64 };
 
     public TensorData Embed(string from, string to, double share)
     {
-        double[] table = Model.Weights[MambaStack.EmbeddingsName].ToArray<double>();
+        double[] table = Model.Weights[Model.Weights.Keys.Single(name => name.Contains("embeddings"))]
+            .ToArray<double>();
         double[] mixed = new double[from.Length * Width];
         for (int index = 0; index < mixed.Length; index++)
         {

@@ -94,7 +94,7 @@ internal sealed class VariantScoreTests
     [Test]
     public void A_fork_ends_at_the_threshold_or_is_marked_as_cut_short()
     {
-        string[] End(params string[] options) => _genome.Score([_genome.Substitution(10)], options)[0][3..];
+        string[] End(params string[] options) => _genome.Score([_genome.Substitution(10)], options)[0][3..5];
 
         End("--threshold", "100").Should().Equal("96", "scored");
         End("--threshold", "0.01").Should().Equal("192", "scored");
@@ -111,7 +111,7 @@ internal sealed class VariantScoreTests
 
         string[][] rows = _genome.Score([several, edit with { Alternate = "." }, new Edit("=2", 100, "A", "C")]);
 
-        rows.Select(row => row[^1]).Should().Equal(
+        rows.Select(row => row[4]).Should().Equal(
             "skipped_symbolic", "scored", "skipped_symbolic", "skipped_no_change", "skipped_ambiguous",
             "skipped_no_change", "skipped_ambiguous");
         rows[1].Should().Equal(alone);
@@ -130,7 +130,7 @@ internal sealed class VariantScoreTests
         ];
 
         _genome.RunVcf(edits).ShouldRefuse("line 3", "REF is", "--skip-mismatches");
-        _genome.Score(edits, "--skip-mismatches").Select(row => row[^1]).Should()
+        _genome.Score(edits, "--skip-mismatches").Select(row => row[4]).Should()
             .Equal("scored", "skipped_wrong_ref", "skipped_outside_record", "skipped_no_such_record");
     }
 

@@ -34,6 +34,18 @@ public sealed partial class SampleTests
         norms[0].Should().BePositive().And.Be(norms[1]);
     }
 
+    [Test]
+    public void The_variants_of_phage_lambda_are_ranked_and_a_track_is_written()
+    {
+        using var folder = new TemporaryFolder();
+
+        double[] scores = Numbers(
+            (device, output) => RankVariants.Run(device, output, Repository.Root, folder.Path), TestDevice.Cpu);
+
+        scores.Should().HaveCountGreaterThan(3).And.BeInAscendingOrder();
+        new FileInfo(folder["surprise.bw"]).Length.Should().BeGreaterThan(2000 * 3);
+    }
+
     private static double[] Numbers(Action<Device, TextWriter> sample, Device device)
     {
         using var output = new StringWriter();

@@ -8,6 +8,7 @@ internal static class Program
         ["hessian-eigenvalue"] = HessianEigenvalue.Run,
         ["min-gru"] = MinGruSample.Run,
         ["on-gpu"] = OnGpu.Run,
+        ["rank-variants"] = (device, output) => RankVariants.Run(device, output, root: ".", results: "."),
         ["streaming-jvp"] = StreamingJvp.Run,
     };
 

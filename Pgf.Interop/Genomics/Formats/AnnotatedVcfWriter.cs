@@ -13,15 +13,20 @@ internal sealed class AnnotatedVcfWriter
 
     /// <summary>Writes the header, with a line <c>##key=value</c> for the <paramref name="provenance"/>.</summary>
     public AnnotatedVcfWriter(
-        TextWriter writer, VcfReader source, IReadOnlyList<AlleleField> added, (string Key, string Value) provenance)
+        TextWriter writer, VcfReader source, IEnumerable<string> missingLines, IReadOnlyList<AlleleField> added,
+        (string Key, string Value) provenance)
     {
         _writer = writer;
         _added = added;
         const string Format = "##fileformat=";
         string[] replaced = [Format, $"##{provenance.Key}=", .. _added.Select(field => $"##INFO=<ID={field.Key},")];
         WriteLine(source.MetaLines.FirstOrDefault(line => Starts(line, Format)) ?? Format + "VCFv4.2");
-        foreach (var line in source.MetaLines.Where(line => !replaced.Any(start => Starts(line, start))))
-            WriteLine(line);
+        foreach (var line in source.MetaLines.Concat(missingLines))
+        {
+            if (!replaced.Any(start => Starts(line, start)))
+                WriteLine(line);
+        }
+
         foreach (var (key, type, description) in _added)
             WriteLine($"##INFO=<ID={key},Number=A,Type={type},Description=\"{description}\">");
         WriteLine($"##{provenance.Key}={provenance.Value.ReplaceLineEndings(" ")}");

@@ -8,6 +8,9 @@ internal static class Bases
 
     public const string Iupac = "ACGTNRYSWKMBDHV";
 
+    /// <summary>The complement of each of <see cref="Iupac"/>.</summary>
+    private const string Complements = "TGCANYRSWMKVHDB";
+
     private static readonly byte[] Table = BuildTable();
 
     /// <summary>The base that a letter of either case stands for, or zero. U is T, and X (a hard mask) is N.</summary>
@@ -23,6 +26,10 @@ internal static class Bases
 
     /// <summary>A base's place in <see cref="Iupac"/>.</summary>
     public static int Index(char code) => Iupac.IndexOf(code);
+
+    public static char Complement(char code) => Complements[Index(code)];
+
+    public static string ReverseComplement(string bases) => string.Concat(bases.Reverse().Select(Complement));
 
     private static byte[] BuildTable()
     {

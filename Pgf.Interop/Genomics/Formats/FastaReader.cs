@@ -16,6 +16,8 @@ internal sealed class FastaReader(TextFile file) : IDisposable
     /// <summary>The start of the rest of that header.</summary>
     public string Description { get; private set; } = "";
 
+    public static bool IsName(string text) => text.Length is > 0 and <= MaxNameLength && !text.Any(char.IsControl);
+
     /// <summary>Moves to the next record, past any bases not yet read. False at the end of the file.</summary>
     public bool NextRecord()
     {
@@ -36,7 +38,7 @@ internal sealed class FastaReader(TextFile file) : IDisposable
         header = header[1..].Trim();
         Name = string.Concat(header.TakeWhile(letter => !TextScanner.IsBlank(letter)));
         Description = header[Name.Length..].Trim();
-        if (Name.Length is 0 or > MaxNameLength || Name.Any(char.IsControl))
+        if (!IsName(Name))
         {
             throw _text.Error(
                 line,

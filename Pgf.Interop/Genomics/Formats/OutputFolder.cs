@@ -28,11 +28,12 @@ public sealed class OutputFolder : IDisposable
         return _files[^1].Stream;
     }
 
+    /// <summary>Starts a UTF-8 file, whose writer must be disposed before the commit.</summary>
+    public StreamWriter CreateText(string name) => new(Create(name), bufferSize: 1 << 14, leaveOpen: true);
+
     /// <summary>Puts all files in place.</summary>
     public void Commit() => AtomicFile.CommitTogether(_files);
 
     /// <summary>Deletes the files, unless they were committed.</summary>
     public void Dispose() => _files.ForEach(file => file.Dispose());
-
-    internal StreamWriter CreateText(string name) => new(Create(name), bufferSize: 1 << 14, leaveOpen: true);
 }

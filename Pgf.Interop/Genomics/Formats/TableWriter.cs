@@ -7,7 +7,7 @@ namespace Pgf.Genomics;
 /// Writes a tab- or comma-separated table. A string stays text in a spreadsheet too: one that would be run as a
 /// formula, or turned into a date or another number, gets a leading apostrophe.
 /// </summary>
-internal sealed partial class TableWriter(TextWriter writer, char separator = '\t')
+public sealed partial class TableWriter(TextWriter writer, char separator = '\t')
 {
     /// <summary>Writes strings as text, numbers as numbers, and null as an empty cell.</summary>
     public void WriteRow(params ReadOnlySpan<object?> cells)

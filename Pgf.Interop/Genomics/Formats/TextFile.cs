@@ -1,4 +1,3 @@
-using System.IO.Compression;
 using System.Text;
 using Pgf.Files;
 
@@ -36,14 +35,20 @@ internal sealed class TextFile : IDisposable
         Name = name;
     }
 
+    /// <summary>Reads any other bytes as Windows-1252.</summary>
+    public static Encoding Utf8 { get; } =
+        Encoding.GetEncoding("utf-8", EncoderFallback.ReplacementFallback, new Windows1252Fallback());
+
     public string Name { get; }
 
+    /// <summary>The path <c>-</c> is standard input.</summary>
     public static TextFile Open(string path)
     {
-        FileStream file;
+        Stream file;
         try
         {
-            file = new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite, BufferSize);
+            file = path == "-" ? Console.OpenStandardInput()
+                : new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite, BufferSize);
         }
         catch (Exception error) when (FileErrors.IsFromSystem(error))
         {
@@ -55,7 +60,10 @@ internal sealed class TextFile : IDisposable
         using (file)
         {
             var scratch = DiskFile.CreateScratch();
-            var copy = new TextFile(new StoreStream(scratch, 0), path) { _scratch = scratch };
+            var copy = new TextFile(new StoreStream(scratch, 0), path == "-" ? "Standard input" : path)
+            {
+                _scratch = scratch,
+            };
             file.CopyTo(copy._bytes);
             return copy;
         }
@@ -97,11 +105,10 @@ internal sealed class TextFile : IDisposable
     public static InputException Damaged(string name, Exception? error) =>
         new($"{name} is a truncated or damaged gzip file. Download or compress it again.", error);
 
-    // GZipStream reports a truncated member only under the UseStrictValidation switch, which the build sets.
     private Stream Content(bool gzipped)
     {
         _bytes.Position = 0;
-        return gzipped ? new GZipStream(_bytes, CompressionMode.Decompress, leaveOpen: true) : _bytes;
+        return gzipped ? new GzipContent(_bytes) : _bytes;
     }
 
     private bool IsGzipped()
@@ -131,6 +138,6 @@ internal sealed class TextFile : IDisposable
         [0, 0, 0xFE, 0xFF, ..] or [0, 0, 0, not 0, ..] => new UTF32Encoding(bigEndian: true, byteOrderMark: true),
         [0xFF, 0xFE, ..] or [not 0, 0, ..] => Encoding.Unicode,
         [0xFE, 0xFF, ..] or [0, not 0, ..] => Encoding.BigEndianUnicode,
-        _ => Encoding.GetEncoding("utf-8", EncoderFallback.ReplacementFallback, new Windows1252Fallback()),
+        _ => Utf8,
     };
 }

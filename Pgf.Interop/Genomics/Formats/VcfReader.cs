@@ -19,6 +19,17 @@ internal sealed record VcfRecord(long Line, long Position, string[] Fields)
 
     /// <summary>Each ALT as written: bases, a symbolic allele, a breakend, <c>*</c> or <c>.</c>.</summary>
     public string[] Alternates => Fields[4].Split(',', StringSplitOptions.TrimEntries);
+
+    /// <summary>What is wrong with REF or with one ALT, or null.</summary>
+    public string? Fault(string allele)
+    {
+        const string Remedy = "Write an insertion or a deletion with the base before it, such as REF AT and ALT A.";
+        bool isAllele = Bases.Parse(allele) is not null || allele is "*" or ['.', ..] or [.., '.'] or [.., '>']
+            || allele.AsSpan().ContainsAny('[', ']');
+        return Bases.Parse(Reference) is null ? $"REF is {Wording.Quote(Reference)}. Expected bases. {Remedy}"
+            : isAllele ? null
+            : $"ALT has {Wording.Quote(allele)}. Expected bases, a symbolic allele such as <DEL>, '*' or '.'. {Remedy}";
+    }
 }
 
 /// <summary>
@@ -46,7 +57,7 @@ internal sealed class VcfReader : IDisposable
             if ((headerLength += line.Length) > 4L * MaxLineLength)
                 throw _text.Error(number, $"the header has more than {4L * MaxLineLength:N0} characters.");
             if (line.TrimStart('"').StartsWith("##", StringComparison.Ordinal))
-                _metaLines.Add(Unquote(line));
+                _metaLines.Add(TextTable.Unquote(line));
             else if (NamesColumns(line))
                 Columns = Split(line);
         }
@@ -86,34 +97,13 @@ internal sealed class VcfReader : IDisposable
                 number, $"expected tab-separated columns CHROM, POS, ID, REF and ALT, found {Wording.Quote(line)}.");
         }
 
-        // R writes 100000 as 1e+05 and pandas as 100000.0, both exactly. A spreadsheet's 1.23E+06 has lost digits.
-        var style = fields[1].Contains('e') || fields[1] is [.., '.', '0']
-            ? NumberStyles.AllowDecimalPoint | NumberStyles.AllowExponent
-            : NumberStyles.None;
-        if (!long.TryParse(fields[1], style, CultureInfo.InvariantCulture, out var position))
+        if (TextTable.ParseNumber(fields[1]) is not { } position)
             throw _text.Error(number, $"POS is {Wording.Quote(fields[1])}. Expected a whole number, in digits only.");
         fields[1] = position.ToString(CultureInfo.InvariantCulture);
-        if (Bases.Parse(fields[3]) is null)
-            throw _text.Error(number, $"REF is {Wording.Quote(fields[3])}. Expected bases.");
-
-        var record = new VcfRecord(number, position, [.. fields, .. Enumerable.Repeat(".", Missing(fields))]);
-        if (record.Alternates.FirstOrDefault(allele => !IsAllele(allele)) is { } unknown)
-        {
-            throw _text.Error(
-                number,
-                $"ALT has {Wording.Quote(unknown)}. Expected bases, a symbolic allele such as <DEL>, '*' or '.'. "
-                + "Write an insertion or a deletion with the base before it, such as REF AT and ALT A.");
-        }
-
-        return record;
+        return new VcfRecord(number, position, [.. fields, .. Enumerable.Repeat(".", Missing(fields))]);
     }
 
     private static int Missing(string[] fields) => Math.Max(0, FixedColumns - fields.Length);
-
-    private static bool IsAllele(string allele) =>
-        Bases.Parse(allele) is not null
-        || allele is "*" or ['.', ..] or [.., '.'] or [.., '>']
-        || allele.AsSpan().ContainsAny('[', ']');
 
     private (long, string)? NextLine()
     {
@@ -142,12 +132,9 @@ internal sealed class VcfReader : IDisposable
         }
 
         if (fields.Length > FixedColumns && fields[^1].Contains('"'))
-            fields[^1] = string.Join('\t', fields[^1].Split('\t').Select(Unquote));
+            fields[^1] = string.Join('\t', fields[^1].Split('\t').Select(TextTable.Unquote));
         foreach (ref var field in fields.AsSpan(0, Math.Min(fields.Length, FixedColumns)))
-            field = Unquote(field) is { Length: > 0 } content ? content : ".";
+            field = TextTable.Unquote(field) is { Length: > 0 } content ? content : ".";
         return fields;
     }
-
-    private static string Unquote(string cell) =>
-        cell is ['"', .. var content, '"'] ? content.Replace("\"\"", "\"", StringComparison.Ordinal) : cell;
 }

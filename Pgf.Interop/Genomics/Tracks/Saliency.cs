@@ -2,27 +2,40 @@ using CommunityToolkit.HighPerformance.Buffers;
 
 namespace Pgf.Genomics;
 
-/// <summary>The gradient of one region's log-likelihood with respect to every base up to its end.</summary>
+/// <summary>The gradient of one region's log-likelihood with respect to every base that the model reads.</summary>
 internal static class Saliency
 {
-    private const int Letters = DnaModel.Letters;
+    public static readonly string[] Columns = ["A", "C", "G", "T", "saliency"];
 
-    public static Track Empty(Region region) => new(region with { Start = 0 }, "A", "C", "G", "T", "saliency");
+    private const int Letters = DnaOperator.Letters;
 
-    public static Track Compute(DnaModel model, Region region, IProgress<StepProgress>? progress) =>
-        Empty(region).Fill(track =>
+    public static Track Compute(
+        DnaOperator model, Region region, ScoreOptions options, IProgress<StepProgress>? progress)
+    {
+        var strands = StrandView.Of(region.Record, options.Strands);
+        return Track.Mean(
+            strands.Select((strand, index) => Compute(
+                model, strand, strand.Locate(region), options, PartProgress.Of(progress, index, strands.Length))),
+            SetStrength);
+    }
+
+    private static Track Compute(
+        DnaOperator model, StrandView strand, Region region, ScoreOptions options, IProgress<StepProgress>? progress)
+    {
+        var (before, after) = model.IsMasked ? options.MaskedWindow : (options.Context ?? strand.Length, 0L);
+        long first = Math.Max(0, region.Start - before), length = Math.Min(strand.Length, region.End + after) - first;
+        Range Counted(long start, int steps) => (int)Math.Clamp(region.Start - first - start, 0, steps)..(int)Math.Clamp(region.End - first - start, 0, steps);
+        void FillRegion(long start, Span<float> weights)
         {
-            long length = region.End;
-            int Before(long start, int steps) => (int)Math.Clamp(region.Start - start, 0, steps);
-            void FillRegion(long start, Span<float> weights)
-            {
-                weights.Fill(1);
-                weights[..Before(start, weights.Length)].Clear();
-            }
+            weights.Clear();
+            weights[Counted(start, weights.Length)].Fill(1);
+        }
 
+        return new Track(new(strand.Record, first, first + length), Columns).Fill(track =>
+        {
             void Add(long start, ReadOnlySpan<double> values)
             {
-                foreach (double value in values[Before(start, values.Length)..])
+                foreach (double value in values[Counted(start, values.Length)])
                 {
                     track.LogLikelihood += value;
                     track.ScoredBases += value == 0 ? 0 : 1;
@@ -31,37 +44,42 @@ internal static class Saliency
 
             var inputs = new TensorSet
             {
-                [DnaModel.Codes] = TensorData.Generate<int>(region.Record.ReadCodes, length),
-                [DnaModel.Change] = TensorData.Generate<float>((_, zeros) => zeros.Clear(), length, Letters),
-                [Prefixes.Grad + DnaModel.LogLikelihood] = TensorData.Generate<float>(FillRegion, length),
+                [DnaOperator.Codes] = TensorData.Generate<int>((at, codes) => strand.Read(first + at, codes), length),
+                [DnaOperator.Change] = DnaOperator.NoChange(length),
+                [Prefixes.Grad + DnaOperator.LogLikelihood] = TensorData.Generate<float>(FillRegion, length),
             };
             var results = new TensorSet
             {
-                [DnaModel.LogLikelihood] = TensorData.Observe<double>(Add, length),
-                [Prefixes.Grad + DnaModel.Change] = TensorData.Observe<float>(
-                    (first, gradient) => Keep(track, first / Letters, gradient), length, Letters),
+                [DnaOperator.LogLikelihood] = TensorData.Observe<double>(Add, length),
+                [Prefixes.Grad + DnaOperator.Change] = TensorData.Observe<float>(
+                    (at, gradient) => Keep(track, strand, first + (at / Letters), gradient), length, Letters),
             };
             model.Operator.EvaluateInto(Derivative.Grad, inputs, results, model.Options with { Progress = progress });
         });
+    }
 
-    private static void Keep(Track track, long start, ReadOnlySpan<float> gradient)
+    private static void Keep(Track track, StrandView strand, long start, ReadOnlySpan<float> gradient)
     {
         using var codes = SpanOwner<int>.Allocate(gradient.Length / Letters);
-        using var rows = SpanOwner<float>.Allocate(codes.Length * (Letters + 1));
-        track.Region.Record.ReadCodes(start, codes.Span);
+        using var rows = SpanOwner<float>.Allocate(codes.Length * Columns.Length);
+        strand.Read(start, codes.Span);
         for (int step = 0; step < codes.Length; step++, gradient = gradient[Letters..])
         {
-            var row = rows.Span[(step * (Letters + 1))..];
-            double squares = 0;
+            var row = rows.Span.Slice(step * Columns.Length, Columns.Length);
             for (int letter = 0, code = codes.Span[step]; letter < Letters; letter++)
-            {
                 row[letter] = code < Letters ? gradient[letter] - gradient[code] : 0;
-                squares += (double)row[letter] * row[letter];
-            }
-
-            row[Letters] = (float)Math.Sqrt(squares / (Letters - 1));
+            SetStrength(row);
         }
 
         track.Write(start, rows.Span);
+    }
+
+    /// <summary>The root mean square of a base's three changes.</summary>
+    private static void SetStrength(Span<float> row)
+    {
+        double squares = 0;
+        foreach (double change in row[..Letters])
+            squares += change * change;
+        row[Letters] = (float)Math.Sqrt(squares / (Letters - 1));
     }
 }

@@ -18,26 +18,27 @@ public sealed class Track : IDisposable
     /// <summary>The columns' names.</summary>
     public IReadOnlyList<string> Columns => _columns;
 
-    /// <summary>In nats, of the region that was asked for. Zero for a variant's track.</summary>
+    /// <summary>For saliency: the log-likelihood of the region that was asked for, in nats.</summary>
     public double LogLikelihood { get; internal set; }
 
-    /// <summary>The bases that count towards that: neither an ambiguous one nor a record's first.</summary>
+    /// <summary>The bases that count towards that. Ambiguous ones do not.</summary>
     public long ScoredBases { get; internal set; }
 
     /// <summary>A row of float32 for each base.</summary>
     internal DiskFile Rows { get; } = DiskFile.CreateScratch();
 
-    /// <summary>A column, from the region's first base to its last.</summary>
-    public IEnumerable<float> Values(string column)
+    /// <summary>A column, base by base: over the track's region, or over another, with zeros outside it.</summary>
+    public IEnumerable<float> Values(string column, Region? region = null)
     {
         int index = Array.IndexOf(_columns, column);
         if (index < 0)
             throw new InputException($"The track has no column {column}. It has {string.Join(", ", _columns)}.");
-        float[] rows = new float[Math.Min(PieceBases, Region.Length) * _columns.Length];
-        for (long done = 0; done < Region.Length; done += PieceBases)
+        var (_, start, end) = region ?? Region;
+        float[] rows = new float[Math.Clamp(end - start, 0, PieceBases) * _columns.Length];
+        for (; start < end; start += PieceBases)
         {
-            int count = (int)Math.Min(PieceBases, Region.Length - done) * _columns.Length;
-            Rows.Read(done * _columns.Length * sizeof(float), MemoryMarshal.AsBytes(rows.AsSpan(0, count)));
+            int count = (int)Math.Min(PieceBases, end - start) * _columns.Length;
+            Read(start, rows.AsSpan(0, count));
             for (int at = index; at < count; at += _columns.Length)
                 yield return rows[at];
         }
@@ -45,6 +46,36 @@ public sealed class Track : IDisposable
 
     /// <summary>Deletes the file.</summary>
     public void Dispose() => Rows.Dispose();
+
+    /// <summary>Turns a track for each <see cref="StrandView"/>, in its own places, into their mean.</summary>
+    /// <param name="strands">The forward strand's, and any other's. This takes them over.</param>
+    /// <param name="finish">Mends a row whose columns are not all linear.</param>
+    internal static Track Mean(IEnumerable<Track> strands, Action<Span<float>>? finish = null)
+    {
+        List<Track> tracks = [];
+        try
+        {
+            foreach (var track in strands)
+                tracks.Add(track);
+            var (record, start, end) = tracks[0].Region;
+            var forward = tracks[0];
+            forward.Region = new(record, record.Start + start, record.Start + end);
+            if (tracks is not [_, var reverse])
+            {
+                tracks.Clear();
+                return forward;
+            }
+
+            start = Math.Min(forward.Region.Start, record.End - reverse.Region.End);
+            end = Math.Max(forward.Region.End, record.End - reverse.Region.Start);
+            return new Track(new(record, start, end), forward._columns)
+                .Fill(mean => mean.Average(forward, reverse, finish));
+        }
+        finally
+        {
+            tracks.ForEach(track => track.Dispose());
+        }
+    }
 
     /// <summary>Returns this track once some work has filled it, and disposes of it if that fails.</summary>
     internal Track Fill(Action<Track> fill)
@@ -63,4 +94,40 @@ public sealed class Track : IDisposable
 
     internal void Write(long start, ReadOnlySpan<float> rows) =>
         Rows.Write((start - Region.Start) * _columns.Length * sizeof(float), MemoryMarshal.AsBytes(rows));
+
+    private void Read(long start, Span<float> rows)
+    {
+        int width = _columns.Length;
+        long first = Math.Max(start, Region.Start), end = Math.Min(start + (rows.Length / width), Region.End);
+        rows.Clear();
+        if (first >= end)
+            return;
+        rows = rows.Slice((int)(first - start) * width, (int)(end - first) * width);
+        Rows.Read((first - Region.Start) * width * sizeof(float), MemoryMarshal.AsBytes(rows));
+    }
+
+    private void Average(Track forward, Track reverse, Action<Span<float>>? finish)
+    {
+        LogLikelihood = (forward.LogLikelihood + reverse.LogLikelihood) / 2;
+        ScoredBases = Math.Max(forward.ScoredBases, reverse.ScoredBases);
+        int width = _columns.Length;
+        int[] opposite = [.. _columns.Select(column =>
+            Array.IndexOf(_columns, column.Length == 1 ? Bases.ReverseComplement(column) : column))];
+        float[] rows = new float[PieceBases * width], others = new float[rows.Length];
+        for (long start = Region.Start; start < Region.End; start += PieceBases)
+        {
+            int count = (int)Math.Min(PieceBases, Region.End - start);
+            forward.Read(start, rows.AsSpan(0, count * width));
+            reverse.Read(Region.Record.End - start - count, others.AsSpan(0, count * width));
+            for (int step = 0; step < count; step++)
+            {
+                var row = rows.AsSpan(step * width, width);
+                for (int column = 0; column < width; column++)
+                    row[column] = (row[column] + others[((count - 1 - step) * width) + opposite[column]]) / 2;
+                finish?.Invoke(row);
+            }
+
+            Write(start, rows.AsSpan(0, count * width));
+        }
+    }
 }

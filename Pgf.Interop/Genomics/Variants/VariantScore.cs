@@ -1,30 +1,36 @@
 namespace Pgf.Genomics;
 
-/// <summary>How variants are scored.</summary>
-public sealed record ScoreOptions
-{
-    /// <summary>The change in the logits, as a norm, below which an effect counts as gone.</summary>
-    public double Threshold { get; init; } = 1e-4;
-
-    /// <summary>The most bases after a variant that count towards its score.</summary>
-    public long MaxReach { get; init; } = 100_000;
-}
-
-/// <summary>How a variant changes its record's log-likelihood, in nats.</summary>
+/// <summary>How a variant changes the log-likelihood of the bases around it, in nats.</summary>
 public readonly record struct VariantScore
 {
-    /// <summary>The edited record's log-likelihood less the reference's.</summary>
+    /// <summary>
+    /// The edited sequence's log-likelihood less the reference's. For a masked model it is log p(ALT) − log p(REF),
+    /// with the changed bases masked.
+    /// </summary>
     public double Exact { get; init; }
 
-    /// <summary>The derivative's estimate of that. An insertion or a deletion has none.</summary>
+    /// <summary>The change for the bases that both sequences have. It does not grow with an indel's length.</summary>
+    public double Flank { get; init; }
+
+    /// <summary>The derivative's estimate of <see cref="Exact"/>, for a substitution and a causal model.</summary>
     public double? FirstOrder { get; init; }
 
     /// <summary>That estimate plus half the second derivative.</summary>
     public double? SecondOrder { get; init; }
 
-    /// <summary>The bases after the variant that were computed.</summary>
+    /// <summary>The bases after the variant that count, on the strand that has more.</summary>
     public long BasesFollowed { get; init; }
 
     /// <summary>Whether <see cref="ScoreOptions.MaxReach"/> came before the effect was gone.</summary>
     public bool CutShort { get; init; }
+
+    internal static VariantScore Mean(IReadOnlyList<VariantScore> strands) => new()
+    {
+        Exact = strands.Average(score => score.Exact),
+        Flank = strands.Average(score => score.Flank),
+        FirstOrder = strands.Average(score => score.FirstOrder),
+        SecondOrder = strands.Average(score => score.SecondOrder),
+        BasesFollowed = strands.Max(score => score.BasesFollowed),
+        CutShort = strands.Any(score => score.CutShort),
+    };
 }

@@ -115,6 +115,15 @@ public abstract partial class Flow
         (Steps, _broken, _isTentative, _saved) = (other.Steps, false, false, null);
     }
 
+    /// <summary>Forks one sequence from one of another flow, whose batch may differ. Both have taken a piece.</summary>
+    internal void ForkSequence(Flow other, int from, int to)
+    {
+        other.RequireUsable();
+        RequireUsable();
+        _executor!.State.ForkSequence(other._executor!.State, from, to);
+        (Steps, _saved) = (other.Steps, null);
+    }
+
     /// <summary>
     /// One plane of all the states together, in the flow's arithmetic type. It is valid until the next call.
     /// </summary>

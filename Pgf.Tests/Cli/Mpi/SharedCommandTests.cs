@@ -24,13 +24,16 @@ public sealed class SharedCommandTests
     [TestCase("sensitivity", 8)]
     [TestCase("saliency", 2)]
     [TestCase("saliency", 3)]
+    [TestCase("predict", 2)]
     public void A_genome_command_writes_the_files_of_one_process(string command, int size)
     {
         using var genome = new SmallGenome();
         int[] positions = [650, 3, 300, 301, 90];
         File.WriteAllLines(genome.Folder["in.vcf"], positions.Select(position => genome.Substitution(position))
             .Prepend(genome.Substitution(280, record: "=2")).Select(edit => $"{edit}"));
-        string[] options = command == "saliency" ? ["--per-letter"] : ["--vcf", genome.Folder["in.vcf"]];
+        string[] options = command == "saliency" ? ["--per-letter"]
+            : command == "predict" ? ["--strand", "both", "--format", "bigwig"]
+            : ["--vcf", genome.Folder["in.vcf"]];
 
         genome.Run(command, options).ShouldSucceed();
         string[] paths = [genome.Path, "--model", genome.Folder["model"], "--out", genome.Folder["shared"]];

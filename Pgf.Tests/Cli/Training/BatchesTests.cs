@@ -46,11 +46,30 @@ public sealed class BatchesTests
         batch.Targets!.ToArray<int>().Should().OnlyContain(id => id == 0);
     }
 
+    [TestCase(0UL, 1.0, 0)]
+    [TestCase(1UL, 0.8, 0.075)]
+    public void A_masked_model_has_targets_where_its_inputs_may_be_hidden(ulong variation, double hidden, double wrong)
+    {
+        using var folder = new TemporaryFolder();
+        File.WriteAllText(folder["x.fa"], $">x\nNN{new string('C', 20_000)}\n");
+        using var data = new MaskedGenomeData(
+            Genome.Open(folder["x.fa"]), DnaLetters.Parse("ACGTN").Letters, maskToken: 5, bothStrands: false, 0.5);
+
+        var batch = data.Read([new Window(0, 0, 20_002) { Variation = variation }]);
+
+        var inputs = batch.Inputs.InputIds!.ToArray<int>().Zip(batch.Targets!.ToArray<int>())
+            .ToLookup(step => step.Second, step => step.First);
+        inputs[-1].Should().StartWith([4, 4]).And.Subject.Skip(2).Should().AllBeEquivalentTo(1);
+        inputs[1].Count().Should().BeCloseTo(10_000, 300);
+        inputs[1].Average(id => id == 5 ? 1.0 : 0).Should().BeApproximately(hidden, 0.02);
+        inputs[1].Average(id => id is 0 or 2 or 3 ? 1.0 : 0).Should().BeApproximately(wrong, 0.01);
+    }
+
     private static GenomeData Open(string fasta, string letters = "ACGTN", double masked = 0)
     {
         using var folder = new TemporaryFolder();
         File.WriteAllText(folder["x.fa"], fasta);
-        var tokens = new DnaLetters(DnaLetters.Parse(letters), letters.Length);
+        var tokens = DnaLetters.Parse(letters).Letters;
         return new GenomeData(Genome.Open(folder["x.fa"]), tokens, bothStrands: true, masked);
     }
 }

@@ -62,6 +62,10 @@ internal sealed class FastaReaderTests
     public void Bad_input_is_refused_with_its_cause(string text, string message) =>
         FluentActions.Invoking(() => ReadAll(SavedAs.Utf8(text))).Should().Throw<InputException>().WithMessage(message);
 
+    [Test]
+    public void Padding_after_a_gzip_file_is_ignored() =>
+        ReadAll([.. SavedAs.Bytes("gzip", Sample), .. new byte[512]]).Should().Equal(ReadAll(SavedAs.Utf8(Sample)));
+
     [TestCase("gzip")]
     [TestCase("bgzip")]
     public void A_compressed_file_cut_anywhere_is_refused(string way)

@@ -1,6 +1,7 @@
 using System.Diagnostics;
 using System.Globalization;
 using Pgf.Genomics;
+using Pgf.Tests.Support;
 
 namespace Pgf.Tests.Genomics.Formats;
 
@@ -24,6 +25,54 @@ internal sealed class GenomeFuzzTests
             var data = annotated.Split('\n').SkipWhile(line => line.StartsWith("##", StringComparison.Ordinal));
             data.SkipLast(1).Should().OnlyContain(line => line.Split('\t', StringSplitOptions.None).Length >= 8);
         });
+
+    [Test]
+    public void A_mangled_BED_file_is_refused_or_gives_regions_within_their_records()
+    {
+        using var genome = Genome.Open(Repository.PathOf("samples", "lambda.fa.gz"));
+        Fuzz(
+            "track name=é\nNC_001416\t0\t10\ta b\nNC_001416.1\t48000\t48502\n",
+            bytes => Region.ReadBed(SavedAs.File(bytes), genome),
+            (_, regions) => regions.Should()
+                .OnlyContain(each => each.Start >= 0 && each.Length > 0 && each.End <= 48_502));
+    }
+
+    [Test]
+    public void A_mangled_table_of_aliases_is_refused_or_gives_groups_of_names() => Fuzz(
+        "# é\n1\tassembled-molecule\t1\tChromosome\tCM1.1\t=\tNC_1.1\tPrimary Assembly\t5\tchr1\nb\tchr2\trefseq\n",
+        bytes => RecordNames.ReadAliases(SavedAs.File(bytes)),
+        (_, groups) => groups.Should().OnlyContain(names => names.Length > 1 && !names.Contains("")));
+
+    [TestCase("plain", ".fai")]
+    [TestCase("bgzip", ".fai")]
+    [TestCase("bgzip", ".gzi")]
+    public void A_mangled_index_is_set_aside_or_refused_and_never_gives_other_bases(string way, string mangled)
+    {
+        using var folder = new TemporaryFolder();
+        string[] records = ["ACGTTGCAAGGCTTAACCGATTACA", "GGGTTTAAACCCA"];
+        string text = string.Concat(records.Select((bases, index) =>
+            $">r{index} x\n{string.Concat(bases.Chunk(10).Select(line => new string(line) + "\n"))}"));
+        byte[] fasta = SavedAs.Bytes(way, text), index = SavedAs.Utf8("r0\t25\t6\t10\t11\nr1\t13\t40\t10\t11\n");
+        long[] blocks = [1, BitConverter.ToUInt16(fasta, 16) + 1, 40];
+        byte[] seed = mangled == ".fai" ? index : [.. blocks.SelectMany(BitConverter.GetBytes)];
+        File.WriteAllBytes(folder["g"], fasta);
+        File.WriteAllBytes(folder["g.fai"], index);
+        for (int round = 0; round < 300; round++)
+        {
+            File.WriteAllBytes(folder["g" + mangled], round == 0 ? seed : Mangle(seed, new Random(round)));
+            try
+            {
+                using var genome = Genome.Open(folder["g"]);
+                genome.Records.Select(record => new StrandView(record, false).Text(0, (int)record.Length))
+                    .Should().Equal(records);
+                (round > 0 || genome.IndexProblem is null).Should().BeTrue(genome.IndexProblem);
+            }
+            catch (InputException error) when (round > 0)
+            {
+                error.Message.Should().ContainAny("faidx", "damaged");
+            }
+        }
+    }
 
     private static void Fuzz<T>(string sample, Func<byte[], T> read, Action<byte[], T> check)
     {

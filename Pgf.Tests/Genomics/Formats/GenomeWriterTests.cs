@@ -9,14 +9,14 @@ internal sealed class GenomeWriterTests
     public void A_bedGraph_merges_equal_values_within_but_not_across_records()
     {
         var bytes = new MemoryStream();
-        GenomeRecord a = new("a", "", null!, 0, 5_000_000_004), b = new("b", "", null!, 0, 20);
+        GenomeRecord a = new("a", null!, 5_000_000_004, null!), b = new("b", null!, 20, null!);
         using Track first = new(new(a, 5_000_000_000, a.Length), "x"), second = new(new(b, 10, 11), "x");
         first.Write(5_000_000_000, [-0f, 1.5f, 1.5f, 1e-30f]);
         second.Write(10, [1e-30f]);
 
-        using (var writer = new TrackWriter(bytes))
+        using (var writer = new TrackWriter(bytes, [a, b], TrackFormat.BedGraph))
         {
-            writer.Write(first, "x", wholeRecord: true);
+            writer.Write(first, "x", new(a, 0, a.Length));
             writer.Write(second, "x");
         }
 

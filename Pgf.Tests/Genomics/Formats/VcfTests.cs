@@ -16,7 +16,7 @@ internal sealed class VcfTests
         using var reader = new VcfReader(file);
         var text = new StringWriter();
         AlleleField[] fields = [new("X", "Float", "x"), new("Y", "Float", "y")];
-        var writer = new AnnotatedVcfWriter(text, reader, fields, ("by", "me"));
+        var writer = new AnnotatedVcfWriter(text, reader, [], fields, ("by", "me"));
         while (reader.Read() is { } record)
             writer.Write(record, [.. record.Alternates.Select((_, index) => new[] { index == 0 ? "1" : null, null })]);
         return text.ToString();
@@ -54,8 +54,6 @@ internal sealed class VcfTests
     [TestCase("#x\n1\t5\t.\tA\n", "*line 2*columns*")]
     [TestCase("1\t1.2E+06\t.\tA\tC\n", "*line 1: POS is '1.2E+06'*")]
     [TestCase("1\t-5\t.\tA\tC\n", "*POS is '-5'*")]
-    [TestCase("1\t5\t.\t-\tC\n", "*REF is '-'*")]
-    [TestCase("1\t5\t.\tA\t-\n", "*ALT has '-'*deletion*")]
     [TestCase("BCF\u0002\u0002", "*bcftools view*")]
     public void Bad_input_is_refused_with_its_cause(string text, string message) =>
         FluentActions.Invoking(() => Annotate(SavedAs.Utf8(text)))

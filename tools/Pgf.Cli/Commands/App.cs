@@ -90,6 +90,8 @@ internal static class App
         .. Enum.GetValues<Derivative>().Select(derivative => DerivativeCommand.Create(derivative, terminal).WithMpi()),
         SensitivityCommand.Create(terminal).WithMpi(),
         SaliencyCommand.Create(terminal).WithMpi(),
+        MutagenesisCommand.Create(terminal).WithMpi(),
+        PredictCommand.Create(terminal).WithMpi(),
         TrainCommand.Create(terminal).WithMpi(),
         SignalsCommand.Create(terminal),
         DevicesCommand.Create(terminal),

@@ -5,19 +5,40 @@ using Pgf.Genomics;
 namespace Pgf.Cli.Commands;
 
 /// <summary>What a genome command works on, and the summary that it prints.</summary>
-internal sealed record GenomeJob(
-    Genome Genome, DnaModel Model, string ModelName, Device Device, string Folder, Terminal Terminal)
+internal sealed record GenomeJob(Genome Genome, DnaModel Model, Model Source, string Folder, Terminal Terminal)
 {
     private const int MostListedFiles = 8;
 
+    /// <summary>What two CPU cores take for each weight and base, within a factor of two or so.</summary>
+    private const double SecondsPerProduct = 3e-11;
+
+    private readonly Stopwatch _clock = new();
+
+    public required string ModelName { get; init; }
+
+    public required ScoreOptions Options { get; init; }
+
+    public required TrackFormat Format { get; init; }
+
     public Ranks Ranks => Terminal.Ranks;
+
+    public bool HasWindows => Model.IsMasked || Options.Context is not null;
+
+    public bool HasBothStrands => Options.Strands == Strands.Both;
+
+    /// <summary>What the model reads.</summary>
+    public string Reading =>
+        (Model.IsMasked ? $"masked, in windows of {Options.Context ?? 512:N0} bases"
+            : Options.Context is { } bases ? $"in windows of up to {bases:N0} bases each way"
+            : "each record from its start")
+        + (HasBothStrands ? ", on both strands" : ", on the forward strand");
 
     public FileNames Names { get; } = new();
 
     /// <summary>Two lines for a picture.</summary>
     public string Subtitle(GenomeRecord record) =>
         (record.Description == "" ? record.Name : $"{string.Concat(record.Description.Take(100))} ({record.Name})")
-        + $", {record.Length:N0} bases\nModel: {ModelName}";
+        + $", {record.Length:N0} bases\nModel: {ModelName}. Reads {Reading}.";
 
     /// <summary>Creates the output folder, and says what is about to run. Check all input first.</summary>
     public OutputFolder Start()
@@ -27,15 +48,68 @@ internal sealed record GenomeJob(
         Say("Genome", $"{Genome.Path}: {Genome.Records.Sum(record => record.Length):N0} bases in {records:N0} "
             + (records == 1 ? "record" : "records"));
         Say("Model", ModelName);
-        Say("Device", $"{Device.Name}, {Model.Options.Precision.ToString().ToLowerInvariant()}");
+        Say("Reads", Reading);
+        Say("Device", $"{Source.Device.Name}, {Model.Options.Precision.ToString().ToLowerInvariant()}");
+        if (Genome.IndexProblem is { } problem)
+            Warn($"the genome was read whole, not through its index. {problem}");
         return folder;
+    }
+
+    /// <summary>The bases that a causal model reads to reach some of a record, on all its strands.</summary>
+    public long BasesBefore(GenomeRecord record, long firstEnd, long lastStart) =>
+        lastStart - record.Start + (HasBothStrands ? record.End - firstEnd : 0);
+
+    /// <summary>Names <c>--context</c>, if the bases that it would spare take over a minute.</summary>
+    public void WarnIfSlow(double bases)
+    {
+        double minutes = bases * Source.Weights.Values.Sum(weight => weight.Count) * SecondsPerProduct / 60;
+        if (!HasWindows && minutes > 1)
+        {
+            Warn($"the model reads each record from its start, which may take {minutes:N0} min on two CPU cores. "
+                + "--context 16384, or less, reads only so many bases around each place.");
+        }
+    }
+
+    public TrackWriter CreateTrack(OutputFolder folder, string name) =>
+        new(folder.Create(name + (Format == TrackFormat.BigWig ? ".bw" : ".bedGraph")), Genome, Format);
+
+    /// <summary>Does work that counts towards the speed.</summary>
+    public T Timed<T>(Func<T> work)
+    {
+        _clock.Start();
+        var result = work();
+        _clock.Stop();
+        return result;
+    }
+
+    /// <summary>Computes each region's track on some rank, and shows it to the leader.</summary>
+    public void EachTrack(
+        Region[] regions, Func<Region, ScoreOptions, IProgress<StepProgress>, Track> compute,
+        Action<Region, Track> take)
+    {
+        long done = 0, total = regions.Sum(region => region.Length);
+        Ranks.Agree("the number of bases", total);
+        using var progress = new ProgressLine(Terminal, "bases");
+        IReadOnlyList<string> columns = [];
+        foreach (var (index, region) in regions.Index())
+        {
+            var part = progress.Part(done, region.Length, total);
+            using var track = Timed(() => SharedGenome.Obtain(
+                Ranks, index, region.Record, columns, () => compute(region, Options, part)));
+            done += region.Length;
+            if (track is null)
+                continue;
+            columns = track.Columns;
+            take(region, track);
+        }
     }
 
     public void Say(string label, string text) => Terminal.Out.WriteLine($"{label,-14}{text}");
 
     /// <summary>Says how many bases were computed, of what kinds, and how fast.</summary>
-    public void SaySpeed(TimeSpan time, params (long Bases, string Kind)[] parts)
+    public void SaySpeed(params (long Bases, string Kind)[] parts)
     {
+        var time = _clock.Elapsed;
         Say("Computed", string.Join("; ", parts.Select(part => $"{part.Bases:N0} bases {part.Kind}")));
         Say("Speed", $"{parts.Sum(part => part.Bases) / time.TotalSeconds:N0} of those bases a second "
             + $"({time.TotalSeconds:N2} s)");
@@ -54,5 +128,11 @@ internal sealed record GenomeJob(
             Say(index == 0 ? "Wrote" : "", path);
         if (folder.Paths.Count > MostListedFiles)
             Say("", $"and {folder.Paths.Count - MostListedFiles:N0} more");
+    }
+
+    private void Warn(string text)
+    {
+        if (!Terminal.IsQuiet)
+            Terminal.Error.WriteLine($"pgf: warning: {text}");
     }
 }

@@ -2,15 +2,18 @@ using System.Diagnostics;
 
 namespace Pgf.Cli.Commands;
 
-/// <summary>One line of progress on a terminal's standard error, which is erased when the work ends.</summary>
+/// <summary>
+/// Progress on standard error. On a terminal it is one line, which is erased when the work ends. In a log it is a plain
+/// line now and then.
+/// </summary>
 internal sealed class ProgressLine(Terminal terminal, string label) : IProgress<StepProgress>, IDisposable
 {
     private const int BarWidth = 24;
-    private const long MillisecondsBetweenDraws = 200;
 
+    private readonly TimeSpan _interval = terminal.ShowsProgress ? TimeSpan.FromSeconds(0.2) : terminal.LogInterval;
     private readonly Stopwatch _clock = Stopwatch.StartNew();
     private readonly Lock _lock = new();
-    private long _drawnAt;
+    private TimeSpan _drawnAt;
     private int _drawnWidth;
 
     /// <summary>Text to show after the count, such as a loss.</summary>
@@ -18,21 +21,23 @@ internal sealed class ProgressLine(Terminal terminal, string label) : IProgress<
 
     public void Report(StepProgress value)
     {
-        if (!terminal.ShowsProgress || _clock.ElapsedMilliseconds - _drawnAt < MillisecondsBetweenDraws)
+        if (terminal.IsQuiet || _clock.Elapsed - _drawnAt < _interval)
             return;
-        _drawnAt = _clock.ElapsedMilliseconds;
+        _drawnAt = _clock.Elapsed;
         if (value is not { Total: > 0 and var total, Done: > 0 })
         {
             Draw($"{label}  {value.Done:N0}  {Note}");
             return;
         }
 
-        double share = Math.Min(1, (double)value.Done / total);
-        string bar = new string('#', (int)(share * BarWidth)).PadRight(BarWidth, '.');
-        Draw(
-            $"{label}  [{bar}] {share * 100,3:F0}%  {_clock.Elapsed.TotalSeconds * (1 - share) / share:N0} s left  "
-            + $"{Note}");
+        double share = Math.Min(1, (double)value.Done / total), left = _drawnAt.TotalSeconds * (1 - share) / share;
+        string bar = $"[{new string('#', (int)(share * BarWidth)).PadRight(BarWidth, '.')}] ";
+        string time = left < 180 ? $"{left:N0} s" : left < 10_800 ? $"{left / 60:N0} min" : $"{left / 3600:N1} h";
+        Draw($"{label}  {(terminal.ShowsProgress ? bar : "")}{share * 100,3:F0}%  {time} left  {Note}");
     }
+
+    /// <summary>The progress of a part of the work, which has a size and comes after so much of a total.</summary>
+    public IProgress<StepProgress> Part(long before, long size, long total) => new Share(this, before, size, total);
 
     public void Dispose()
     {
@@ -44,8 +49,21 @@ internal sealed class ProgressLine(Terminal terminal, string label) : IProgress<
     {
         lock (_lock)
         {
-            terminal.Error.Write($"\r{line.PadRight(_drawnWidth)}\r");
-            _drawnWidth = line.Length;
+            terminal.Error.Write(terminal.ShowsProgress
+                ? $"\r{line.PadRight(_drawnWidth)}\r"
+                : line.TrimEnd() + Environment.NewLine);
+            _drawnWidth = terminal.ShowsProgress ? line.Length : 0;
+        }
+    }
+
+    private sealed class Share(ProgressLine whole, long before, long size, long total) : IProgress<StepProgress>
+    {
+        private const double Units = 1e9;
+
+        public void Report(StepProgress value)
+        {
+            double done = before + (size * (double)value.Done / Math.Max(1, value.Total ?? long.MaxValue));
+            whole.Report(new((long)(Units * done / total), (long)Units));
         }
     }
 }

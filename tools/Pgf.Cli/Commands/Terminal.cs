@@ -12,4 +12,10 @@ internal sealed record Terminal(TextWriter Out, TextWriter Error, bool ShowsProg
 {
     /// <summary>The processes that run the command, and share this terminal.</summary>
     public Ranks Ranks { get; init; } = Ranks.Alone;
+
+    /// <summary>The time between lines of progress where standard error is a file, such as a job's log.</summary>
+    public TimeSpan LogInterval { get; init; } = TimeSpan.FromSeconds(30);
+
+    /// <summary>Whether only errors are printed: under <c>--quiet</c>, and on every rank but the leader.</summary>
+    public bool IsQuiet => Out == TextWriter.Null || !Ranks.Leads;
 }

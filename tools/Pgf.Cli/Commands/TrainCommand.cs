@@ -1,6 +1,7 @@
 using System.CommandLine;
 using Pgf.Cli.Mpi;
 using Pgf.Cli.Training;
+using Pgf.Genomics;
 
 namespace Pgf.Cli.Commands;
 
@@ -12,7 +13,7 @@ internal static class TrainCommand
 
     public static Command Create(Terminal terminal)
     {
-        var command = new Command("train", "Train a model on FASTA (next base) or on tensor files (regression).");
+        var command = new Command("train", "Train a model on FASTA (next or masked bases) or on tensor files.");
         var output = command.Add<string>("--out", "FOLDER", "The model's folder. A run found there is resumed.", null!);
         output.Required = true;
         var inputs = new TrainingInputs(command);
@@ -52,7 +53,7 @@ internal static class TrainCommand
             using var trainer = new Trainer(model, data.Loss, optimizer, common.CallOptions(parsed, cancellation))
             {
                 DataSettings = [.. batches.Settings, .. data.Settings, ("data", data.Fingerprint(cancellation))],
-                Vocabulary = inputs.Letters(parsed, model) is { } letters ? new(letters) : null,
+                Vocabulary = inputs.Letters(parsed) is { } letters ? DnaLetters.Parse(letters) : model.Vocabulary,
                 PartSum = new RankSum(terminal.Ranks),
             };
             new TrainingRun(trainer, data, batches, parsed.GetRequiredValue(output), common.Terminal(parsed))

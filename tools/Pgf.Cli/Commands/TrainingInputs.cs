@@ -11,6 +11,10 @@ internal sealed class TrainingInputs
 {
     private const int MostSize = 1 << 13;
 
+    /// <summary>A new masked model's tokens.</summary>
+    private const string MaskedLetters = "A=0,C=1,G=2,T=3,N=4,MASK=5";
+
+    private static readonly int[] MaskedComplements = [3, 2, 1, 0, 4, 5];
     private static readonly string[] TensorExtensions = [".safetensors", ".npz", ".npy", ".pt", ".pth", ".bin"];
 
     private readonly Argument<string[]> _data = new("DATA")
@@ -20,7 +24,7 @@ internal sealed class TrainingInputs
     };
 
     private readonly Option<string?> _model, _letters;
-    private readonly Option<string> _block;
+    private readonly Option<string> _block, _architecture;
     private readonly Option<int> _width, _layers, _states;
     private readonly Option<bool> _bothStrands;
     private readonly Option<double> _mask;
@@ -32,23 +36,28 @@ internal sealed class TrainingInputs
         _letters = command.Add<string?>("--letters", "LETTERS", "Its tokens if it has no tokenizer, as ACGTN.", null);
         _block = command.Add("--block", null, "Tensors: a new PGF layer, or a new Mamba block.", "pgf")
             .AcceptOnlyFromAmong("pgf", "mamba");
-        _width = command.Add("--width", "N", "FASTA: the width of a new Mamba language model.", 32);
+        _architecture = command
+            .Add("--architecture", null, "FASTA: a new model of the next base, or of masked bases.", "mamba")
+            .AcceptOnlyFromAmong("mamba", "caduceus-ph", "caduceus-ps");
+        _width = command.Add("--width", "N", "FASTA: its width.", 32);
         _layers = command.Add("--layers", "N", "FASTA: its layers.", 2);
         _states = command.Add("--states", "N", "A new model's states for each channel.", 16);
         _bothStrands = command.Add("--reverse-complement", null, "FASTA: read half of the windows that way.", false);
-        _mask = command.Add("--mask", "SHARE", "FASTA: replace this share of the inputs by N.", 0.0);
+        _mask = command.Add(
+            "--mask", "SHARE", "FASTA: replace this share of the inputs by N; or a masked model's targets (0.15).",
+            0.0);
     }
 
     /// <summary>The model to start from, given the seed of a new one's weights.</summary>
     public Model OpenModel(ParseResult parsed, Device device, int seed)
     {
         if (IsTensors(parsed))
-            parsed.Refuse("to tensor files", _width, _layers, _letters, _bothStrands, _mask);
+            parsed.Refuse("to tensor files", _architecture, _width, _layers, _letters, _bothStrands, _mask);
         else
             parsed.Refuse("to FASTA", _block);
         if (parsed.GetValue(_model) is { } path)
         {
-            parsed.Refuse("to a --model", _block, _width, _layers, _states);
+            parsed.Refuse("to a --model", _block, _architecture, _width, _layers, _states);
             return Model.Load(path, device);
         }
 
@@ -57,7 +66,13 @@ internal sealed class TrainingInputs
         if (!IsTensors(parsed))
         {
             var (width, layers) = (parsed.Within(_width, 1, MostSize), parsed.Within(_layers, 1, MostSize));
-            return Model.FromWeights(fresh.LanguageModel(DefaultModel.Letters.Length, width, layers, states), device);
+            var drawn = parsed.GetValue(_architecture) switch
+            {
+                "mamba" => fresh.LanguageModel(DefaultModel.Letters.Length, width, layers, states),
+                "caduceus-ph" => fresh.Caduceus(MaskedComplements.Length, width, layers, states),
+                _ => fresh.Caduceus(MaskedComplements, width, layers, states),
+            };
+            return Model.FromWeights(drawn, device);
         }
 
         using var data = OpenTensors(parsed);
@@ -67,12 +82,11 @@ internal sealed class TrainingInputs
         return Model.FromWeights(weights, device);
     }
 
-    /// <summary>The ids of a DNA model's letters. Null for tensor files, and for a model that does not say.</summary>
-    public IReadOnlyDictionary<char, int>? Letters(ParseResult parsed, Model model) =>
-        IsTensors(parsed) ? null
-        : parsed.GetValue(_letters) is { } letters ? DnaLetters.Parse(letters)
-        : parsed.GetValue(_model) is not null ? model.Vocabulary?.Letters
-        : DnaLetters.Parse(DefaultModel.Letters);
+    /// <summary>A DNA model's letters. Null for tensor files, and for a checkpoint that keeps its own.</summary>
+    public string? Letters(ParseResult parsed) =>
+        IsTensors(parsed) || parsed.GetValue(_model) is not null ? parsed.GetValue(_letters)
+        : parsed.GetValue(_architecture) == "mamba" ? DefaultModel.Letters
+        : MaskedLetters;
 
     public TrainingData OpenData(ParseResult parsed, Model model, CancellationToken cancellation)
     {
@@ -87,11 +101,15 @@ internal sealed class TrainingInputs
             return OpenTensors(parsed);
         if (parsed.GetRequiredValue(_data) is [_, var extra, ..])
             throw new InputException($"Unknown argument {Wording.Quote(extra)}. Expected a single FASTA file.");
-        var (letters, mask) = (new DnaLetters(Letters(parsed, model), model.OutputWidth), parsed.Within(_mask, 0, 1));
-        if (letters.TokensOf('N').Count > 1)
+        var (dna, mask) = (new DnaModel(model, Letters(parsed)), parsed.Within(_mask, 0, 1));
+        if (!dna.IsMasked && !dna.Tokens.ContainsKey('N'))
             parsed.Refuse("to a model with no token for N", _mask);
-        var genome = Genome.Open(parsed.GetRequiredValue(_data)[0], cancellation);
-        return new GenomeData(genome, letters, parsed.GetValue(_bothStrands), mask);
+        if (dna.IsMasked && mask == 0)
+            parsed.Refuse("as 0 to a masked model, which would have no targets", _mask);
+        var genome = Genome.Open(parsed.GetRequiredValue(_data)[0], cancellation: cancellation);
+        bool bothStrands = parsed.GetValue(_bothStrands);
+        return !dna.IsMasked ? new GenomeData(genome, dna.Tokens, bothStrands, mask) : new MaskedGenomeData(
+            genome, dna.Tokens, dna.MaskToken!.Value, bothStrands, mask > 0 ? mask : MaskedGenomeData.UsualShare);
     }
 
     private bool IsTensors(ParseResult parsed) =>

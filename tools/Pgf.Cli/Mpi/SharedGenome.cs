@@ -1,4 +1,3 @@
-using Pgf.Cli.Commands;
 using Pgf.Execution;
 using Pgf.Genomics;
 
@@ -34,43 +33,41 @@ internal static class SharedGenome
         return effects;
     }
 
-    /// <summary>Regions are dealt out in turn. On the leader: computes the one of an index, or waits for it.</summary>
-    public static Track Obtain(GenomeJob job, Region region, int index, IProgress<StepProgress> progress)
+    /// <summary>
+    /// Regions are dealt out in turn, the first to the leader, which so knows the columns of the rest. It gets the
+    /// track of an index, and the other ranks get null.
+    /// </summary>
+    public static Track? Obtain(
+        Ranks ranks, int index, GenomeRecord record, IReadOnlyList<string> columns, Func<Track> compute)
     {
-        var (ranks, owner) = (job.Ranks, index % job.Ranks.Size);
-        if (owner == 0)
-            return job.Model.Saliency(region, progress);
-        return Saliency.Empty(region).Fill(saliency =>
+        int owner = index % ranks.Size;
+        if (ranks.Leads)
+            return owner == 0 ? compute() : Receive(ranks, owner, record, columns);
+        if (owner != ranks.Rank)
+            return null;
+        using var track = compute();
+        ranks.Send(0, [(track.Region.Start, track.Region.End, track.LogLikelihood, track.ScoredBases)]);
+        InMessages(track, (offset, bytes) =>
         {
-            saliency.LogLikelihood = ranks.Receive<double>(owner);
-            saliency.ScoredBases = ranks.Receive<long>(owner);
-            InMessages(saliency, (offset, bytes) =>
+            track.Rows.Read(offset, bytes);
+            ranks.Send<byte>(0, bytes);
+        });
+        return null;
+    }
+
+    private static Track Receive(Ranks ranks, int owner, GenomeRecord record, IReadOnlyList<string> columns)
+    {
+        var (start, end, likelihood, bases) = ranks.Receive<(long, long, double, long)>(owner);
+        return new Track(new(record, start, end), [.. columns]) { LogLikelihood = likelihood, ScoredBases = bases }
+            .Fill(track => InMessages(track, (offset, bytes) =>
             {
                 ranks.Receive(owner, bytes);
-                saliency.Rows.Write(offset, bytes);
-            });
-        });
+                track.Rows.Write(offset, bytes);
+            }));
     }
 
-    /// <summary>On any other rank: computes its regions, and sends each to the leader.</summary>
-    public static void Supply(GenomeJob job, Region[] regions)
-    {
-        var ranks = job.Ranks;
-        for (int index = ranks.Rank; index < regions.Length; index += ranks.Size)
-        {
-            using var saliency = job.Model.Saliency(regions[index], null);
-            ranks.Send(0, [saliency.LogLikelihood]);
-            ranks.Send(0, [saliency.ScoredBases]);
-            InMessages(saliency, (offset, bytes) =>
-            {
-                saliency.Rows.Read(offset, bytes);
-                ranks.Send<byte>(0, bytes);
-            });
-        }
-    }
-
-    private static void InMessages(Track saliency, Action<long, Span<byte>> move) => DeviceArray.InPieces(
-        saliency.Region.Length * saliency.Columns.Count,
+    private static void InMessages(Track track, Action<long, Span<byte>> move) => DeviceArray.InPieces(
+        track.Region.Length * track.Columns.Count,
         ElementType.Float32,
         (start, bytes) => move(start * sizeof(float), bytes));
 }

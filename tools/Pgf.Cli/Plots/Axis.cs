@@ -16,6 +16,9 @@ internal sealed record Axis(string Label, bool Logarithmic = false)
     /// <summary>Writes a tick's value, in place of the usual digits or power of ten.</summary>
     public Func<double, string>? Format { get; init; }
 
+    /// <summary>Names for the places 0, 1, 2 and so on, as the only ticks.</summary>
+    public string[]? Names { get; init; }
+
     public static Axis Log(string label) => new(label, Logarithmic: true);
 
     /// <summary>Where a value is drawn. It is not finite for one that the axis cannot show.</summary>
@@ -31,8 +34,8 @@ internal sealed record Axis(string Label, bool Logarithmic = false)
         (axis.Min, axis.Max) = !double.IsFinite(max - min) ? (0, 1)
             : max - min > 1e-12 * Math.Abs(max) ? (min, max)
             : (min - 0.5, min + 0.5);
-        axis.TickGenerator = Logarithmic
-            ? LogarithmicTicks(axis.Min, axis.Max)
+        axis.TickGenerator = Names is not null ? new NumericManual([.. Names.Select((_, at) => 1.0 * at)], Names)
+            : Logarithmic ? LogarithmicTicks(axis.Min, axis.Max)
             : new NumericAutomatic { LabelFormatter = Format ?? Digits, MinimumTickSpacing = 40 };
     }
 

@@ -24,6 +24,13 @@ internal sealed class Chart(string title, Axis x, Axis y)
     /// <summary>This chart's height, relative to the others of its <see cref="Figure"/>.</summary>
     public float Weight { get; init; } = 1;
 
+    /// <summary>Whether the chart below labels the horizontal axis for both.</summary>
+    public bool SharesAxis { get; init; }
+
+    /// <summary>Draws on the canvas itself, given the pixels of a box from left, bottom, right and top.</summary>
+    public Chart Custom(Action<SKCanvas, Func<double, double, double, double, SKRect>> draw) =>
+        Add(plot => plot.Add.Plottable(new CustomLayer(draw)));
+
     public Chart Line(
         string? label, IEnumerable<double> xs, IEnumerable<double> ys,
         Color? colour = null, bool dashed = false, bool markers = false) =>
@@ -86,7 +93,9 @@ internal sealed class Chart(string title, Axis x, Axis y)
         plot.Legend.OutlineColor = Colors.LightGray;
 
         // Fixed margins line up the charts of a figure, and ScottPlot must not clear those already drawn.
-        plot.Layout.Fixed(new PixelPadding(left: 116, right: 45, bottom: 62, top: title.Length > 0 ? 44 : 14));
+        plot.Axes.Bottom.IsVisible = !SharesAxis;
+        int top = title.Length > 0 ? 44 : 14;
+        plot.Layout.Fixed(new PixelPadding(left: 116, right: 45, bottom: SharesAxis ? 2 : 62, top: top));
         plot.RenderManager.ClearCanvasBeforeEachRender = false;
         plot.Render(canvas, area);
     }
@@ -122,4 +131,18 @@ internal sealed class Chart(string title, Axis x, Axis y)
     }
 
     private Color NextColour() => Palette[_coloursUsed++ % Palette.Count];
+
+    private sealed class CustomLayer(Action<SKCanvas, Func<double, double, double, double, SKRect>> draw) : IPlottable
+    {
+        public bool IsVisible { get; set; } = true;
+
+        public IAxes Axes { get; set; } = new Axes();
+
+        public IEnumerable<LegendItem> LegendItems => [];
+
+        public AxisLimits GetAxisLimits() => AxisLimits.NoLimits;
+
+        public void Render(RenderPack rp) => draw(rp.Canvas, (left, bottom, right, top) =>
+            new(Axes.GetPixelX(left), Axes.GetPixelY(top), Axes.GetPixelX(right), Axes.GetPixelY(bottom)));
+    }
 }

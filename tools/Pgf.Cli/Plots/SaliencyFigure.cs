@@ -3,19 +3,17 @@ using ScottPlot;
 
 namespace Pgf.Cli.Plots;
 
-/// <summary>Draws a region's saliency, with some of what lies upstream, which is what it depends on.</summary>
+/// <summary>Draws a region's saliency, with some of what it depends on around it.</summary>
 internal static class SaliencyFigure
 {
     public static Figure Draw(Region region, Track track, string subtitle)
     {
-        long first = Math.Max(0, region.Start - Math.Max(300, region.Length / 2)), place = track.Region.Start;
-        var binned = BinnedTrack.Linear(first, region.End, region.End - first <= 1000 ? 1000 : 500);
-        foreach (float strength in track.Values("saliency"))
-        {
-            if (place++ >= first)
-                binned.Add(place - 1, [strength]);
-        }
-
+        long margin = Math.Max(300, region.Length / 2);
+        long place = Math.Max(track.Region.Start, region.Start - margin);
+        long end = Math.Min(track.Region.End, region.End + margin);
+        var binned = BinnedTrack.Linear(place, end, end - place <= 1000 ? 1000 : 500);
+        foreach (float strength in track.Values("saliency", region with { Start = place, End = end }))
+            binned.Add(place++, [strength]);
         var bins = binned.Bins;
         double[] places = [.. bins.Select(bin => bin.Middle + 1)];
 
@@ -27,7 +25,7 @@ internal static class SaliencyFigure
         long width = bins.Max(bin => bin.End - bin.Start);
         var chart = new Chart(
             "",
-            new Axis("Position (bases)") { Min = bins[0].Start, Max = region.End + 1 },
+            new Axis("Position (bases)") { Min = bins[0].Start, Max = end + 1 },
             new Axis("Saliency (nats)", isPart) { Min = floor, Max = top })
         { Legend = Alignment.UpperLeft };
         if (isPart)

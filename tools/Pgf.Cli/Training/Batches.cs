@@ -40,13 +40,14 @@ internal sealed class Batches
                 _ends.Add(before + head);
             }
 
-            if (head < length)
-                _heldOut.Add(new(sequence, head, length - head));
+            long most = data.ReadsBothWays ? plan.Window : long.MaxValue;
+            for (; head < length; head += _heldOut[^1].Length)
+                _heldOut.Add(new(sequence, head, Math.Min(most, length - head)));
             before += length;
         }
     }
 
-    /// <summary>The held-out stretches, each whole and from a state of zero.</summary>
+    /// <summary>The held-out stretches, each from a state of zero.</summary>
     public IReadOnlyList<Batch> HeldOut => Group(_heldOut);
 
     public IEnumerable<(string Name, object Value)> Settings =>
@@ -62,17 +63,17 @@ internal sealed class Batches
         : Group(WindowsOf(step));
 
     public IEnumerable<Window> WindowsOf(int step) => Enumerable.Range(0, _plan.Size)
-        .Select(index => Draw(Dice.Bits((ulong)_plan.Seed, ((long)step * _plan.Size) + index)));
+        .Select(index => Draw(SeededRandom.Bits((ulong)_plan.Seed, ((long)step * _plan.Size) + index)));
 
     /// <summary>Takes a sequence with a chance that follows its length, then any window that fits into it.</summary>
     private Window Draw(ulong seed)
     {
-        int found = _ends.BinarySearch(Dice.Below(seed, 0, _ends[^1]) + 1);
+        int found = _ends.BinarySearch(SeededRandom.Below(seed, 0, _ends[^1]) + 1);
         var stretch = _training[found < 0 ? ~found : found];
         long length = Math.Min(_plan.Window, stretch.Length);
-        return new(stretch.Sequence, Dice.Below(seed, 1, stretch.Length - length + 1), length)
+        return new(stretch.Sequence, SeededRandom.Below(seed, 1, stretch.Length - length + 1), length)
         {
-            Variation = Dice.Bits(seed, 2) | 1,
+            Variation = SeededRandom.Bits(seed, 2) | 1,
         };
     }
 

@@ -21,6 +21,9 @@ internal abstract class TrainingData : IDisposable
     /// <summary>The steps of each sequence.</summary>
     public abstract IReadOnlyList<long> Lengths { get; }
 
+    /// <summary>Whether the model sees a whole window at once, so that held-out data is cut into windows too.</summary>
+    public virtual bool ReadsBothWays => false;
+
     /// <summary>How the windows are augmented, which a resumed run must share.</summary>
     public virtual IEnumerable<(string Name, object Value)> Settings => [];
 

@@ -4,7 +4,7 @@ using System.Runtime.InteropServices;
 namespace Pgf.Cli.Training;
 
 /// <summary>Random numbers that follow from a seed and an index, so a resumed run has none to restore.</summary>
-internal static class Dice
+internal static class SeededRandom
 {
     public static ulong Bits(ulong seed, long index) =>
         XxHash3.HashToUInt64(MemoryMarshal.AsBytes<ulong>([seed, (ulong)index]));
