@@ -1,40 +1,53 @@
 #!/usr/bin/env bash
-# Repeats the measurements of docs/genomes.md. It needs a release build, GNU time, and an otherwise idle machine.
-# Usage: tools/measure-genome.sh [GENOME.fa.gz [VARIANTS [VCF_OPTION]...]]
+# Repeats the timings of docs/genomes.md. It needs a release build, GNU time, samtools, and an otherwise idle machine.
+# Usage: tools/measure-genome.sh [BASELINE_PGF [BASELINE_VARIANTS]]
+# The baseline, by default this build, scores the first 500 of the 10,000 variants without windows, and its time for
+# all is extrapolated. With 10000 it is measured, which takes ten minutes more.
 set -euo pipefail
 
 root=$(cd "$(dirname "$0")/.." && pwd)
+pgf=$root/artifacts/bin/Pgf.Cli/release/pgf
+baseline=${1:-$pgf}
+sample=${2:-500}
+count=${VARIANTS:-10000}
 # E. coli 536, from Debian's bowtie-examples. Any genome of one record and over 4,000,000 bases will do.
-genome=${1:-/usr/share/doc/bowtie/examples/genomes/NC_008253.fna.gz}
-count=${2:-10000}
-options=("${@:3}")
+genome=${GENOME:-/usr/share/doc/bowtie/examples/genomes/NC_008253.fna.gz}
 out=$root/out/measure-genome
 mkdir -p "$out"
 
 gzip -dcf "$genome" | grep -v '^>' | tr -d '\r\n' | tr acgt ACGT >"$out/bases"
 record=$(gzip -dcf "$genome" | awk '/^>/ { print substr($1, 2) }')
+length=$(wc -c <"$out/bases")
 
-# Runs pgf on the genome, shows its summary, and leaves its wall time in $seconds.
+# Runs a command into a folder of its own, and leaves its wall time in $seconds.
 measure() {
-    local name=$1 command=$2 busy kilobytes
-    echo "== $name"
-    /usr/bin/time -f '%e %U %M' -o "$out/time" dotnet "$root/artifacts/bin/Pgf.Cli/release/pgf.dll" \
-        "$command" "$genome" "${@:3}" --out "$out/$name"
+    local name=$1 busy kilobytes
+    /usr/bin/time -f '%e %U %M' -o "$out/time" "${@:2}" --out "$out/$name" --quiet
     read -r seconds busy kilobytes <"$out/time"
-    printf 'Whole process %s s (%s s of processor time), %d MB\n\n' "$seconds" "$busy" $((kilobytes * 1024 / 1000000))
+    printf '%-20s %7s s (%s s of processor time), %d MB\n' "$name" "$seconds" "$busy" $((kilobytes * 1024 / 1000000))
 }
 
-# A base at a position, and another to replace it, as POSITION:REF:ALT.
+# A base of the genome, repeated without end, and another to replace it, as POSITION:REF:ALT.
 variant_at() {
     local base
-    base=$(cut -c "$1" "$out/bases")
+    base=$(cut -c $((($1 - 1) % length + 1)) "$out/bases")
     echo "$1:$base:$(tr ACGT GTAC <<<"$base")"
 }
+
+# A record as long as a human chromosome, of copies of the genome.
+{
+    echo '>long'
+    for ((bases = 0; bases < 151000000; bases += length)); do cat "$out/bases"; done | fold -w 60
+    echo
+} >"$out/long.fa"
+samtools faidx "$out/long.fa"
+measure indexed-150-Mb "$pgf" sensitivity "$out/long.fa" --variant "$(variant_at 150000000)" --context 16384
+rm "$out/long.fa" "$out/long.fa.fai"
 
 # Uniformly random substitutions, unsorted. Park and Miller's generator gives the same ones in every awk.
 awk -v record="$record" -v count="$count" '
     function draw(below) { seed = seed * 48271 % 2147483647; return seed % below }
-    BEGIN { OFS = "\t"; seed = 1; print "##fileformat=VCFv4.2" }
+    BEGIN { OFS = "\t"; seed = 1 }
     {
         for (made = 0; made < count; made++) {
             position = 1 + draw(length($0))
@@ -42,25 +55,23 @@ awk -v record="$record" -v count="$count" '
             print record, position, ".", base, substr("ACGTACG", index("ACGT", base) + 1 + draw(3), 1)
         }
     }' "$out/bases" >"$out/random.vcf"
+head -n "$sample" "$out/random.vcf" >"$out/sample.vcf"
+variant_at "$length" | awk -F: -v record="$record" '{ print record, $1, ".", $2, $3 }' >"$out/last.vcf"
 
-measure one-variant sensitivity --variant "$(variant_at 4000000)"
-
-# One variant alone reads the genome only as far as its fork goes: all of it at the last base, and half on average.
-score_alone() {
-    variant_at "$2" | awk -F: -v record="$record" '{ print record, $1, ".", $2, $3 }' >"$out/$1.vcf"
-    measure "$1" sensitivity --vcf "$out/$1.vcf" "${options[@]}"
-}
-
-length=$(wc -c <"$out/bases")
-score_alone last-variant "$length"
+measure baseline-one-pass "$baseline" sensitivity "$genome" --vcf "$out/last.vcf"
+pass=$seconds
+measure baseline-variants "$baseline" sensitivity "$genome" --vcf "$out/sample.vcf"
 whole=$seconds
-score_alone middle-variant $((length / 2))
-half=$seconds
+measure windowed-variants "$pgf" sensitivity "$genome" --vcf "$out/random.vcf" --context 4096 --scores exact
+paste <(cut -f 6 "$out/baseline-variants/variants.tsv") <(cut -f 6 "$out/windowed-variants/variants.tsv") |
+    awk -F '\t' -v pass="$pass" -v whole="$whole" -v windowed="$seconds" -v count="$count" '
+    NR > 1 && $1 != "" { n++; x += $1; y += $2; xx += $1 * $1; yy += $2 * $2; xy += $1 * $2 }
+    END {
+        all = pass + (whole - pass) * count / n
+        printf "Windows take %.3f of the %.0f s that the baseline takes for %d variants (from %d).\n",
+            windowed / all, all, count, n
+        printf "The scores correlate at %.5f.\n", (n * xy - x * y) / sqrt((n * xx - x * x) * (n * yy - y * y))
+    }'
 
-measure many-variants sensitivity --vcf "$out/random.vcf" "${options[@]}"
-awk -v whole="$whole" -v half="$half" -v together="$seconds" -v count="$count" 'BEGIN {
-    printf "%.0f times as fast as a pass of values over the genome for each variant\n", count * whole / together
-    printf "%.0f times as fast as a run for each variant that ends with its fork\n\n", count * half / together
-}'
-
-measure saliency saliency
+measure one-variant "$pgf" sensitivity "$genome" --variant "$(variant_at 4000000)"
+measure saliency "$pgf" saliency "$genome"
