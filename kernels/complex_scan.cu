@@ -1,85 +1,106 @@
 // Jets: Real Dual HyperDual Fan
-// The diagonal scan with complex decays.
+// The diagonal scan with complex decays: the recurrence that scan_block.cuh runs over one complex state a thread.
 #include "complex_scan.cuh"
+#include "scan_block.cuh"
 
-/// A summary starts from zero, and writes only the state at its end.
-template <bool Summary>
-PGF_DEVICE void scanSegment(const ScanLaunch& launch) {
-    __shared__ StagedSteps staged;
-    __shared__ SpanJets shares[MostWarps];
-    const DiagonalScanArgs& args = launch.args;
-    ComplexWalk<false> walk(args, launch.split, launch.blocksPerGroup);
-    const ScanPlace& place = walk.place;
-    Jet skip = place.active ? args.skip.load(place.sequence, place.channel) : Jet{};
-#pragma unroll 1
-    for (int firstState = 0; firstState < args.states; firstState += 2 * walk.warps) {
-        int busy = walk.busyWarps(firstState);
-        walk.begin(firstState, Summary ? nullptr : &args.stateIn);
-#pragma unroll 1
-        for (int start = 0; start < place.steps; start += Span) {
-            int count = lesser(Span, place.steps - start);
-            int64 row = place.firstRow + start;
-            uint32 resets = place.resets(args, start, count);
-#pragma unroll 1
-            for (int t = walk.warp; t < count; t += walk.warps)
-                walk.stage(staged, row + t, t);
-            ptx::barrier();
-            if (!Summary && args.checkpoints && walk.working)
-                walk.save(start);
-#pragma unroll 1
-            for (int t = 0; t < count && walk.warp < busy; t++) {
-                if (resets >> t & 1)
-                    walk.forget();
-                walk.enter(staged, row + t, t);
-                walk.count(staged, t);
-                ComplexJet drive = walk.weight * staged.input[t][walk.lane];
-                walk.now = walk.decay.timesPlus(walk.now, drive);
-                walk.local = walk.decay.timesPlus(walk.local, drive);
-                if (!Summary)
-                    shares[walk.warp][t][walk.lane] = walk.c.conjugate().dot(walk.now);
-            }
-            if ((start + Span) % ComplexChunk == 0 || start + count == place.steps)
-                walk.handOn(start % ComplexChunk + count);
-            ptx::barrier();
-#pragma unroll 1
-            for (int t = walk.warp; !Summary && place.active && t < count; t += walk.warps) {
-                Jet y = walk.sum(shares, t, busy) +
-                        (firstState ? launch.partial.load(row + t, place.channel) : skip * staged.input[t][walk.lane]);
-                if (firstState + 2 * busy < args.states)
-                    launch.partial.store(row + t, place.channel, y);
-                else
-                    args.y.store(row + t, place.channel, y);
-            }
+/// Arrays of two hold a real and an imaginary part. The members are those of the real scan's states.
+template <bool IsDriven>
+struct ComplexState {
+    static constexpr bool Driven = IsDriven, Activated = false, MaySplit = true;
+    static constexpr int Channels = 8, Own = 2, Stretch = Planes > 2 ? 8 : 32 / Planes;
+
+    /// Steady and selective.
+    static constexpr int Forms = 2;
+
+    template <int Number>
+    struct Form {
+        static constexpr bool Selective = Number;
+        static constexpr int Group = Selective ? 1 : Planes > 2 ? 2 : 8;
+    };
+
+    ComplexMode mode;
+    Jet rate[Own], channelB[Own], channelC[Own], h[Own], local[Own];
+    Carry carry[Own];
+
+    /// The gain times B.
+    ComplexJet weight;
+    int stepsOfChunk;
+
+    /// Whether any of Δ, B and C changes from step to step. Shape::d is one more than that, where it is known.
+    PGF_DEVICE static bool selective(const DiagonalScanArgs& args) {
+        return Shape::d ? Shape::d - 1 : args.delta.present() || args.b.present() || args.c.present();
+    }
+
+    PGF_DEVICE static Jet input(const DiagonalScanArgs&, Jet, Jet u) { return u; }
+
+    PGF_DEVICE static int form(const DiagonalScanArgs& args) { return selective(args); }
+
+    PGF_DEVICE void load(int n, const DiagonalScanArgs& args, int sequence, int64 column) {
+        rate[n] = args.a.load(sequence, column);
+        channelB[n] = args.channelB.load(sequence, column);
+        channelC[n] = args.channelC.load(sequence, column);
+    }
+
+    PGF_DEVICE void begin(const DiagonalScanArgs& args, Jet bias) {
+        mode.rate = joined(rate);
+        mode.begin(args, bias);
+        weight = mode.gain * joined(channelB);
+    }
+
+    PGF_DEVICE void dropCarry() { carry[0] = carry[1] = {}; }
+
+    PGF_DEVICE void restart() {
+        PGF_UNROLLED(n, Own)
+            h[n] = carry[n].high, local[n] = {};
+    }
+
+    template <class Form>
+    PGF_DEVICE Jet step(Form, const DiagonalScanArgs& args, Jet delta, Jet u, const Jet* b, const Jet* c) {
+        ComplexJet output = joined(channelC);
+        if constexpr (Form::Selective) {
+            if (args.delta.present())
+                mode.discretize(args.rule(), delta), mode.ofChunk.add(delta);
+            // Of a channel's own coefficient and a step's, one is absent, and so zero.
+            weight = mode.gain * (joined(channelB) + joined(b));
+            output += joined(c);
         }
-        walk.end(Summary ? nullptr : &args.stateOut);
+        if constexpr (Driven) {
+            ComplexJet drive = weight * u;
+            set(h, mode.decay.timesPlus(joined(h), drive));
+            set(local, mode.decay.timesPlus(joined(local), drive));
+        } else {
+            set(h, mode.decay * joined(h));
+        }
+        return output.conjugate().dot(joined(h));
     }
-}
 
-PGF_KERNEL(ComplexThreads) complex_scan(ScanLaunch launch) { scanSegment<false>(launch); }
-
-PGF_KERNEL(ComplexThreads) complex_scan_summary(ScanLaunch launch) { scanSegment<true>(launch); }
-
-/// One thread takes one complex state through all segments. A segment's `elapsed` is a pair.
-PGF_KERNEL(FlatThreads) complex_prefix(PrefixArgs args) {
-    int64 sequence = flatIndex() / (args.stateSize / 2), number = flatIndex() % (args.stateSize / 2);
-    if (sequence >= args.batch)
-        return;
-    const TimeSplit& split = args.split;
-    int channels = args.channels, channel = int(number % channels);
-    int64 column = 2 * number - channel;
-    ComplexJet rate = loadComplex(args.a, sequence, column, channels);
-    rate = args.backwards ? rate.conjugate() : rate;
-    ComplexCarry carry = ComplexCarry::load(args.stateIn, sequence, column, channels, args.stateSize);
-#pragma unroll 1
-    for (int i = 0; i < split.segments; i++) {
-        int64 row = sequence * split.segments + (args.backwards ? split.segments - 1 - i : i);
-        ComplexJet summary = loadComplex(split.boundaries, row, column, channels);
-        Carry elapsed = Carry::load(split.elapsed, row, channel, channels);
-        storeComplex(split.boundaries, row, column, channels, carry.rounded());
-        if (split.cuts[row])
-            carry = {};
-        Complex<Pair> rotation = rotationOver({elapsed.high.value(), elapsed.low.value()}, valueOf(rate));
-        carry.advance(rotation, rate * elapsed.high, summary);
+    PGF_DEVICE void endRun(const DiagonalScanArgs& args, int steps, bool last) {
+        stepsOfChunk += steps;
+        if (stepsOfChunk < ComplexChunk && !last)
+            return;
+        advance(mode.endChunk(args, stepsOfChunk));
+        restart();
+        stepsOfChunk = 0;
     }
-    carry.store(args.stateOut, sequence, column, channels, args.stateSize);
-}
+
+    PGF_DEVICE void advance(Carry duration) {
+        ComplexCarry both = {carry[0], carry[1]};
+        mode.advance<false>(both, duration, joined(local));
+        carry[0] = both.re, carry[1] = both.im;
+    }
+
+    PGF_DEVICE Carry elapsed() const { return mode.ofSegment; }
+
+  private:
+    PGF_DEVICE static ComplexJet joined(const Jet* parts) { return {parts[0], parts[1]}; }
+
+    PGF_DEVICE static void set(Jet* parts, ComplexJet x) { parts[0] = x.re, parts[1] = x.im; }
+};
+
+#if !defined(PGF_SHAPE) || defined(PGF_ENTRY_complex_scan)
+PGF_KERNEL(BlockThreads) complex_scan(ScanLaunch launch) { scanSegment<ComplexState<true>>(launch); }
+#endif
+
+#if !defined(PGF_SHAPE) || defined(PGF_ENTRY_complex_scan_correction)
+PGF_KERNEL(BlockThreads) complex_scan_correction(ScanLaunch launch) { scanSegment<ComplexState<false>>(launch); }
+#endif

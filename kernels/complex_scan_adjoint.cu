@@ -2,7 +2,7 @@
 // The adjoint of the diagonal scan with complex decays: the real one's formulas, with each factor conjugated. A thread
 // recomputes a span from its checkpoint into shared memory, and on the way back replaces each state there by its
 // shares of the cotangents of u and Δ.
-#include "complex_scan.cuh"
+#include "complex_adjoint_walk.cuh"
 
 struct Shared {
     StagedSteps staged;
@@ -11,7 +11,7 @@ struct Shared {
 
 /// A summary starts from zero, and writes only the cotangent at its end.
 template <bool Summary>
-struct BackwardWalk : ComplexWalk<true> {
+struct BackwardWalk : ComplexWalk {
     const ScanAdjointLaunch& launch;
     Shared& shared;
     Total<ComplexJet> rateBar = {}, bBar = {}, cBar = {};
@@ -138,6 +138,36 @@ PGF_DEVICE void pullSegmentBack(const ScanAdjointLaunch& launch) {
         walk.finish();
 }
 
+#if !defined(PGF_SHAPE) || defined(PGF_ENTRY_complex_scan_adjoint)
 PGF_KERNEL(ComplexThreads) complex_scan_adjoint(ScanAdjointLaunch launch) { pullSegmentBack<false>(launch); }
+#endif
 
+#if !defined(PGF_SHAPE) || defined(PGF_ENTRY_complex_scan_adjoint_summary)
 PGF_KERNEL(ComplexThreads) complex_scan_adjoint_summary(ScanAdjointLaunch launch) { pullSegmentBack<true>(launch); }
+#endif
+
+#if !defined(PGF_SHAPE) || defined(PGF_ENTRY_complex_prefix)
+/// One thread takes one complex state back through all segments. A segment's `elapsed` is a pair.
+PGF_KERNEL(FlatThreads) complex_prefix(PrefixArgs args) {
+    int64 sequence = flatIndex() / (args.stateSize / 2), number = flatIndex() % (args.stateSize / 2);
+    if (sequence >= args.batch)
+        return;
+    const TimeSplit& split = args.split;
+    int channels = args.channels, channel = int(number % channels);
+    int64 column = 2 * number - channel;
+    ComplexJet rate = loadComplex(args.a, sequence, column, channels).conjugate();
+    ComplexCarry carry = ComplexCarry::load(args.stateIn, sequence, column, channels, args.stateSize);
+#pragma unroll 1
+    for (int i = 0; i < split.segments; i++) {
+        int64 row = sequence * split.segments + split.segments - 1 - i;
+        ComplexJet summary = loadComplex(split.boundaries, row, column, channels);
+        Carry elapsed = Carry::load(split.elapsed, row, channel, channels);
+        storeComplex(split.boundaries, row, column, channels, carry.rounded());
+        if (split.cuts[row])
+            carry = {};
+        Complex<Pair> rotation = rotationOver({elapsed.high.value(), elapsed.low.value()}, valueOf(rate));
+        carry.advance(rotation, rate * elapsed.high, summary);
+    }
+    carry.store(args.stateOut, sequence, column, channels, args.stateSize);
+}
+#endif

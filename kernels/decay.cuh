@@ -36,7 +36,26 @@ struct Exponential {
         phi1.slope = near ? s.phi1 - s.phi2 : (power - phi1.value) * inverse;
         phi1.bend = near ? s.phi1 - 2 * (s.phi2 - s.phi3) : (power - 2 * phi1.slope) * inverse;
     }
+
+    /// The same without φ₁″, in three quarters of the instructions.
+    PGF_DEVICE static Exponential toFirstOrder(float x) {
+        // A minimax fit of degree 6, with a relative error of 6e-8 below zero and 2e-7 above.
+        float phi2 = polynomial(x, 0.5f, 0.166666731f, 0.0416660942f, 0.00833174028f, 0.00139056856f, 0.000202646654f,
+                                2.39166275e-05f);
+        float phi1 = phi2 * x + 1, binary = x * Log2E, inverse = ptx::rcp(x);
+        float power = ptx::ex2Beyond(binary, Log2E, phi1 * x + 1);
+        bool far = ptx::abs(binary) > Log2E;
+        Exponential e;
+        e.exp = {power, power, power};
+        e.phi1.value = far ? ptx::fma(power, inverse, -inverse) : phi1;
+        e.phi1.slope = far ? (power - e.phi1.value) * inverse : phi1 - phi2;
+        e.phi1.bend = 0;
+        return e;
+    }
 };
+
+/// 2⁻¹²⁰. A smaller state counts as zero: its low half is subnormal, and would slow a CPU that took it over.
+constexpr float LeastState = 7.52316385e-37f;
 
 /// A state as a pair of floats: the rounded state, and what the rounding left over.
 struct Carry {
@@ -50,8 +69,7 @@ struct Carry {
     PGF_DEVICE void store(const Operand& pairs, int64 row, int64 column, int64 count) const {
         Carry kept = *this;
         PGF_UNROLLED(p, Planes) {
-            // Below 2⁻¹²⁰ the low half is subnormal, and would slow a CPU that took over the state.
-            if (ptx::abs(high.plane[p]) < 7.52316385e-37f)
+            if (ptx::abs(high.plane[p]) < LeastState)
                 kept.high.plane[p] = kept.low.plane[p] = 0;
         }
         pairs.store(row, column, kept.high);

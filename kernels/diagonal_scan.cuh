@@ -21,15 +21,6 @@ struct DiagonalScanArgs {
     PGF_DEVICE int64 stateColumn(int state, int channel) const { return int64(state) * channels + channel; }
 };
 
-struct ScanLaunch {
-    DiagonalScanArgs args;
-    TimeSplit split;
-    int blocksPerGroup;
-
-    /// Σₙ C·h over the slices so far, where there is more than one.
-    Operand partial;
-};
-
 struct ScanAdjointLaunch {
     DiagonalScanArgs args, bar;
     TimeSplit split;
@@ -42,10 +33,6 @@ struct ScanAdjointLaunch {
     /// adds [2, States, Channels], for ChannelB and ChannelC.
     Operand segmentParts;
 };
-
-/// The most threads of a block. With this many channels to share them, B and C add a twelfth to the traffic. Where a
-/// compilation knows of fewer, a block takes less shared memory, and more blocks fit.
-constexpr int ScanThreads = Shape::c ? Shape::c : 128;
 
 /// The steps between checkpoints: as many as the adjoint can hold in registers.
 constexpr int Span = 8;
@@ -60,14 +47,16 @@ struct ScanPlace {
     /// The row of per-segment operands.
     int64 segmentRow;
 
-    PGF_DEVICE ScanPlace(const DiagonalScanArgs& args, const TimeSplit& split, int blocksPerGroup) {
+    /// The thread has one of its block's so many channels. The block may take a later segment than its number says.
+    PGF_DEVICE ScanPlace(const DiagonalScanArgs& args, const TimeSplit& split, int blocksPerGroup, int blockChannels,
+                         int channelOfBlock, int later = 0) {
         uint32 block = ptx::block();
         blockOfGroup = block % blocksPerGroup, block /= blocksPerGroup;
         group = block % args.groups, block /= args.groups;
-        segmentRow = block;
-        segment = block % split.segments;
+        segmentRow = block + later;
+        segment = block % split.segments + later;
         sequence = block / split.segments;
-        channel = firstChannel(args, group) + blockOfGroup * ptx::threads() + ptx::thread();
+        channel = firstChannel(args, group) + blockOfGroup * blockChannels + channelOfBlock;
         active = channel < firstChannel(args, group + 1);
         firstStep = segment * split.segmentSteps;
         steps = lesser(split.segmentSteps, args.steps - firstStep);
@@ -92,42 +81,6 @@ struct ScanPlace {
         return ptx::ballot(lane < count ? args.reset[firstRow + start + lane] : 0);
     }
 };
-
-/// B and C for one step and state.
-struct Coefficients {
-    Jet b, c;
-};
-
-using Staged = Packed<Coefficients>;
-
-/// Brings B and C for some steps and states into shared memory. Those past the last state, and up to a span past
-/// the last step, are zero and so have no effect.
-template <bool WithB, bool WithC, int Steps, int Width>
-PGF_DEVICE void stage(Staged (&staged)[Steps][Width], const DiagonalScanArgs& args, const ScanPlace& place, int start,
-                      int firstState) {
-    // A thread keeps to one state, and takes every so many steps.
-    constexpr uint32 Lanes = Width <= 4 ? 4 : Width <= 8 ? 8 : 16;
-    int n = ptx::thread() % Lanes, t = ptx::thread() / Lanes, apart = ptx::threads() / Lanes;
-    int steps = firstState + n < args.states ? place.steps - start : 0;
-    int64 row = place.firstRow + start + t, column = place.group * args.states + firstState + n;
-    Cursor b, c;
-    if (WithB)
-        b.start(args.b, row, column, steps, apart);
-    if (WithC)
-        c.start(args.c, row, column, steps, apart);
-    // The block may still be reading the chunk before.
-    ptx::barrier();
-#pragma unroll 1
-    for (int end = n < Width ? lesser(Steps, place.steps - start + Span) : 0; t < end; t += apart) {
-        Coefficients both = {};
-        if (WithB)
-            b.read(t, both.b);
-        if (WithC)
-            c.read(t, both.c);
-        staged[t][n].set(both);
-    }
-    ptx::barrier();
-}
 
 /// The gain is `commonGain`, which all of a channel's states share, times `stateGain`.
 PGF_DEVICE Jet commonGain(Discretization rule, Jet delta, Jet x) {

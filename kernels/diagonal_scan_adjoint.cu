@@ -8,6 +8,46 @@
 // Sums over states stay in the thread. Sums over channels and steps leave the block as parts, for `reduce` to add.
 #include "diagonal_scan.cuh"
 
+/// The most threads of a block. With this many channels to share them, B and C add a twelfth to the traffic. Where a
+/// compilation knows of fewer, a block takes less shared memory, and more blocks fit.
+constexpr int ScanThreads = Shape::c ? Shape::c : 128;
+
+/// B and C for one step and state.
+struct Coefficients {
+    Jet b, c;
+};
+
+using Staged = Packed<Coefficients>;
+
+/// Brings B and C for some steps and states into shared memory. Those past the last state, and up to a span past
+/// the last step, are zero and so have no effect.
+template <bool WithB, bool WithC, int Steps, int Width>
+PGF_DEVICE void stage(Staged (&staged)[Steps][Width], const DiagonalScanArgs& args, const ScanPlace& place, int start,
+                      int firstState) {
+    // A thread keeps to one state, and takes every so many steps.
+    constexpr uint32 Lanes = Width <= 4 ? 4 : Width <= 8 ? 8 : 16;
+    int n = ptx::thread() % Lanes, t = ptx::thread() / Lanes, apart = ptx::threads() / Lanes;
+    int steps = firstState + n < args.states ? place.steps - start : 0;
+    int64 row = place.firstRow + start + t, column = place.group * args.states + firstState + n;
+    Cursor b, c;
+    if (WithB)
+        b.start(args.b, row, column, steps, apart);
+    if (WithC)
+        c.start(args.c, row, column, steps, apart);
+    // The block may still be reading the chunk before.
+    ptx::barrier();
+#pragma unroll 1
+    for (int end = n < Width ? lesser(Steps, place.steps - start + Span) : 0; t < end; t += apart) {
+        Coefficients both = {};
+        if (WithB)
+            b.read(t, both.b);
+        if (WithC)
+            c.read(t, both.c);
+        staged[t][n].set(both);
+    }
+    ptx::barrier();
+}
+
 /// States per slice: as many as have room for their cotangents and sums in shared memory.
 constexpr int Width = 16 / Planes;
 
@@ -15,6 +55,8 @@ struct Shared {
     Packed<Carry> carry[Width][ScanThreads];
     Packed<Total<Jet>> aBar[Width][ScanThreads];
     Staged staged[Span][Width];
+    /// Σₙ C·h over the slice's states, for the gate's cotangent. There are no registers for it.
+    Jet y[Span][ScanThreads];
     /// The spare jet spreads a warp's eight steps over the banks.
     Jet ofWarp[ScanThreads / WarpSize][2][Span][Width + 1];
 };
@@ -25,7 +67,7 @@ struct SpanOfChannel {
     Jet delta[Span], u[Span], yBar[Span], elapsed;
 
     /// Sums over the slice's states.
-    Jet y[Span], uBar[Span], deltaBar[Span];
+    Jet uBar[Span], deltaBar[Span];
 
     PGF_DEVICE bool reset(int t) const { return resets >> t & 1; }
 
@@ -50,7 +92,7 @@ struct SpanOfChannel {
 
     /// Adds one state's share to the sums, and returns the span's share of A's cotangent.
     template <Discretization Rule>
-    PGF_DEVICE Jet differentiate(Carry& carry, Jet a, Jet h, Shared& shared, int n) {
+    PGF_DEVICE Jet differentiate(Carry& carry, Jet a, Jet h, Shared& shared, int n, bool wantsC) {
         Exponential e[Span];
         Jet before[Span], products[Span], aBar = {};
         auto gain = [&](int t, Jet x) {
@@ -61,12 +103,16 @@ struct SpanOfChannel {
             e[t] = Exponential(delta[t].value() * a.value());
             before[t] = select(reset(t), {}, h);
             h = multiplyAdd(chain(e[t].exp, delta[t] * a), before[t], gain(t, u[t]) * now.b);
-            y[t] = multiplyAdd(now.c, h, y[t]);
+            shared.y[t][ptx::thread()] = multiplyAdd(now.c, h, shared.y[t][ptx::thread()]);
             products[t] = yBar[t] * h;
         }
-        sumOverWarp(products, shared, 1, n);
-        // The way back reads B and C, and works out each decay's derivatives, again: there are no registers for them.
+        // The branch also keeps the assembler from interleaving the two ways, which ends in spills.
+        if (wantsC)
+            sumOverWarp(products, shared, 1, n);
+        // The way back reads B and C, and works out each gain and decay's derivatives, again: there are no registers.
         a = held(a);
+        PGF_UNROLLED(t, Span)
+            delta[t] = held(delta[t]), u[t] = held(u[t]);
         pullBack(carry, a, e, shared, n, [&](int t, Jet lambda, Jet mu) {
             products[t] = lambda * gain(t, u[t]);
             Jet inputBar = lambda * shared.staged[t][n].get().b, gainBar = inputBar * u[t],
@@ -105,7 +151,7 @@ struct BackwardWalk {
     const ScanPlace& place;
     Shared& shared;
     int firstState, states;
-    Jet bias = {}, skip = {};
+    Jet bias = {};
     Total<Jet> elapsed = {}, biasBar = {}, skipBar = {};
     uint32 cut = 0;
 
@@ -124,14 +170,15 @@ struct BackwardWalk {
         }
         if (place.active)
             bias = args.deltaBias.load(place.sequence, place.channel);
-        if (place.active && firstState == 0)
-            skip = args.skip.load(place.sequence, place.channel);
     }
 
     PGF_DEVICE void run(int start, int count) {
         SpanOfChannel span = {place.resets(args, start, count)};
         int64 firstRow = place.firstRow + start;
+        StateInputs next = readState(start, 0);
         PGF_UNROLLED(t, Span) {
+            if (!Summary)
+                shared.y[t][ptx::thread()] = {};
             if (t < count && place.active)
                 read(span, t, firstRow + t);
         }
@@ -139,52 +186,68 @@ struct BackwardWalk {
         cut |= span.resets;
         stage<!Summary, true>(shared.staged, args, place, start, firstState);
 #pragma unroll 1
-        for (int n = 0; n < states; n++)
-            runState(span, start, n);
+        for (int n = 0; n < states; n++) {
+            // Reading a state ahead hides the latency of memory.
+            StateInputs now = next;
+            next = readState(start, n + 1);
+            runState(span, now.a, now.h, n);
+        }
         if (Summary)
             return;
-        // Addresses are worked out again, rather than kept in registers through the states.
+        // Addresses and the skip are found again, rather than kept in registers through the states.
         firstRow = ptx::held(firstRow);
+        Jet skip = place.active && firstState == 0 ? args.skip.load(place.sequence, ptx::held(place.channel)) : Jet{};
         PGF_UNROLLED(t, Span) {
             if (t < count && place.active)
-                write(span, t, firstRow + t);
+                write(span, t, firstRow + t, skip);
         }
         writeStepParts(firstRow, count);
     }
 
     PGF_DEVICE void read(SpanOfChannel& span, int t, int64 row) const {
-        Jet delta = args.delta.load(row, place.channel) + bias, yBar = bar.y.load(row, place.channel);
+        int channel = ptx::held(place.channel);
+        Jet delta = args.delta.load(row, channel) + bias, yBar = bar.y.load(row, channel);
         if (args.softplus)
             delta = softplus(delta);
         if (args.gate.present())
-            yBar = yBar * silu(args.gate.load(row, place.channel));
+            yBar = yBar * silu(args.gate.load(row, channel));
         span.delta[t] = delta;
         span.yBar[t] = yBar;
         span.elapsed += delta;
         if (!Summary)
-            span.u[t] = args.u.load(row, place.channel);
+            span.u[t] = args.u.load(row, channel);
     }
 
-    PGF_DEVICE void runState(SpanOfChannel& span, int start, int n) {
+    /// A state's rate, and its checkpoint.
+    struct StateInputs {
+        Jet a, h;
+    };
+
+    PGF_DEVICE StateInputs readState(int start, int n) const {
+        StateInputs inputs = {};
+        if (place.active && n < states) {
+            inputs.a = args.a.load(place.sequence, column(n));
+            PGF_UNROLLED(p, Summary ? 0 : Planes)
+                inputs.h.plane[p] = place.checkpoint(args, start)[p * args.stateSize() + column(n)];
+        }
+        return inputs;
+    }
+
+    PGF_DEVICE void runState(SpanOfChannel& span, Jet a, Jet h, int n) {
         Carry carry = shared.carry[n][ptx::thread()].get();
-        Jet a = place.active ? args.a.load(place.sequence, column(n)) : Jet{};
         if constexpr (Summary) {
             Exponential e[Span];
             PGF_UNROLLED(t, Span)
                 e[t] = Exponential(span.delta[t].value() * a.value());
             span.pullBack(carry, a, e, shared, n, [](int, Jet, Jet) {});
         } else {
-            Jet h = {}, aBar;
-            if (place.active) {
-                PGF_UNROLLED(p, Planes)
-                    h.plane[p] = place.checkpoint(args, start)[p * args.stateSize() + column(n)];
-            }
+            Jet aBar;
             if (args.rule() == Discretization::Zoh)
-                aBar = span.differentiate<Discretization::Zoh>(carry, a, h, shared, n);
+                aBar = span.differentiate<Discretization::Zoh>(carry, a, h, shared, n, bar.c.present());
             else if (args.rule() == Discretization::Phi1)
-                aBar = span.differentiate<Discretization::Phi1>(carry, a, h, shared, n);
+                aBar = span.differentiate<Discretization::Phi1>(carry, a, h, shared, n, bar.c.present());
             else
-                aBar = span.differentiate<Discretization::Euler>(carry, a, h, shared, n);
+                aBar = span.differentiate<Discretization::Euler>(carry, a, h, shared, n, bar.c.present());
             Total<Jet> total = shared.aBar[n][ptx::thread()].get();
             total.add(aBar);
             shared.aBar[n][ptx::thread()].set(total);
@@ -192,7 +255,7 @@ struct BackwardWalk {
         shared.carry[n][ptx::thread()].set(carry);
     }
 
-    PGF_DEVICE void write(const SpanOfChannel& span, int t, int64 row) {
+    PGF_DEVICE void write(const SpanOfChannel& span, int t, int64 row, Jet skip) {
         int channel = ptx::held(place.channel);
         Jet deltaBar = span.deltaBar[t];
         if (args.softplus) {
@@ -204,7 +267,7 @@ struct BackwardWalk {
         bar.delta.add(row, channel, deltaBar);
         bar.u.add(row, channel, multiplyAdd(span.yBar[t], skip, span.uBar[t]));
         if (args.gate.present()) {
-            Jet gate = args.gate.load(row, channel), y = multiplyAdd(skip, span.u[t], span.y[t]);
+            Jet gate = args.gate.load(row, channel), y = multiplyAdd(skip, span.u[t], shared.y[t][ptx::thread()]);
             bar.gate.add(row, channel, bar.y.load(row, channel) * y * chainSlope(curve::silu(gate.value()), gate));
         }
     }
@@ -214,7 +277,7 @@ struct BackwardWalk {
 #pragma unroll 1
         for (uint32 i = ptx::thread(); i < 2 * Span * Width; i += ptx::threads()) {
             int n = i % Width, t = i / Width % Span, part = i / (Width * Span);
-            if (t >= count || n >= states)
+            if (t >= count || n >= states || (part == 1 && !bar.c.present()))
                 continue;
             Jet sum = {};
 #pragma unroll 1
@@ -254,7 +317,7 @@ template <bool Summary>
 PGF_DEVICE void pullSegmentBack(const ScanAdjointLaunch& launch) {
     __shared__ Shared shared;
     const DiagonalScanArgs& args = launch.args;
-    ScanPlace place(args, launch.split, launch.blocksPerGroup);
+    ScanPlace place(args, launch.split, launch.blocksPerGroup, ptx::threads(), ptx::thread());
 #pragma unroll 1
     for (int firstState = 0; firstState < args.states; firstState += Width) {
         int states = lesser(Width, args.states - firstState);

@@ -1,19 +1,18 @@
-// Jets: Real Dual HyperDual Fan
+// Jets: Real Dual
 #include "time_split.cuh"
 
-/// One thread takes one element of the state through all segments.
+/// One thread takes one element of the state's cotangent back through all segments.
 PGF_KERNEL(FlatThreads) prefix(PrefixArgs args) {
     int64 sequence = flatIndex() / args.stateSize, column = flatIndex() % args.stateSize;
     if (sequence >= args.batch)
         return;
     const TimeSplit& split = args.split;
     int channel = int(column % args.channels);
-    // Without rates, what has elapsed is the log decay itself.
-    Jet a = args.a.present() ? args.a.load(sequence, column) : Jet{} + 1;
+    Jet a = args.a.load(sequence, column);
     Carry carry = Carry::load(args.stateIn, sequence, column, args.stateSize);
 #pragma unroll 1
     for (int i = 0; i < split.segments; i++) {
-        int64 row = sequence * split.segments + (args.backwards ? split.segments - 1 - i : i);
+        int64 row = sequence * split.segments + split.segments - 1 - i;
         Jet summary = split.boundaries.load(row, column), elapsed = split.elapsed.load(row, channel);
         bool cut = split.cuts[row];
         split.boundaries.store(row, column, carry.high);

@@ -1,6 +1,6 @@
 // Time split: a sequence is cut into segments, each of which acts on a state as h → exp(elapsed·A)·h + summary. One
-// kernel finds the summaries side by side, a prefix over them finds each segment's starting state, and a third kernel
-// runs the segments side by side from those.
+// kernel finds the summaries side by side, and a prefix over them gives each segment's starting state. The forward
+// scans go on as scan_block.cuh says. An adjoint's prefix is a kernel, after which a third runs the segments.
 #pragma once
 #include "decay.cuh"
 #include "sums.cuh"
@@ -9,7 +9,7 @@
 struct TimeSplit {
     int segments, segmentSteps;
 
-    /// Shaped like a state: each segment's summary, which the prefix replaces by its starting state.
+    /// Shaped like a state: each segment's summary, which a prefix kernel replaces by its starting state.
     Operand boundaries;
 
     /// The sum of Δ over the segment, per channel.
@@ -26,12 +26,10 @@ struct TimeSplit {
     }
 };
 
+/// The prefix of an adjoint, which runs from the last segment to the first.
 struct PrefixArgs {
     int batch, channels;
     int64 stateSize;
-
-    /// Whether to run from the last segment to the first, as a cotangent does.
-    bool backwards;
     TimeSplit split;
     Operand a, stateIn, stateOut;
 };

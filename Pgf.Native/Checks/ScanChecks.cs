@@ -17,7 +17,7 @@ internal static class ScanChecks
         .. Check("growing", new(1, 47, 17, 9) { HighestRate = 1, LowestRate = -1 }, JetKind.Dual),
         .. Check("stiff", new(1, 31, 17, 9) { Rule = Discretization.Zoh, LowestRate = -3000 }, JetKind.Dual),
         .. Check("complex", S4d(2, 67, 35, 6) with { ResetSpacing = 50 }),
-        .. Check("complex, steady", S4d(2, 99, 9, 18) with { Steady = true, LowestRate = -6, HighestRate = -2 }),
+        .. Check("complex, steady", S4d(2, 99, 9, 34) with { Steady = true, LowestRate = -6, HighestRate = -2 }),
         .. Check("complex poles", new(1, 33, 33, 2) { Complex = true, Steady = true, ResetSpacing = 9 }, JetKind.Dual),
         .. Check("complex, stiff", S4d(1, 31, 5, 4) with { LowestRate = -3000 }, JetKind.Dual, JetKind.HyperDual),
     ];

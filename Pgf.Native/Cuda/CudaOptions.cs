@@ -10,7 +10,7 @@ internal enum ScanForm
 
     OnePass,
 
-    /// <summary>Chunk summaries, a prefix over them, and an output pass.</summary>
+    /// <summary>Segments side by side, and a later pass for the states that enter them.</summary>
     TimeSplit,
 }
 

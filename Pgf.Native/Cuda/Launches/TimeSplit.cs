@@ -4,8 +4,8 @@ namespace Pgf.Native.Cuda;
 internal readonly record struct TimeSplit(
     int Segments, int SegmentSteps, Operand Boundaries = default, Operand Elapsed = default, nint Cuts = 0)
 {
-    /// <summary>Segments are whole chunks of every scan.</summary>
-    private const int Granule = 16;
+    /// <summary>Segments are whole spans between checkpoints.</summary>
+    private const int Granule = 8;
 
     /// <summary>Splitting does each step twice, so fewer segments than this gain nothing.</summary>
     private const int LeastSegments = 3;
@@ -17,11 +17,17 @@ internal readonly record struct TimeSplit(
     public static TimeSplit Choose(CudaBackend backend, long threads, int steps, int leastSteps)
     {
         int segments = (int)Math.Min(backend.Multiprocessors * ResidentThreads / threads, steps / leastSteps);
+        return Of(backend, segments >= LeastSegments ? segments : 1, steps);
+    }
+
+    /// <summary>Cuts into about so many segments, unless the GPU's options set the form.</summary>
+    public static TimeSplit Of(CudaBackend backend, int segments, int steps)
+    {
         segments = backend.Options.ScanForm switch
         {
             ScanForm.TimeSplit => Math.Max(segments, LeastSegments),
-            ScanForm.Auto when segments >= LeastSegments => segments,
-            _ => 1,
+            ScanForm.OnePass => 1,
+            _ => segments,
         };
         int segmentSteps = Grids.RoundUp(Grids.Cover(steps, segments), Granule);
         return new TimeSplit(Grids.Cover(steps, segmentSteps), segmentSteps);
@@ -42,23 +48,4 @@ internal readonly record struct TimeSplit(
     /// <summary>The planned operands at their addresses.</summary>
     public TimeSplit At(nint scratch) =>
         this with { Boundaries = Boundaries.Offset(scratch), Elapsed = Elapsed.Offset(scratch), Cuts = Cuts + scratch };
-}
-
-internal sealed partial class CudaQueue
-{
-    /// <summary>Turns the segments' summaries into their starting states, and writes the final state.</summary>
-    private void Prefix(JetKind jet, in PrefixLaunch launch, bool complex = false) => LaunchFlat(
-        complex ? new KernelKey("complex_scan", "complex_prefix", jet) : new KernelKey("time_split", "prefix", jet),
-        launch.Batch * launch.StateSize / (complex ? 2 : 1),
-        launch);
-
-    private readonly record struct PrefixLaunch(
-        int Batch,
-        int Channels,
-        long StateSize,
-        bool Backwards,
-        TimeSplit Split,
-        Operand A,
-        Operand StateIn,
-        Operand StateOut);
 }

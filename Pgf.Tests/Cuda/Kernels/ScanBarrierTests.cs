@@ -13,10 +13,10 @@ internal sealed class ScanBarrierTests : EmulatedKernelFixture
     private const string Barrier = "bar.sync 0;";
 
     private static readonly KernelCheck Scan =
-        new("two warps, and more steps than are staged at once", new ScanCase(1, 65, 64, 16).Run);
+        new("two warps, and more steps than are staged at once", new ScanCase(1, 65, 64, 8).Run);
 
-    [TestCase("diagonal_scan", 0)]
     [TestCase("diagonal_scan", 1)]
+    [TestCase("diagonal_scan", 2)]
     [TestCase("diagonal_scan_adjoint", 1)]
     [TestCase("diagonal_scan_adjoint", 2)]
     public void Scan_without_one_of_its_barriers_fails_with_a_race(string file, int barrier)
