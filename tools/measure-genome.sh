@@ -1,14 +1,14 @@
 #!/usr/bin/env bash
 # Repeats the timings of docs/genomes.md. It needs a release build, GNU time, samtools, and an otherwise idle machine.
 # Usage: tools/measure-genome.sh [BASELINE_PGF [BASELINE_VARIANTS]]
-# The baseline, by default this build, scores the first 500 of the 10,000 variants without windows, and its time for
-# all is extrapolated. With 10000 it is measured, which takes ten minutes more.
+# The baseline, by default this build, scores the first 200 of the 10,000 variants without windows, and its time for
+# all is extrapolated. With 10000 it is measured, which takes ten minutes more or longer. ALL=1 adds the last rows.
 set -euo pipefail
 
 root=$(cd "$(dirname "$0")/.." && pwd)
 pgf=$root/artifacts/bin/Pgf.Cli/release/pgf
 baseline=${1:-$pgf}
-sample=${2:-500}
+sample=${2:-200}
 count=${VARIANTS:-10000}
 # E. coli 536, from Debian's bowtie-examples. Any genome of one record and over 4,000,000 bases will do.
 genome=${GENOME:-/usr/share/doc/bowtie/examples/genomes/NC_008253.fna.gz}
@@ -73,5 +73,6 @@ paste <(cut -f 6 "$out/baseline-variants/variants.tsv") <(cut -f 6 "$out/windowe
         printf "The scores correlate at %.5f.\n", (n * xy - x * y) / sqrt((n * xx - x * x) * (n * yy - y * y))
     }'
 
+[[ ${ALL:-} ]] || exit 0
 measure one-variant "$pgf" sensitivity "$genome" --variant "$(variant_at 4000000)"
 measure saliency "$pgf" saliency "$genome"

@@ -10,7 +10,7 @@ internal sealed record GenomeJob(Genome Genome, DnaModel Model, Model Source, st
     private const int MostListedFiles = 8;
 
     /// <summary>What two CPU cores take for each weight and base, within a factor of two or so.</summary>
-    private const double SecondsPerProduct = 3e-11;
+    private const double SecondsPerProduct = 6e-11;
 
     private readonly Stopwatch _clock = new();
 
@@ -28,7 +28,7 @@ internal sealed record GenomeJob(Genome Genome, DnaModel Model, Model Source, st
 
     /// <summary>What the model reads.</summary>
     public string Reading =>
-        (Model.IsMasked ? $"masked, in windows of {Options.Context ?? 512:N0} bases"
+        (Model.IsMasked ? $"in masked windows of {Options.Context ?? 512:N0} bases"
             : Options.Context is { } bases ? $"in windows of up to {bases:N0} bases each way"
             : "each record from its start")
         + (HasBothStrands ? ", on both strands" : ", on the forward strand");
