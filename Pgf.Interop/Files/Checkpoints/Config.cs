@@ -69,6 +69,7 @@ internal sealed class Config
         values.Aggregate(Text, (text, pair) => Set(text, pair.Key, Setting.SpellTyped(pair.Value))), _source)
     {
         Asked = Asked ?? [],
+        Described = Described,
     };
 
     /// <summary>

@@ -39,8 +39,8 @@ internal sealed class DnaOperator
 
     public DnaOperator(Model model, string? letters, CallOptions options)
     {
-        _architecture = model.Architecture as LanguageModel ?? throw new InputException(
-            "The model is a single block or layer, with no embeddings. A genome needs a language model.");
+        _architecture = model.IsLanguageModel ? (LanguageModel)model.Architecture : throw new InputException(
+            "The model is a single block or layer, or has a classifier's head. A genome needs a language model.");
         (Tokens, Vocabulary) = (model.OutputWidth, DnaLetters.Of(model, letters));
         if (IsMasked && Vocabulary.Mask is null)
             throw new InputException("The model reads both ways, but has no mask token. Add MASK=ID to --letters.");

@@ -34,7 +34,7 @@ internal abstract class Architecture(TensorSet weights)
     public virtual IEnumerable<Setting> Describe() => [];
 
     /// <summary>Keeps each tied weight once. A copy that differs is never dropped, whatever the config says.</summary>
-    public void DropTiedCopies()
+    public virtual void DropTiedCopies()
     {
         foreach (var (name, original) in Ties)
         {

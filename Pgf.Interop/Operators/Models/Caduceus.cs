@@ -48,7 +48,7 @@ internal sealed class Caduceus : LanguageModel
             ? config.Override(new Dictionary<string, string> { ["norm_epsilon"] = "1e-5" })
             : config);
         if (config["tie_word_embeddings"].Flag() != false)
-            Ties[Head] = Table;
+            Ties[HeadName] = Table;
         for (int layer = 0; layer < _layers && config["bidirectional_weight_tie"].Flag() != false; layer++)
         {
             foreach (string name in (string[])["in_proj.weight", "in_proj.bias", "out_proj.weight", "out_proj.bias"])
@@ -67,15 +67,14 @@ internal sealed class Caduceus : LanguageModel
         new[] { Complement, HeadComplement }.Select(name =>
             KeyValuePair.Create(name, TensorData.From([.. _complement.Select(id => (long)id)], _complement.Length))));
 
-    private string Head => HasBothStrands(Weights) ? "lm_head.lm_head.weight" : "lm_head.weight";
+    private string HeadName => HasBothStrands(Weights) ? "lm_head.lm_head.weight" : "lm_head.weight";
 
     private string Blocks => _complement is null ? "mixer.mamba_" : "mixer.submodule.mamba_";
 
     public override Signal Embeddings(Graph graph) => OverStrands(base.Embeddings(graph));
 
-    public override Signal Logits(Signal x)
+    public override Signal Hidden(Signal x)
     {
-        base.Embeddings(x.Graph);
         var backbone = new Module(this, x.Graph, Backbone);
         for (int index = 0; index < _layers; index++)
         {
@@ -84,10 +83,14 @@ internal sealed class Caduceus : LanguageModel
             x = x.Named($"layers.{index}");
         }
 
-        var normed = Join(Strands(x, swapped: false).Select(strand => Norm(backbone, "norm_f", strand)));
-        var head = OverStrands(x.Graph.Shared(Resolve(Head), "tokens", "features"));
-        return normed.Named("norm_f").Project(head).Named("lm_head");
+        return Join(Strands(x, swapped: false).Select(strand => Norm(backbone, "norm_f", strand))).Named("norm_f");
     }
+
+    public override Signal Head(Signal hidden) =>
+        hidden.Project(OverStrands(hidden.Graph.Shared(Resolve(HeadName), "tokens", "features"))).Named("lm_head");
+
+    public override Signal Features(Signal hidden) =>
+        Strands(hidden, swapped: false) is [var first, var second] ? (first + second) * 0.5 : hidden;
 
     public override IEnumerable<Setting> Describe() =>
     [
@@ -102,7 +105,7 @@ internal sealed class Caduceus : LanguageModel
         Presence("rms_norm", null, NormName("norm_f") + ".bias", means: false),
         _complement is null ? new(null, null, null) : Presence("fused_add_norm", null, "norm_f.submodule.", false),
         _bidirectional ? Tied("bidirectional_weight_tie", null, "mamba_rev.in_proj.weight") : new(null, null, null),
-        Tied("tie_word_embeddings", null, Head),
+        Tied("tie_word_embeddings", null, HeadName),
         .. (_complement ?? []).Select((other, token) => new Setting($"complement_map.{token}", null, other)
         {
             Evidence = $"the complement_map among the weights has {other}",
@@ -165,7 +168,7 @@ internal sealed class Caduceus : LanguageModel
             throw map.Unexpected("each token's complement, which a model of both strands needs");
 
         // A token that the config leaves out is padding, and its own complement.
-        int tokens = Size(Weights.ContainsKey(Table) ? Table : Head, 0);
+        int tokens = Size(Weights.ContainsKey(Table) ? Table : HeadName, 0);
         double[] ids = stored is null ? [.. Enumerable.Range(0, tokens).Select(id => map[$"{id}"].Number() ?? id)]
             : stored.Count == tokens ? stored.ToArray<double>()
             : [];
@@ -187,6 +190,15 @@ internal static partial class NewModels
         draw.Fill(Models.Caduceus.Complement, token => complement[token], complement.Length);
         return draw.Caduceus(complement.Length, width, layers, states, "embedding.weight", "mixer.submodule.");
     }
+
+    /// <summary>Each token's complement, for <see cref="ModelDesign.Letters"/> and a mask.</summary>
+    public static int[] Complements(this ModelDesign design) => design.Tokens is null
+        ? [.. design.Letters.Select(letter => "ACGTacgt".IndexOf(letter) is var place and >= 0
+            && design.Letters.IndexOf("TGCAtgca"[place]) is var other and >= 0
+                ? other
+                : design.Letters.IndexOf(letter)),
+            design.Letters.Length]
+        : throw new InputException("A model of both strands needs Letters, not Tokens, to know their complements.");
 
     private static TensorSet Caduceus(
         this InitialWeights draw, int tokens, int width, int layers, int states, string table, string mixer)

@@ -18,7 +18,9 @@ internal abstract class LanguageModel(TensorSet weights, string table) : Archite
     /// <summary>Whether a step's logits depend on no later step.</summary>
     public virtual bool IsCausal => true;
 
-    protected string Table { get; } = table;
+    public int Tokens => Size(Table, 0);
+
+    public string Table { get; } = table;
 
     /// <summary>Each token's embedding, <c>[tokens, input width]</c>. It sets "tokens" and "features".</summary>
     public virtual Signal Embeddings(Graph graph) => graph.Shared(Table, "tokens", "features");
@@ -40,9 +42,25 @@ internal abstract class LanguageModel(TensorSet weights, string table) : Archite
     }
 
     /// <summary>The whole model after its embedding.</summary>
-    public abstract Signal Logits(Signal x);
+    public Signal Logits(Signal x)
+    {
+        Embeddings(x.Graph);
+        return Head(Hidden(x));
+    }
 
-    public override void Define(Graph graph) => graph.Output("y", Logits(Input(graph)), "tokens");
+    /// <summary>The layers and the final norm.</summary>
+    public abstract Signal Hidden(Signal x);
+
+    public abstract Signal Head(Signal hidden);
+
+    /// <summary>What another head reads of the final norm's output.</summary>
+    public virtual Signal Features(Signal hidden) => hidden;
+
+    public override void Define(Graph graph)
+    {
+        var logits = Logits(Input(graph));
+        graph.Output("y", logits, logits.Width);
+    }
 
     /// <summary>
     /// Takes away what wraps a model, such as "module." from DataParallel or "_orig_mod." from torch.compile, and gives

@@ -104,22 +104,25 @@ internal sealed class Mamba3Mixer : Mixer
     }
 
     /// <summary>
-    /// The cosine and sine of the running sum of the turns. The complex scan keeps exp(iθ) in more than float32, so θ
-    /// itself, which grows without bound, is never held. Only differences of θ matter, so it needs no reset.
+    /// The cosine and sine of the running sum θ of the turns. θ grows without bound, so it is never held: the complex
+    /// scan keeps exp(iθ) − 1 in more than float32, which starts at zero and is reset as any other state.
     /// </summary>
     private static (Signal Cos, Signal Sin) Rotor(Signal turn)
     {
         var (graph, width) = (turn.Graph, turn.Width);
         Signal Each(double real, double imaginary, int count) => graph.Constant([real, imaginary]).RepeatRow(count);
-        var zero = graph.Constant(0, 2 * width).To(Extent.PerStep);
-        var readers = Signal.Join(Each(1, 0, width), Each(0, -1, width));
-        var both = new DiagonalScan(zero, turn.RepeatRow(2), Each(0, 1, 2 * width), Each(0, 0, 2 * width), readers)
+        var (one, i) = (graph.Constant(1, 2 * width).To(Extent.PerStep), Each(0, 1, 2 * width));
+        var both = new DiagonalScan(one, turn.RepeatRow(2), i, i, Signal.Join(Each(1, 0, width), Each(0, -1, width)))
         {
             IsComplex = true,
             Discretization = Discretization.Zoh,
-            Initial = Each(1, 0, 2 * width),
+            Reset = graph.Reset(),
         }.Apply().Output;
-        return (both.Slice(0, width), both.Slice(width, width));
+
+        // Nothing damps this state's rounding errors, which would change its length.
+        var (cos, sin) = (both.Slice(0, width) + 1, both.Slice(width, width));
+        var length = (cos.Square() + sin.Square()).Sqrt();
+        return (cos / length, sin / length);
     }
 
     /// <summary>The first states of the pairs that turn, then their second states, then all the others.</summary>

@@ -53,7 +53,7 @@ internal sealed class MambaStack : LanguageModel
 
     public static string LayerPrefix(int layer) => $"{Backbone}layers.{layer}.";
 
-    public override Signal Logits(Signal x) => Head(Enumerable.Range(0, Layers).Aggregate(x, Layer));
+    public override Signal Hidden(Signal x) => FinalNorm(Enumerable.Range(0, Layers).Aggregate(x, Layer));
 
     public Signal Layer(Signal x, int index) => new Module(this, x.Graph, Backbone).Within($"layers.{index}", layer =>
     {
@@ -65,11 +65,12 @@ internal sealed class MambaStack : LanguageModel
         return x + layer.Within("mlp", mlp => GatedMlp(mlp, u));
     }).Named($"layers.{index}");
 
-    public Signal Head(Signal x)
+    public Signal FinalNorm(Signal x) => new Module(this, x.Graph, Backbone).Norm("norm_f", x, _epsilon);
+
+    public override Signal Head(Signal hidden)
     {
-        Embeddings(x.Graph);
-        var normed = new Module(this, x.Graph, Backbone).Norm("norm_f", x, _epsilon);
-        return new Module(this, x.Graph).Linear("lm_head", normed, "tokens");
+        Embeddings(hidden.Graph);
+        return new Module(this, hidden.Graph).Linear("lm_head", hidden, "tokens");
     }
 
     public override IEnumerable<Setting> Describe()

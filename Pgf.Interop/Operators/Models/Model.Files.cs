@@ -21,8 +21,10 @@ public sealed partial class Model
     /// <summary>The text of the model's <c>config.json</c>, as <see cref="Save(string)"/> writes it.</summary>
     public string ConfigJson => Config.Text.TrimEnd() + "\n";
 
-    /// <summary>Null without a tokenizer. A fault in its files stops only what asks for this.</summary>
-    internal Vocabulary? Vocabulary => field ??= TokenizerFiles.Read(_companions, OutputWidth);
+    /// <summary>The letters of the model's tokenizer, or null if it has none.</summary>
+    /// <exception cref="InputException">The tokenizer's files are damaged. That stops nothing else.</exception>
+    public Vocabulary? Vocabulary =>
+        Architecture is LanguageModel language ? field ??= TokenizerFiles.Read(_companions, language.Tokens) : null;
 
     private Config Config => field ??= _givenConfig.Complete(Architecture.Describe());
 
@@ -77,6 +79,46 @@ public sealed partial class Model
     public Model WithWeights(IReadOnlyDictionary<string, TensorData> weights) =>
         Derive(weights, Config, _companions, Device);
 
+    /// <summary>A new model, with random weights drawn as its makers draw them.</summary>
+    public static Model Create(ModelDesign design, Device device)
+    {
+        ArgumentNullException.ThrowIfNull(design);
+        design.Validate();
+        var model = Derive(ModelCatalog.Draw(design), Config.None, CompanionFiles.None, device);
+        if (!model.IsLanguageModel || design.Tokens is not null)
+            return model;
+        using (model)
+        {
+            var letters = design.Letters.Index().ToDictionary(letter => letter.Item, letter => letter.Index);
+            return model.WithVocabulary(new(letters, model.IsCausal ? null : letters.Count));
+        }
+    }
+
+    /// <summary>The same language model, which saves a tokenizer of these letters unless its own has them.</summary>
+    public Model WithVocabulary(Vocabulary vocabulary)
+    {
+        ArgumentNullException.ThrowIfNull(vocabulary);
+        foreach (int id in vocabulary.Letters.Values.Append(vocabulary.Mask ?? 0))
+            RequireBelow("id of a token", id, Language.Tokens);
+        return Derive(Weights, Config, CompanionsWith(vocabulary), Device);
+    }
+
+    /// <summary>
+    /// This language model's backbone under a new linear head, <c>score</c>, in place of the one that it has.
+    /// </summary>
+    /// <param name="width">The head's outputs: classes, or numbers to regress.</param>
+    /// <param name="pooling">Whether there is an output for each step, or for each sequence.</param>
+    /// <param name="seed">For the head's random weights.</param>
+    public Model WithHead(int width, Pooling pooling, int seed = 0)
+    {
+        if (width < 1)
+            throw new InputException($"A head's width is {width}. Expected 1 or more.");
+        var head = Classifier.NewHead(new InitialWeights(seed), Language.Size(Language.Table, ^1), width);
+        var config = Config.Override(
+            new Dictionary<string, string> { [Classifier.PoolingKey] = pooling.ToString().ToLowerInvariant() });
+        return Derive(TensorSet.Of(Classifier.Split(Weights).Backbone.Concat(head)), config, _companions, Device);
+    }
+
     /// <summary>
     /// Writes the model to a folder in the Hugging Face layout, with the config and the tokenizer that it came with.
     /// </summary>
@@ -85,9 +127,7 @@ public sealed partial class Model
     /// <summary>Saves weights with this model's names and shapes, and a new tokenizer if its own differs.</summary>
     internal void Save(string folder, IReadOnlyDictionary<string, TensorData> weights, Vocabulary? vocabulary)
     {
-        var companions = vocabulary is null || HasTokenizerFor(vocabulary)
-            ? _companions
-            : _companions.WithTokenizer(TokenizerWriter.Write(vocabulary));
+        var companions = vocabulary is null ? _companions : CompanionsWith(vocabulary);
         CheckpointWriter.Save(
             folder, weights.Concat(Architecture.Buffers), Encoding.UTF8.GetBytes(ConfigJson), companions);
     }
@@ -108,11 +148,14 @@ public sealed partial class Model
         .Select(weight => weight is not null && Origins.TryGetValue(weight.Store, out var model) ? model : null)
         .OfType<Model>().Distinct();
 
+    private CompanionFiles CompanionsWith(Vocabulary vocabulary) =>
+        HasTokenizerFor(vocabulary) ? _companions : _companions.WithTokenizer(TokenizerWriter.Write(vocabulary));
+
     private bool HasTokenizerFor(Vocabulary vocabulary)
     {
         try
         {
-            return Vocabulary?.HasIdsOf(vocabulary with { Mask = vocabulary.Mask ?? Vocabulary.Mask }) == true;
+            return Vocabulary?.HasIdsOf(vocabulary) == true;
         }
         catch (InputException)
         {

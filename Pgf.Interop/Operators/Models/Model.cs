@@ -43,11 +43,20 @@ public sealed partial class Model : Operator<ModelInputs>, IDisposable
     /// <summary>What <see cref="CallOptions.Taps"/> can name, from the input to the output.</summary>
     public IReadOnlyList<string> SignalNames { get; }
 
+    /// <summary>Whether it takes tokens and gives a logit for each token, with no other head.</summary>
+    public bool IsLanguageModel => Architecture is LanguageModel and not Classifier;
+
+    /// <summary>False for a model that reads both ways, or that pools its steps.</summary>
+    public bool IsCausal => Architecture is not LanguageModel { IsCausal: false };
+
     internal Architecture Architecture { get; }
 
     internal override string Signature => Architecture.Signature;
 
     internal override int OpeningSteps => Architecture.OpeningSteps;
+
+    private LanguageModel Language => Architecture as LanguageModel
+        ?? throw new InputException("This model is a single block or layer, with no tokens or embeddings.");
 
     /// <summary>Frees the weights, once the flows and models that use them have been disposed too.</summary>
     public void Dispose() => Resident.Dispose();

@@ -25,6 +25,21 @@ internal static class ModelCatalog
         new("mamba2", "Mamba2", "dt_bias", config => new Mamba2Mixer(config)),
     ];
 
+    /// <summary>The kinds that can be made new.</summary>
+    private static readonly OrderedDictionary<string, Func<InitialWeights, ModelDesign, TensorSet>> Designs = new()
+    {
+        ["mamba"] = (draw, it) => draw.LanguageModel(it.Rows(masked: false), it.Width, it.Layers, it.States),
+        ["caduceus-ph"] = (draw, it) => draw.Caduceus(it.Rows(masked: true), it.Width, it.Layers, it.States),
+        ["caduceus-ps"] = (draw, it) => draw.Caduceus(it.Complements(), it.Width, it.Layers, it.States),
+        ["mamba-block"] = (draw, it) => draw.MambaBlock(it.Width, it.States),
+        ["pgf-layer"] = (draw, it) => draw.PgfLayer(it.Width, it.States),
+    };
+
+    public static TensorSet Draw(ModelDesign design) => Designs.TryGetValue(design.Kind, out var draw)
+        ? draw(new InitialWeights(design.Seed), design)
+        : throw new InputException(
+            $"Pgf cannot make a new {Wording.Quote(design.Kind)}. It makes: {string.Join(", ", Designs.Keys)}.");
+
     /// <summary>The model in a checkpoint, with some keys of its config set by the user.</summary>
     public static (Architecture Architecture, Config Config) Read(
         Checkpoint checkpoint, IReadOnlyDictionary<string, string> settings)
@@ -52,7 +67,14 @@ internal static class ModelCatalog
         return architecture;
     }
 
-    public static Architecture Recognize(TensorSet weights, Config config) => KindOf(weights).Create(weights, config);
+    public static Architecture Recognize(TensorSet weights, Config config)
+    {
+        var (backbone, head) = Classifier.Split(weights);
+        var model = KindOf(backbone).Create(backbone, config);
+        return head.Count == 0 ? model
+            : model is LanguageModel language ? new Classifier(language, head, config)
+            : throw new InputException($"{head.Keys.First()} is a head, which needs a language model under it.");
+    }
 
     /// <summary>The block whose weights go by a prefix.</summary>
     public static Mixer MixerOf(TensorSet weights, string prefix, Config config)

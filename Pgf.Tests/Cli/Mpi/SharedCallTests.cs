@@ -7,7 +7,7 @@ namespace Pgf.Tests.Cli.Mpi;
 
 public sealed class SharedCallTests
 {
-    private static readonly string[] Refused = ["dag", "mlstm", "neural-ode", "caduceus"];
+    private static readonly string[] Refused = ["dag", "mlstm", "neural-ode", "caduceus", "rwkv7-model"];
     private static readonly Derivative[] Forward = [Derivative.Run, Derivative.Jvp, Derivative.Jvp2];
 
     private static IEnumerable<ReferenceCase> Cases =>

@@ -47,6 +47,23 @@ public sealed class Mamba3Tests
     }
 
     [Test]
+    public void It_starts_from_a_state_of_zeros_and_hands_on_its_angle()
+    {
+        using var block = Model.FromWeights(Weights(), TestDevice.Cpu);
+        TensorData u = new Random(5).Noise(1, 16, 2), du = new Random(6).Noise(1, 16, 2);
+        var whole = block.Jvp(new ModelInputs { U = u }, new() { U = du }, new() { Taps = ["h"] });
+
+        var first = block.Jvp(
+            new ModelInputs { U = u.Steps(0, 7), H0 = Constant(0, whole.Value.H.Shape) }, new() { U = du.Steps(0, 7) });
+        var second = block.Jvp(
+            new ModelInputs { U = u.Steps(7, 9), H0 = first.Value.H },
+            new() { U = du.Steps(7, 9), H0 = first.Tangent.H });
+
+        Error(second.Value.Y, whole.Value.Y.Steps(7, 9)).Should().BeLessThan(2e-6);
+        Error(second.Tangent.Y, whole.Tangent.Y.Steps(7, 9)).Should().BeLessThan(2e-6);
+    }
+
+    [Test]
     public void An_early_checkpoints_rate_goes_through_softplus()
     {
         // With a first input of 1 the rate is a constant, and softplus(1) = 1 + 0.3133.

@@ -95,6 +95,23 @@ public sealed class SavingTests
             use.Should().Throw<ObjectDisposedException>().Which.ObjectName.Should().Be("Pgf.Model");
     }
 
+    [Test]
+    public void A_flow_saves_its_state_after_its_model_is_disposed()
+    {
+        using var folder = new TemporaryFolder();
+        using Model first = Model.Load(Sample.Model("mamba"), TestDevice.Cpu),
+            second = Model.Load(Sample.Model("mamba"), TestDevice.Cpu);
+        using RunFlow flow = first.StartRun(), resumed = second.StartRun();
+        var piece = new ModelInputs { InputIds = Ids };
+        flow.Push([piece]);
+
+        first.Dispose();
+        flow.Save(folder["state"]);
+
+        resumed.Resume(folder["state"]);
+        Error(resumed.Push([piece])[0].Y, flow.Push([piece])[0].Y).Should().Be(0);
+    }
+
     [TestCase("mamba", "num_hidden_layers", "1", "*num_hidden_layers is '1'*2 layers*")]
     [TestCase("mamba", "num_hidden_layers", "3", "*num_hidden_layers is '3'*2 layers*")]
     [TestCase("mamba", "use_conv_bias", "false", "*use_conv_bias is 'false'*layers.0.mixer.conv1d.bias*")]

@@ -68,7 +68,7 @@ internal sealed class LayerPipeline(Ranks ranks, Model model, Request request, E
         var x = first == 0 ? _architecture.Input(graph) : graph.PerStep(Hidden, "features");
         for (int layer = first; layer < Math.Min(end, Layers); layer++)
             x = _architecture.Layer(x, layer);
-        x = end > Layers ? _architecture.Head(x) : x;
+        x = end > Layers ? _architecture.Head(_architecture.FinalNorm(x)) : x;
         graph.Output(end > Layers ? "y" : Hidden, x, x.Width);
         graph.Unrounded.Add(Hidden);
         foreach (string name in model.Weights.Keys.Concat(request.Inputs.Keys))
