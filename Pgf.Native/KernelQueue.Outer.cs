@@ -14,6 +14,13 @@ internal abstract partial class KernelQueue
 
     public abstract void OuterScanAdjoint(JetKind jet, in OuterScanArgs args, in OuterScanArgs cotangents);
 
+    /// <summary>The size of <see cref="RankOneScanArgs.Checkpoints"/>, likewise.</summary>
+    public abstract long RankOneScanCheckpointBytes(JetKind jet, in RankOneScanArgs args);
+
+    public abstract void RankOneScan(JetKind jet, in RankOneScanArgs args);
+
+    public abstract void RankOneScanAdjoint(JetKind jet, in RankOneScanArgs args, in RankOneScanArgs cotangents);
+
     public abstract void Stabilizer(JetKind jet, in StabilizerArgs args);
 
     public abstract void StabilizerAdjoint(JetKind jet, in StabilizerArgs args, in StabilizerArgs cotangents);

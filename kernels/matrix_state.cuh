@@ -3,6 +3,12 @@
 #include "decay.cuh"
 #include "sums.cuh"
 
+/// The values that a block takes.
+constexpr int StripValues = 64;
+
+/// How many of the scan's checkpoints there are to one of the state's cotangent.
+constexpr int CotangentChunks = 4;
+
 // The masks tell the compiler that these are small and not negative, which keeps addresses simple.
 PGF_DEVICE int ownLane() { return ptx::thread() & (WarpSize - 1); }
 
@@ -12,6 +18,16 @@ template <int Count>
 struct Jets {
     Jet at[Count];
 };
+
+/// Moves each jet one place to the front, and the first to the back. A loop that is not unrolled can thus go through an
+/// array in registers.
+template <int Count>
+PGF_DEVICE void rotate(Jet (&jets)[Count]) {
+    Jet first = jets[0];
+    PGF_UNROLLED(i, Count - 1)
+        jets[i] = jets[i + 1];
+    jets[Count - 1] = first;
+}
 
 /// Jets in shared memory, plane by plane, so that neighbouring lanes meet neighbouring banks for every jet.
 template <int Rows, int Pitch>
@@ -73,6 +89,13 @@ PGF_DEVICE Jet sumEachAcrossLanes(Jet* values, int distance) {
 /// A step's log decay. A reset is a decay of zero: at this floor the decay is exactly that, and sums stay finite.
 PGF_DEVICE Jet flooredLog(Jet log, bool reset) { return select(reset || log.value() < -1e6f, Jet{} + -1e6f, log); }
 
+PGF_DEVICE Jet decayOf(Jet log) { return chain(Exponential(log.value()).exp, log); }
+
+template <class Args>
+PGF_DEVICE int groupOf(const Args& args, int head) {
+    return args.groups == args.heads ? head : int(int64(head) * args.groups / args.heads);
+}
+
 /// A carry as it is stored. Below 2⁻¹²⁰ the low half is subnormal, and would slow a CPU that took over the state.
 PGF_DEVICE Carry flushed(Carry carry) {
     PGF_UNROLLED(p, Planes) {
@@ -120,8 +143,7 @@ struct StateCopies {
     }
 };
 
-/// How a sequence is cut in time. One launch sums up each segment but the last as a map on the state. In a second, each
-/// block takes the initial state through the maps before its own segment, and then runs that.
+/// How a sequence is cut in time. Each segment but the last is summed up as a map on the state.
 struct Segments {
     int count, steps;
 

@@ -16,18 +16,11 @@ struct OuterScanArgs {
     /// The state after step t is read by the query of step t + lag.
     PGF_DEVICE int lag() const { return readsFirst; }
 
-    PGF_DEVICE bool resets(int64 row) const { return reset && reset[row]; }
-
-    PGF_DEVICE int groupOf(int head) const { return groups == heads ? head : int(int64(head) * groups / heads); }
-
     PGF_DEVICE Jet gainOf(int64 row, int head) const { return gain.present() ? gain.load(row, head) : Jet{} + 1; }
 
     /// Zero where a reset hides the state from the step's query.
     PGF_DEVICE float scaleOf(float scale, bool resets) const { return readsFirst && resets ? 0 : scale; }
 };
 
-/// The values that a block takes.
-constexpr int StripValues = 64;
-
-/// The steps between the scan's checkpoints, and between those of the state's cotangent.
-constexpr int CheckpointSteps = 16, CotangentSteps = 64;
+/// The steps between the scan's checkpoints.
+constexpr int CheckpointSteps = 16;

@@ -113,16 +113,46 @@ public sealed class Formula
     public (Signal Y, Signal H) OuterProductScan(
         Signal q, Signal k, Signal v, int heads, Signal? logDecay = null, Signal? initial = null)
     {
-        RequireInput();
-        if (heads < 1 || q.Width % heads != 0 || v.Width % heads != 0)
-            throw new InputException($"{q.Width} keys and {v.Width} values cannot be shared out over {heads} heads.");
-        RequireWidth(k, q.Width, nameof(k));
-        RequireWidth(logDecay, logDecay?.Width == heads ? heads : q.Width, nameof(logDecay));
-        RequireState(initial, (long)q.Width / heads * v.Width);
+        RequireHeads(q, k, v, heads, logDecay, initial);
         var scan =
             new OuterScan(q, k, v, heads) { LogDecay = logDecay, Initial = initial, Reset = _graph.Reset() }.Apply();
         return (scan.Output, scan.FinalState());
     }
+
+    /// <summary>
+    /// The scan behind <see cref="Rwkv7Scan"/>. For each head: S = exp(logDecay)·S + b (aᵀS) + k vᵀ, and y = qᵀS.
+    /// </summary>
+    /// <param name="q"><c>[heads, keys]</c>.</param>
+    /// <param name="k"><c>[heads, keys]</c>.</param>
+    /// <param name="v"><c>[heads, values]</c>.</param>
+    /// <param name="a"><c>[heads, keys]</c>, along which a step reads the state before it.</param>
+    /// <param name="b"><c>[heads, keys]</c>, along which it writes what it has read.</param>
+    /// <param name="heads">How many states each sequence has.</param>
+    /// <param name="logDecay"><c>[heads]</c> or <c>[heads, keys]</c>; or null for no decay.</param>
+    /// <param name="initial">The state before the first step, <c>[heads, keys, values]</c>.</param>
+    /// <returns>The output of each step, and the state after the last.</returns>
+    public (Signal Y, Signal H) RankOneScan(
+        Signal q, Signal k, Signal v, Signal a, Signal b, int heads, Signal? logDecay = null, Signal? initial = null)
+    {
+        RequireWidth(a, q.Width, nameof(a));
+        RequireWidth(b, q.Width, nameof(b));
+        return Apply(new(q, k, v, heads) { A = a, B = b, LogDecay = logDecay, Initial = initial });
+    }
+
+    /// <summary>
+    /// The scan behind <see cref="GatedDeltaScan"/>, a rank-one scan that takes less work. For each head:
+    /// S = exp(logDecay)·S, then S += beta·k (v − Sᵀk)ᵀ, and y = qᵀS.
+    /// </summary>
+    /// <param name="q"><c>[heads, keys]</c>.</param>
+    /// <param name="k"><c>[heads, keys]</c>.</param>
+    /// <param name="v"><c>[heads, values]</c>.</param>
+    /// <param name="beta"><c>[heads]</c>, which sets how many states each sequence has.</param>
+    /// <param name="logDecay"><c>[heads]</c> or <c>[heads, keys]</c>; or null for no decay.</param>
+    /// <param name="initial">The state before the first step, <c>[heads, keys, values]</c>.</param>
+    /// <returns>The output of each step, and the state after the last.</returns>
+    public (Signal Y, Signal H) DeltaRuleScan(
+        Signal q, Signal k, Signal v, Signal beta, Signal? logDecay = null, Signal? initial = null) =>
+        Apply(new(q, k, v, beta.Width) { Rate = beta, LogDecay = logDecay, Initial = initial });
 
     /// <summary>
     /// Evaluates a part of the formula in which every scan runs from the last step to the first. Its signals keep their
@@ -138,6 +168,23 @@ public sealed class Formula
     {
         if (signal is not null && signal.Width != width)
             throw new InputException($"The scan's {name} has {signal.Width} columns. Expected {width}.");
+    }
+
+    private (Signal Y, Signal H) Apply(RankOneScan scan)
+    {
+        RequireHeads(scan.Q, scan.K, scan.V, scan.Heads, scan.LogDecay, scan.Initial);
+        var node = (scan with { Reset = _graph.Reset() }).Apply();
+        return (node.Output, node.FinalState());
+    }
+
+    private void RequireHeads(Signal q, Signal k, Signal v, int heads, Signal? logDecay, Signal? initial)
+    {
+        RequireInput();
+        if (heads < 1 || q.Width % heads != 0 || v.Width % heads != 0)
+            throw new InputException($"{q.Width} keys and {v.Width} values cannot be shared out over {heads} heads.");
+        RequireWidth(k, q.Width, nameof(k));
+        RequireWidth(logDecay, logDecay?.Width == heads ? heads : q.Width, nameof(logDecay));
+        RequireState(initial, (long)q.Width / heads * v.Width);
     }
 
     private void RequireState(Signal? initial, long width)

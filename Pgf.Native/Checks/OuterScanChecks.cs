@@ -17,7 +17,7 @@ internal static class OuterScanChecks
         .. Dual("one step", new(2, 1, 2, 19, 9) { Full = true }),
         .. Dual("257 keys", new(1, 17, 1, 257, 3) { Full = true }),
         .. Dual("140 steps", new(2, 140, 1, 5, 3) { LeastLogDecay = -0.05, Full = true }),
-        .. Dual("weak", new(1, 65, 2, 17, 7) { LeastLogDecay = -0.01, ReadsFirst = true }),
+        .. Dual("weak", new(1, 65, 2, 32, 7) { LeastLogDecay = -0.01, ReadsFirst = true }),
         .. Dual("stiff", new(1, 31, 2, 17, 7) { LeastLogDecay = -60, ByKey = true }),
         .. OverJets("stabilizer", bench => Stabilizer(bench, 2, 150, 17, resetSpacing: 40)),
         .. OverJets("stabilizer, one step", bench => Stabilizer(bench, 3, 1, 5, resetSpacing: 0), JetKind.Dual),

@@ -1,5 +1,6 @@
 using System.Runtime.CompilerServices;
 using Pgf.Native.Cpu.Scans.Outer;
+using Pgf.Native.Cpu.Scans.RankOne;
 using Pgf.Native.Kernels;
 
 namespace Pgf.Native.Cpu;
@@ -16,6 +17,15 @@ internal sealed unsafe partial class CpuQueue<T, TLanes>
 
     public override void OuterScanAdjoint(JetKind jet, in OuterScanArgs args, in OuterScanArgs cotangents) =>
         Adjoint<OuterScan, OuterCall>(jet, Call(jet, args), new() { Args = cotangents });
+
+    public override long RankOneScanCheckpointBytes(JetKind jet, in RankOneScanArgs args) =>
+        new OuterLayout(args, TLanes.Count).CheckpointJets * jet.Planes() * sizeof(TLanes);
+
+    public override void RankOneScan(JetKind jet, in RankOneScanArgs args) =>
+        Forward<RankOneScan, RankOneScanArgs>(jet, args);
+
+    public override void RankOneScanAdjoint(JetKind jet, in RankOneScanArgs args, in RankOneScanArgs cotangents) =>
+        Adjoint<RankOneScan, RankOneScanArgs>(jet, args, cotangents);
 
     public override void Stabilizer(JetKind jet, in StabilizerArgs args) =>
         Forward<Stabilizer, StabilizerArgs>(jet, args);

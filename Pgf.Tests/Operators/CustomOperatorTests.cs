@@ -23,6 +23,9 @@ public sealed class CustomOperatorTests
         Mistake(
             "*needs a weight a*",
             formula => formula.SelectiveScan(X(formula), X(formula), X(formula), X(formula), X(formula))),
+        Mistake(
+            "The scan's b has 1 columns. Expected 3.",
+            formula => formula.RankOneScan(X(formula), X(formula), X(formula), X(formula), X(formula).Sum(3), 1)),
         Mistake("*cannot be repeated 0 times*", formula => X(formula).Repeat(0)),
     ];
 
@@ -115,6 +118,34 @@ public sealed class CustomOperatorTests
             formula.Input("g", "heads", "keys"),
             formula.InitialState("h0", "heads", "keys", "values"));
         formula.Output("y", y / Math.Sqrt(formula.Size("keys")), "heads", "values");
+        formula.Output("h", h, "heads", "keys", "values");
+    });
+
+    [Test]
+    public void The_rank_one_scan_gives_rwkv7() => ShouldMatchCase("rwkv7", formula =>
+    {
+        Signal Keyed(string name) => formula.Input(name, "heads", "keys");
+        var (y, h) = formula.RankOneScan(
+            Keyed("r"), Keyed("k"), formula.Input("v", "heads", "values"), Keyed("a"), Keyed("b"),
+            formula.Size("heads"), Keyed("w"), formula.InitialState("h0", "heads", "keys", "values"));
+        formula.Output("y", y, "heads", "values");
+        formula.Output("h", h, "heads", "keys", "values");
+    });
+
+    /// <summary>As a rank-one scan, one signal is both k and b, and their cotangents must add up.</summary>
+    [Test]
+    public void Either_scan_gives_the_delta_rule([Values] bool general) =>
+        ShouldMatchCase("gated-delta-reflections", formula =>
+    {
+        Signal q = formula.Input("q", "heads", "keys"), k = formula.Input("k", "heads", "keys");
+        Signal v = formula.Input("v", "heads", "values"), beta = formula.Input("beta", "heads");
+        (int heads, int keys, int values) = (formula.Size("heads"), formula.Size("keys"), formula.Size("values"));
+        Signal Unit(Signal x) => x / (x.Square().Sum(keys) + 1e-6).Sqrt().Repeat(keys);
+        (q, k) = (Unit(q) / Math.Sqrt(keys), Unit(k));
+        var (y, h) = general
+            ? formula.RankOneScan(q, k, beta.Repeat(values) * v, -beta.Repeat(keys) * k, k, heads)
+            : formula.DeltaRuleScan(q, k, v, beta);
+        formula.Output("y", y, "heads", "values");
         formula.Output("h", h, "heads", "keys", "values");
     });
 

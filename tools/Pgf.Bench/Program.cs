@@ -8,7 +8,10 @@ if (args is [GradientMemory.Argument, var problem, var threadCount])
     return GradientMemory.Serve(problem, int.Parse(threadCount, null));
 
 Table[] tables =
-    [LayerRows.Table, GgmlRows.Table, CostRows.Table, OperatorRows.Table, ProductRows.Table, ScalingRows.Table];
+[
+    LayerRows.Table, GgmlRows.Table, DeltaRuleRows.Table, CostRows.Table, OperatorRows.Table, ProductRows.Table,
+    ScalingRows.Table,
+];
 string[] known = [.. tables.SelectMany(table => table.Rows.Select(row => row.Name).Prepend(table.Name))];
 var names =
     new Argument<string[]>("ROW") { Description = "Rows or whole tables. By default, all." }.AcceptOnlyFromAmong(known);
@@ -23,7 +26,7 @@ var vectorBits = new Option<int>("--vector-bits")
     Description = "512, 256 or 128. The peers are held to the same instruction set.",
     DefaultValueFactory = _ => CpuBackend.WidestVectorBits,
 };
-var noPeers = new Option<bool>("--no-peers") { Description = "Leave out PyTorch and ggml." };
+var noPeers = new Option<bool>("--no-peers") { Description = "Leave out PyTorch, JAX and ggml." };
 var seconds = new Option<double>("--seconds")
 {
     Description = "How long to time each row.",
@@ -31,7 +34,7 @@ var seconds = new Option<double>("--seconds")
 };
 var python = new Option<string>("--python")
 {
-    Description = "A Python that has PyTorch.",
+    Description = "A Python that has PyTorch, or JAX.",
     DefaultValueFactory = _ => File.Exists("/usr/bin/python3") ? "/usr/bin/python3" : "python",
 };
 var command = new RootCommand("Times Pgf beside its peers, after checking that they agree, and prints Markdown.")

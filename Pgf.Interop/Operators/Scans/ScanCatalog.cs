@@ -22,6 +22,8 @@ internal static class ScanCatalog
         ["rwkv6"] = (device, _) => new Rwkv6Scan(device),
         ["linear-attention"] = (device, _) => new LinearAttentionScan(device),
         ["mlstm"] = (device, _) => new MlstmScan(device),
+        ["gated-delta"] = (device, options) => new GatedDeltaScan(device) { Normalize = options.Flag("normalize") },
+        ["rwkv7"] = (device, _) => new Rwkv7Scan(device),
         ["dag"] = (device, _) => new DagScan(device),
         ["neural-ode"] = (device, _) => new NeuralOde(device),
     };

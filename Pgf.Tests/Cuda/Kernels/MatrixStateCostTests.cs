@@ -16,15 +16,27 @@ internal sealed class MatrixStateCostTests : EmulatedKernelFixture
     public void One_sequence_of_Mamba2_fills_the_GPU_in_two_launches([Values(2048, 2100)] int steps)
     {
         var args = new OuterScanArgs { Batch = 1, Steps = steps, Heads = 24, Groups = 1, Keys = 128, Values = 64 };
-        ShouldFillTheGpu(queue => queue.OuterScan(JetKind.Dual, args));
+        ShouldFillTheGpu(launches: 2, queue => queue.OuterScan(JetKind.Dual, args));
     }
 
     [Test]
     public void Outer_scan_loses_few_passes_to_bank_conflicts([Values(JetKind.Real, JetKind.Dual)] JetKind jet) =>
         ShouldHaveFewConflicts(jet, new OuterCase(1, 48, 1, 128, 64) { Full = true }.Run);
 
+    [Test]
+    public void One_sequence_of_16_heads_fills_the_GPU_with_the_rank_one_scan([Values(64, 128)] int width)
+    {
+        var args = new RankOneScanArgs { Batch = 1, Steps = 2048, Heads = 16, Groups = 16, DeltaRule = true };
+        ShouldFillTheGpu(
+            launches: 3, queue => queue.RankOneScan(JetKind.Dual, args with { Keys = width, Values = width }));
+    }
+
+    [Test]
+    public void Rank_one_scan_loses_few_passes_to_bank_conflicts([Values] bool deltaRule) =>
+        ShouldHaveFewConflicts(JetKind.Dual, new RankOneCase(1, 48, 1, 64, 64) { DeltaRule = deltaRule }.Run);
+
     /// <summary>One block of each launch runs, on absent operands.</summary>
-    private void ShouldFillTheGpu(Action<KernelQueue> scan)
+    private void ShouldFillTheGpu(int launches, Action<KernelQueue> scan)
     {
         Set(Setting.ProfiledBlocks, 1);
         using var gpu = Open(Route.CommittedPtx, ScanForm.Auto);
@@ -33,7 +45,7 @@ internal sealed class MatrixStateCostTests : EmulatedKernelFixture
         scan(queue);
         queue.Finish();
 
-        PtxEmulator.Profiles.Should().HaveCount(2)
+        PtxEmulator.Profiles.Should().HaveCount(launches)
             .And.OnlyContain(launch => launch.Blocks * launch.BlockWarps >= LeastWarps);
     }
 

@@ -17,6 +17,52 @@ public sealed class OuterDecayTests
     }
 
     [Test]
+    public void A_strong_decay_is_never_divided_by_in_a_rank_one_scan(
+        [EveryDevice] TestDevice device, [Values("rwkv7", "gated-delta")] string name)
+    {
+        var (problem, x) = Problem(name, 40);
+        x[name == "rwkv7" ? "w" : "g"] = Fill(index => index % 3 == 0 ? -16 : -1e-9, 1, 40, 2, 4);
+        problem.ShouldHold(device, x);
+    }
+
+    [Test]
+    public void Keys_that_are_too_long_for_the_delta_rule_are_named_as_a_cause([EveryDevice] TestDevice device)
+    {
+        var (problem, x) = Problem("gated-delta", 64);
+        (x["k"], x["beta"]) = (Constant(3, 1, 64, 1, 4), Constant(1, 1, 64, 2));
+
+        problem.Open(device.Device).Invoking(scan => scan.Evaluate(Derivative.Run, x))
+            .Should().Throw<NonFiniteException>().WithMessage("y is not finite at step*normalize*");
+    }
+
+    [Test]
+    public void More_key_heads_than_heads_are_refused()
+    {
+        var problem = new OuterProblem("gated-delta", 1, 4, 2, 4, 3) { Groups = 3 };
+
+        problem.Open(TestDevice.Cpu).Invoking(scan => scan.Evaluate(Derivative.Run, problem.Inputs(new Random(1))))
+            .Should().Throw<InputException>().WithMessage("q and k have 3 heads, and v has 2*");
+    }
+
+    /// <summary>The whole decay is 3.7e-6. Rounded at every step, chunk or segment, it would be lost.</summary>
+    [Test]
+    public void A_weak_decay_does_not_drift(
+        [EveryDevice] TestDevice device, [Values("gla", "rwkv7", "gated-delta")] string name)
+    {
+        const int Steps = 2048;
+        var (problem, x) = (new OuterProblem(name, 1, Steps, 1, 2, 1), new TensorSet());
+        foreach (var (key, tensor) in problem.Inputs(new Random(1)))
+            x[key] = key == "h0" ? tensor : Constant(key is "g" or "w" ? -1.8e-9 : 1e-6, tensor.Shape);
+        var scan = problem.Open(device.Device);
+
+        var actual = scan.Evaluate(Derivative.Run, x, new() { TileSteps = 48 })["h"];
+
+        var expected =
+            problem.Open(TestDevice.Cpu).Evaluate(Derivative.Run, x, new() { Precision = Precision.Float64 });
+        Error(actual, expected["h"]).Should().BeLessThan(2e-7);
+    }
+
+    [Test]
     public void Rounding_never_makes_a_decay_exponent_positive([EveryDevice] TestDevice device)
     {
         var (problem, x) = Problem("ssd", 256);
@@ -26,10 +72,11 @@ public sealed class OuterDecayTests
 
     [Test]
     public void A_huge_log_decay_leaves_the_gradients_right(
-        [EveryDevice] TestDevice device, [Values(-4.85e8, double.NegativeInfinity)] double log)
+        [EveryDevice] TestDevice device, [Values(-4.85e8, double.NegativeInfinity)] double log,
+        [Values("rwkv6", "rwkv7", "gated-delta")] string name)
     {
-        var (problem, x) = Problem("rwkv6", 20);
-        x["w"].AsSpan<float>().Slice(5 * 8, 8).Fill((float)log);
+        var (problem, x) = Problem(name, 20);
+        x[name == "gated-delta" ? "g" : "w"].AsSpan<float>().Slice(5 * 8, 8).Fill((float)log);
         problem.ShouldHold(device, x);
     }
 
@@ -106,19 +153,58 @@ public sealed class OuterDecayTests
             {
                 _ when isDecay => (Row(log => log), 0),
                 "f" => (Row(log => log < -100 ? log : -Math.Log(Math.Exp(-log) - 1)), 0),
+                "beta" => (Row(_ => 0.5), 0.5),
+                "a" or "b" => (Row(_ => 0), 1e-3),
                 "dt" => (Row(_ => 1), 0),
                 "q" or "k" when name == "mlstm" => (Row(_ => 1), 0.5),
                 _ => (Row(_ => 0), 1),
             };
             tensors[key] = Generate(seed, shape, mean, Row(_ => spread));
-            tensors["tangent." + key] = Generate(~seed, shape, Row(_ => 0), Row(log => isDecay ? log : 1));
+            double size = key is "a" or "b" ? spread : 1;
+            tensors["tangent." + key] = Generate(~seed, shape, Row(_ => 0), Row(log => isDecay ? log : size));
         }
 
         if (name == "retention")
             tensors["log_decay"] = tensors["tangent.log_decay"] = Fill(head => logs[head], logs.Length);
+        double[] errors = TangentErrors(name, problem.Open(TestDevice.Cpu), tensors);
+
+        errors.Should().OnlyContain(error => error < 1e-5);
+    }
+
+    /// <summary>
+    /// Heads with β in (0, 1), without and with a decay; with a β so small that nothing is forgotten; and with β = 2.
+    /// </summary>
+    [Test]
+    public void The_delta_rule_is_within_2e_6_of_float64_after_a_million_steps_unless_it_reflects()
+    {
+        const int Heads = 4, Keys = 16, Values = 4;
+        var tensors = new TensorSet();
+        foreach (var (seed, name) in ((string[])["q", "k", "v", "tangent.q", "tangent.k", "tangent.v"]).Index())
+        {
+            long[] shape = name.EndsWith('v') ? [1, Million, Heads, Values] : [1, Million, 1, Keys];
+            tensors[name] = Generate(seed, shape, [0], [1]);
+        }
+
+        long[] ofHeads = [1, Million, Heads];
+        tensors["beta"] = Generate(6, ofHeads, [0.5, 0.5, 1e-6, 2], [0.5, 0.5, 1e-6, 0]);
+        tensors["tangent.beta"] = Generate(7, ofHeads, [0, 0, 0, 0], [1, 1, 1e-6, 1]);
+        tensors["g"] = Generate(8, ofHeads, [0, -1e-3, -1e-7, 0], [0, 0, 0, 0]);
+        tensors["tangent.g"] = Generate(9, ofHeads, [0, 0, 0, 0], [0, 1e-3, 1e-7, 0]);
+
+        double[] errors = TangentErrors("delta rule", new GatedDeltaScan(TestDevice.Cpu) { Normalize = true }, tensors);
+
+        errors[..^1].Should().OnlyContain(error => error < 2e-6);
+        errors[^1].Should().BeLessThan(3e-3, "roundings that nothing damps add up like a random walk");
+    }
+
+    /// <summary>Each head's error over the last tenth of the steps.</summary>
+    private static double[] TangentErrors(string name, Operator scan, TensorSet tensors)
+    {
+        var shape = tensors[name == "ssd" ? "x" : "v"].Shape;
+        (int heads, int values) = ((int)shape[2], (int)shape[3]);
         double[][] Tangents(Precision precision)
         {
-            int row = 2 * logs.Length, first = Million / 10 * 9 * row;
+            int row = values * heads, first = Million / 10 * 9 * row;
             double[] tail = new double[Million / 10 * row];
             var observer = TensorData.Observe<double>(
                 (start, piece) =>
@@ -126,16 +212,16 @@ public sealed class OuterDecayTests
                     int skipped = (int)Math.Clamp(first - start, 0, piece.Length);
                     piece[skipped..].CopyTo(tail.AsSpan((int)Math.Max(0, start - first)));
                 },
-                1, Million, logs.Length, 2);
-            problem.Open(TestDevice.Cpu).EvaluateInto(
+                1, Million, heads, values);
+            scan.EvaluateInto(
                 Derivative.Jvp, tensors, new TensorSet { ["tangent.y"] = observer }, new() { Precision = precision });
-            return [.. logs.Select((_, head) => tail.Where((_, index) => index % row / 2 == head).ToArray())];
+            return [.. Enumerable.Range(0, heads)
+                .Select(head => tail.Where((_, index) => index % row / values == head).ToArray())];
         }
 
         double[] errors = [.. Tangents(Precision.Float32).Zip(Tangents(Precision.Float64), Error)];
-
         TestContext.Out.WriteLine($"{name}: {string.Join(", ", errors.Select(error => $"{error:E1}"))}");
-        errors.Should().OnlyContain(error => error < 1e-5);
+        return errors;
     }
 
     private static (OuterProblem, TensorSet) Problem(string name, int length)

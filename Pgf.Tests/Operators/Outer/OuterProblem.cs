@@ -3,11 +3,12 @@ using Pgf.Tests.Support;
 namespace Pgf.Tests.Operators.Outer;
 
 /// <summary>
-/// Inputs for one of the outer-product scans, with every optional tensor, and its formula as a plain loop.
+/// Inputs for a scan whose state is a matrix, with every optional tensor, and its formula as a plain loop.
 /// </summary>
 internal sealed record OuterProblem(string Name, int Batch, int Length, int Heads, int Keys, int Values)
 {
-    public static string[] Names => ["ssd", "gla", "retention", "rwkv6", "linear-attention", "mlstm"];
+    public static string[] Names =>
+        ["ssd", "gla", "retention", "rwkv6", "linear-attention", "mlstm", "gated-delta", "rwkv7"];
 
     public int Groups { get; init; } = 1;
 
@@ -17,6 +18,8 @@ internal sealed record OuterProblem(string Name, int Batch, int Length, int Head
     public long[] OutputShape => [Batch, Length, Heads, Values];
 
     private bool IsNormalized => Name is "linear-attention" or "mlstm";
+
+    private int KeyHeads => Name is "ssd" or "gated-delta" ? Groups : Heads;
 
     public Operator Open(Device device) => Pgf.Operator.Open(Name, device);
 
@@ -34,7 +37,7 @@ internal sealed record OuterProblem(string Name, int Batch, int Length, int Head
             return x;
         }
 
-        (x[Name == "rwkv6" ? "r" : "q"], x["k"]) = (Keyed(Heads), Keyed(Heads));
+        (x[Name is "rwkv6" or "rwkv7" ? "r" : "q"], x["k"]) = (Keyed(KeyHeads), Keyed(KeyHeads));
         x["h0"] = random.Noise(Batch, Heads, Keys, Values);
         if (IsNormalized)
             x["n0"] = random.Uniform(0.5, 2, Batch, Heads, Keys);
@@ -44,6 +47,10 @@ internal sealed record OuterProblem(string Name, int Batch, int Length, int Head
             (x["w"], x["u"]) = (Logs(), random.Noise(Heads, Keys));
         else if (Name == "gla")
             x["g"] = Logs();
+        else if (Name == "gated-delta")
+            (x["g"], x["beta"]) = (Logs(), Gate(0, 2.0 / Keys));
+        else if (Name == "rwkv7")
+            (x["w"], x["a"], x["b"]) = (Logs(), Keyed(Heads), random.Uniform(-0.5 / Keys, 0.5 / Keys, x["k"].Shape));
         return x;
     }
 
@@ -76,7 +83,7 @@ internal sealed record OuterProblem(string Name, int Batch, int Length, int Head
         {
             if (At("reset", row) != 0)
                 (m, state) = (0, [.. state.Select(_ => new double[Values + 1])]);
-            int at = (row * Heads) + head, owner = Name == "ssd" ? (row * Groups) + (head * Groups / Heads) : at;
+            int at = (row * Heads) + head, owner = (row * KeyHeads) + (head * KeyHeads / Heads);
             double gain = Name == "ssd" ? At("dt", at) : 1, log = gain * At("A", head);
             if (Name == "retention")
                 log = Math.Log(1 - Math.Pow(2, -5 - head));
@@ -87,23 +94,36 @@ internal sealed record OuterProblem(string Name, int Batch, int Length, int Head
                 (log, gain) = (kept - m, Math.Exp(At("i", at) - m));
             }
 
+            double Decay(int k) => Math.Exp(log + At("g", (at * Keys) + k) + At("w", (at * Keys) + k));
+            double Along(Func<int, double> vector, int v) => state.Select((ofKey, k) => vector(k) * ofKey[v]).Sum();
+            double[] written =
+                [.. Enumerable.Range(0, Values + 1).Select(v => v < Values ? At(ValueName, (at * Values) + v) : 1)];
+            double[] fedBack = new double[Values + 1];
+            for (int v = 0; v < Values; v++)
+            {
+                if (Name == "rwkv7")
+                    fedBack[v] = Along(k => At("a", (at * Keys) + k), v);
+                if (Name == "gated-delta")
+                    written[v] = At("beta", at) * (written[v] - Along(k => At("k", (owner * Keys) + k) * Decay(k), v));
+            }
+
             double[] read = new double[Values + 1];
             for (int k = 0, index = owner * Keys; k < Keys; k++, index++)
             {
                 double query = Feature(At("q", index)) + At("r", index) + At("C", index);
                 double key = Feature(At("k", index)) + At("B", index);
-                double decay = Math.Exp(log + At("g", index) + At("w", index));
+                double decay = Decay(k), feedback = At("b", index);
                 for (int v = 0; v <= Values; v++)
                 {
-                    double before = state[k][v], term = key * (v < Values ? At(ValueName, (at * Values) + v) : 1);
-                    state[k][v] = (decay * before) + (gain * term);
+                    double before = state[k][v], term = key * written[v];
+                    state[k][v] = (decay * before) + (gain * term) + (feedback * fedBack[v]);
                     read[v] += query * (Name == "rwkv6" ? before + (At("u", (head * Keys) + k) * term) : state[k][v]);
                 }
             }
 
             double divisor = Name switch
             {
-                "gla" or "retention" => Math.Sqrt(Keys),
+                "gla" or "retention" or "gated-delta" => Math.Sqrt(Keys),
                 "linear-attention" => read[Values],
                 "mlstm" => Math.Sqrt(Keys) * (Math.Max(Math.Abs(read[Values]) / Math.Sqrt(Keys), Math.Exp(-m)) + 1e-6),
                 _ => 1,

@@ -4,7 +4,7 @@ using static Pgf.Tests.Support.Tensors;
 namespace Pgf.Tests.Operators.Outer;
 
 /// <summary>
-/// What holds for all six outer-product scans, on the inputs on which other libraries are known to fail.
+/// What holds for all scans whose state is a matrix, on the inputs on which other libraries are known to fail.
 /// </summary>
 [TestFixtureSource(typeof(OuterProblem), nameof(OuterProblem.Names))]
 public sealed class OuterScanTests(string name)

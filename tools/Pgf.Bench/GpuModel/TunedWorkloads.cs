@@ -14,6 +14,8 @@ internal static class TunedWorkloads
     private const int Steps = 2048, Width = 768, Channels = 2 * Width, Vocabulary = 50_280;
     private const int States = 16, Heads = 24, Keys = 128;
 
+    private const int DeltaHeads = 16, HeadWidth = 64;
+
     /// <summary>About the default tile of the paper's layer.</summary>
     private const int LayerSteps = 14_848;
 
@@ -37,6 +39,8 @@ internal static class TunedWorkloads
         new("mamba2", "A layer and the head of mamba2-130m, JVP", Scans,
             device => LanguageModel(device, Mamba2Weights(), Derivative.Jvp),
             Warps(768), Instructions(Update, Steps * Channels * Keys), BankConflicts(10)),
+        new("delta", $"The delta rule of {DeltaHeads} heads, dual", Scans, OnBench(JetKind.Dual, DeltaRule),
+            Warps(768), Instructions(Update, Steps * DeltaHeads * HeadWidth * HeadWidth), BankConflicts(10)),
         new("product", "The first projection of mamba-130m, values", [""], OnBench(JetKind.Real, Product),
             ResidentWarps(16), Stores(sizeof(float) * Steps * 2 * Channels, 1), BankConflicts(10),
             Instructions("a multiply-add", 2.0 * Steps * Channels * Width)),
@@ -94,6 +98,12 @@ internal static class TunedWorkloads
         script(bench);
         bench.Queue.Finish();
     };
+
+    private static void DeltaRule(Workbench bench)
+    {
+        var scan = new RankOneCase(1, Steps, DeltaHeads, HeadWidth, HeadWidth) { DeltaRule = true };
+        bench.Queue.RankOneScan(bench.Jet, scan.Arguments(bench));
+    }
 
     private static void Product(Workbench bench)
     {

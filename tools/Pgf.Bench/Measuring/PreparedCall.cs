@@ -5,6 +5,8 @@ namespace Pgf.Bench.Measuring;
 /// </summary>
 internal sealed class PreparedCall(Operator @operator, Derivative call, TensorSet tensors, CallOptions? options = null)
 {
+    public TensorSet Tensors => tensors;
+
     public TensorSet Results { get; } = @operator.Evaluate(call, tensors, options);
 
     public Contender As(string name, Work work) =>

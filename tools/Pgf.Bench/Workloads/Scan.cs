@@ -24,6 +24,8 @@ internal sealed record Scan(string Name, string Shape, int StateSize, TensorSet 
         TensorData Channelwise() => draw.Noise(1, Steps, Channels);
         TensorData Headwise() => draw.Noise(1, Steps, Heads, HeadWidth);
         TensorData LogDecays() => draw.Uniform(-0.1, -0.001, 1, Steps, Heads, HeadWidth);
+        TensorData OfHeads(double low, double high) => draw.Uniform(low, high, 1, Steps, Heads);
+        TensorData Short() => draw.Uniform(-0.1, 0.1, 1, Steps, Heads, HeadWidth);
         TensorData Complex() => draw.Noise(Channels, States, 2);
 
         // S4D-Lin: −½ + iπn.
@@ -68,6 +70,11 @@ internal sealed record Scan(string Name, string Shape, int StateSize, TensorSet 
             "rwkv6" => Outer(new() { ["w"] = LogDecays(), ["u"] = draw.Noise(Heads, HeadWidth) }, query: "r"),
             "mlstm" => Outer(
                 new() { ["i"] = draw.Noise(1, Steps, Heads), ["f"] = draw.Uniform(3, 6, 1, Steps, Heads) }),
+            "gated-delta" => Outer(new() { ["g"] = OfHeads(-0.1, -0.001), ["beta"] = OfHeads(0, 1) }) with
+            {
+                Options = new() { ["normalize"] = "true" },
+            },
+            "rwkv7" => Outer(new() { ["w"] = LogDecays(), ["a"] = Short(), ["b"] = Short() }, query: "r"),
             "dag" => Dag(draw),
             "neural-ode" => NeuralOde(draw),
             _ => throw new CheckException($"The benchmark has no inputs for the scan '{name}'."),

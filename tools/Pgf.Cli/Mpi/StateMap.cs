@@ -25,6 +25,7 @@ internal sealed record StateMap(int Sharers = 1, int ImaginaryOffset = 0)
             DiagonalScanNode diagonal => AddDecay(graph, diagonal.Operands),
             OuterScanNode outer => AddDecay(graph, outer.Operands),
             LinearScanNode linear => AddDecay(graph, linear),
+            RankOneScanNode => throw Refusal("its steps mix the keys of its state, and do not only decay them"),
             StabilizerNode => throw Refusal("its stabiliser is a running maximum, on which the decays depend"),
             ConvolveNode => throw Refusal("its scan reads a convolution, and one block has no layers to share out"),
             _ => throw Refusal("its next state is not linear in its state"),

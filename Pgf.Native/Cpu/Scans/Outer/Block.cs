@@ -38,6 +38,14 @@ internal readonly unsafe struct Block<TJet, TLanes>(TJet* data, int vectors)
     [MethodImpl(Jit.Inline)]
     public TJet Element(int row, int column) => TJet.Broadcast((byte*)this[row] + Offset(column));
 
+    /// <summary>Adds a multiple of a row to as many other jets.</summary>
+    [MethodImpl(Jit.Inline)]
+    public void AddRow(int row, TJet factor, TJet* sums)
+    {
+        for (TJet* term = this[row], end = term + Vectors; term < end; term++, sums++)
+            *sums = TJet.Fma(factor, *term, *sums);
+    }
+
     public void Clear(int firstRow, int rows) => new Span<TJet>(this[firstRow], rows * Vectors).Clear();
 
     /// <summary>Fills some rows from an operand's, padding them with zeros.</summary>
@@ -46,6 +54,19 @@ internal readonly unsafe struct Block<TJet, TLanes>(TJet* data, int vectors)
 
     public void Write(Operand* target, long offset, long stride, int rows, int columns) =>
         Move<On>(target, offset, stride, rows, columns);
+
+    [MethodImpl(Jit.Loop)]
+    public void Add(Operand* target, long offset, long stride, int rows, int columns)
+    {
+        for (int row = 0; row < rows; row++, offset += stride)
+        {
+            for (int vector = 0; vector < Vectors; vector++)
+            {
+                Planes<TJet, TLanes>.Add(
+                    target, offset + (vector * sizeof(TLanes)), columns - (vector * TLanes.Count), this[row][vector]);
+            }
+        }
+    }
 
     /// <summary>Makes some of the columns the rows of another block, whose width says how many rows are read.</summary>
     [MethodImpl(Jit.Loop)]

@@ -37,6 +37,20 @@ internal unsafe struct BlockProduct<TJet, TLanes>(
         get => sizeof(TJet) / sizeof(TLanes);
     }
 
+    /// <summary>The <see cref="ZeroPlanes"/> of a factor that is worked out from some operands.</summary>
+    public static int ZeroPlanesOf(params ReadOnlySpan<Operand> operands)
+    {
+        int zero = ~1;
+        foreach (ref readonly var operand in operands)
+        {
+            for (int plane = 1; plane < Jets.MostPlanes; plane++)
+                zero &= operand.Planes[plane] == 0 ? ~0 : ~(1 << plane);
+        }
+
+        // A second derivative arises from two first ones.
+        return TJet.Order == 2 && (zero & 0b110) == 0 ? 0 : zero;
+    }
+
     public readonly void WriteTo(Block<TJet, TLanes> target) => Run(target, adds: false);
 
     public readonly void AddTo(Block<TJet, TLanes> target) => Run(target, adds: true);

@@ -8,7 +8,7 @@ namespace Pgf.Native.Cpu.Scans.Outer;
 /// <summary>
 /// One head's queries, keys and decays over a chunk, in the form that turns the chunk into matrix products:
 /// Y = FadedQueries·S + Weights·V, and S ← exp(LogDecay)·S + FadedKeysᵀ·V. Every fade is a product of the steps' own
-/// decays, so nothing is divided and nothing grows. A reset is a decay of zero.
+/// decays, so nothing is divided and nothing grows.
 /// </summary>
 internal unsafe struct OuterChunk<TJet, TLanes>
     where TJet : unmanaged, IJet<TJet, TLanes>
@@ -29,10 +29,7 @@ internal unsafe struct OuterChunk<TJet, TLanes>
 
     /// <summary>Times the gain.</summary>
     public readonly Block<TJet, TLanes> Keys;
-    public readonly Block<TJet, TLanes> Decays;
-
-    /// <summary>Two rows: the sum over the chunk, and its exponential.</summary>
-    public readonly Block<TJet, TLanes> LogDecay;
+    public readonly ChunkDecays<TJet, TLanes> Decays;
 
     /// <summary>Each query times the decay since the chunk's start.</summary>
     public readonly Block<TJet, TLanes> FadedQueries;
@@ -47,9 +44,6 @@ internal unsafe struct OuterChunk<TJet, TLanes>
     public long Row;
     public int Length;
 
-    /// <summary>A log decay that is exactly zero in every precision, and whose sums stay finite.</summary>
-    private const double Forgotten = -1e6;
-
     private readonly OuterCall* _call;
     private readonly int _sequence;
     private readonly int _group;
@@ -61,15 +55,11 @@ internal unsafe struct OuterChunk<TJet, TLanes>
         (_sequence, Head, _group, Lag) = (sequence, head, Args->GroupOf(head), Args->ReadsFirst ? 1 : 0);
         Queries = Block<TJet, TLanes>.Take(ref free, Steps + 1, layout.KeyVectors);
         Keys = Block<TJet, TLanes>.Take(ref free, Steps, layout.KeyVectors);
-        Decays = Block<TJet, TLanes>.Take(ref free, Steps, layout.DecayVectors);
-        LogDecay = Block<TJet, TLanes>.Take(ref free, 2, layout.DecayVectors);
+        Decays = new(Args->Keys, Args->DecaysByKey, ref free);
         FadedQueries = Block<TJet, TLanes>.Take(ref free, Steps + 1, layout.KeyVectors);
         FadedKeys = Block<TJet, TLanes>.Take(ref free, Steps, layout.KeyVectors);
         Weights = Block<TJet, TLanes>.Take(ref free, Steps + 1, Steps / TLanes.Count);
     }
-
-    /// <summary>Jets from one register of keys to the next in a row of decays.</summary>
-    public readonly int DecayStep => Args->DecaysByKey ? 1 : 0;
 
     public readonly long KeyColumn => (long)_group * Args->Keys * TLanes.ElementSize;
 
@@ -91,7 +81,7 @@ internal unsafe struct OuterChunk<TJet, TLanes>
     {
         Row = ((long)_sequence * Args->Steps) + (chunk * Steps);
         Length = Math.Min(Steps, Args->Steps - (chunk * Steps));
-        ReadDecays();
+        Decays.Read(&Args->LogDecay, Args->Reset, Row, Length, Head);
         ReadQueriesAndKeys();
         FadeQueries();
         if (_call->Overlaps == 0)
@@ -102,33 +92,6 @@ internal unsafe struct OuterChunk<TJet, TLanes>
         {
             FadeKeys();
             WeighByHead(Overlaps<TJet, TLanes>.Of(_call, _sequence, _group, chunk));
-        }
-    }
-
-    [MethodImpl(Jit.Loop)]
-    private readonly void ReadDecays()
-    {
-        Operand* source = &Args->LogDecay;
-        int* reset = Args->Reset == 0 ? null : (int*)Args->Reset + Row;
-        var floor = TLanes.Splat(Forgotten);
-        for (int vector = 0; vector < Decays.Vectors; vector++)
-        {
-            int key = vector * TLanes.Count;
-            long column = (Args->DecaysByKey ? ((long)Head * Args->Keys) + key : Head) * TLanes.ElementSize;
-            TJet sum = default;
-            for (int t = 0; t < Length; t++)
-            {
-                long at = ((Row + t) * source->Stride) + column;
-                var log = Chunks.IsReset(reset, t) ? TJet.Constant(floor)
-                    : Args->DecaysByKey ? Planes<TJet, TLanes>.Load(source, at, Args->Keys - key)
-                    : Planes<TJet, TLanes>.Broadcast(source, at);
-                log = TJet.IfLess(TJet.Value(log), floor, TJet.Constant(floor), log);
-                Decays[t][vector] = Functions.Exp.At(TJet.Value(log)).Of(log);
-                sum += log;
-            }
-
-            LogDecay[0][vector] = sum;
-            LogDecay[1][vector] = Functions.Exp.At(TJet.Value(sum)).Of(sum);
         }
     }
 
@@ -160,10 +123,11 @@ internal unsafe struct OuterChunk<TJet, TLanes>
         for (int vector = 0; vector < Queries.Vectors; vector++)
         {
             var fade = TJet.Constant(TLanes.Splat(1));
-            TJet* decay = Decays.Data + (vector * DecayStep), query = Queries[Lag] + vector,
+            TJet* decay = Decays.Steps.Data + (vector * Decays.KeyStep), query = Queries[Lag] + vector,
                 faded = FadedQueries[Lag] + vector;
             FadedQueries.Data[vector] = Queries.Data[vector];
-            for (int t = Length, row = Queries.Vectors; t > 0; t--, decay += Decays.Vectors, query += row, faded += row)
+            int row = Queries.Vectors, decayRow = Decays.Steps.Vectors;
+            for (int t = Length; t > 0; t--, decay += decayRow, query += row, faded += row)
             {
                 fade = *decay * fade;
                 *faded = Planes<TJet, TLanes>.Flush(*query * fade);
@@ -179,7 +143,7 @@ internal unsafe struct OuterChunk<TJet, TLanes>
         {
             for (TJet* key = Keys[s], faded = FadedKeys[s], end = key + Keys.Vectors; key < end; key++, faded++)
                 *faded = Planes<TJet, TLanes>.Flush(*key * fade);
-            fade = *Decays[s] * fade;
+            fade = *Decays.Steps[s] * fade;
         }
     }
 
@@ -194,7 +158,8 @@ internal unsafe struct OuterChunk<TJet, TLanes>
             var ahead = TLanes.Indices + TLanes.Splat(vector * TLanes.Count);
             for (int t = 0; t < Length; t++, ahead -= TLanes.Splat(1))
             {
-                fades = TJet.IfLess(ahead, default, *Decays[t] * fades, TJet.Scale(Gain(Args, Row + t, Head), scale));
+                var fresh = TJet.Scale(Gain(Args, Row + t, Head), scale);
+                fades = TJet.IfLess(ahead, default, *Decays.Steps[t] * fades, fresh);
                 Weights[t][vector] =
                     TJet.IfLess(default, ahead, default, Planes<TJet, TLanes>.Flush(overlaps[t][vector] * fades));
             }
@@ -205,7 +170,7 @@ internal unsafe struct OuterChunk<TJet, TLanes>
     [MethodImpl(Jit.Loop)]
     private readonly void WeighByKey()
     {
-        int vectors = Keys.Vectors, decayStep = DecayStep;
+        int vectors = Keys.Vectors, decayStep = Decays.KeyStep;
         Weights.Clear(0, Steps + 1);
         for (int t = 0; t < Length; t++)
         {
@@ -223,7 +188,7 @@ internal unsafe struct OuterChunk<TJet, TLanes>
                     break;
                 faded -= vectors;
                 sum = default;
-                TJet* decay = Decays[t];
+                TJet* decay = Decays.Steps[t];
                 for (int vector = 0; vector < vectors; vector++, decay += decayStep)
                     sum = TJet.Fma(query[vector], faded[vector] = *decay * faded[vector], sum);
             }

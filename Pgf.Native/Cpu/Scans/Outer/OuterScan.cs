@@ -85,21 +85,15 @@ internal readonly unsafe struct OuterScan : IKernel<OuterCall>
                 (long sequence, long step) = Math.DivRem(row, args->Steps);
                 for (int head = 0; head < args->Heads; head++)
                 {
-                    long strip = ((sequence * args->Heads) + head) * layout.PerHead;
-                    TJet* shares = (TJet*)args->Checkpoints + layout.Shares(strip) + (step * layout.ShareVectors);
-                    for (int other = 1; other < layout.PerHead; other++)
-                        Gather(shares, shares + (other * layout.SharesPerStrip), layout.ShareVectors);
+                    TJet* shares =
+                        Shares<TJet, TLanes>.Sum(layout, args->Checkpoints, (sequence * args->Heads) + head, step);
                     AddToKeys(args, cotangents, row, head, shares, layout.KeyVectors);
-                    AddToDecays(args, cotangents, row, head, shares + (2 * layout.KeyVectors), layout.DecayVectors);
+                    Shares<TJet, TLanes>.AddToDecays(
+                        &cotangents->LogDecay, row, head, args->Keys, args->DecaysByKey,
+                        shares + (2 * layout.KeyVectors));
+                    Shares<TJet, TLanes>.AddToHead(&cotangents->Skip, row, head, shares[layout.ShareVectors - 1]);
                 }
             }
-        }
-
-        [MethodImpl(Jit.Loop)]
-        private static void Gather(TJet* sums, TJet* terms, int count)
-        {
-            for (int index = 0; index < count; index++)
-                sums[index] += terms[index];
         }
 
         [MethodImpl(Jit.Loop)]
@@ -119,28 +113,7 @@ internal readonly unsafe struct OuterScan : IKernel<OuterCall>
                     shares[vectors], Planes<TJet, TLanes>.Load(&args->K, (row * args->K.Stride) + at, left), dGain);
             }
 
-            AddToHead(&cotangents->Gain, row, head, Planes<TJet, TLanes>.Sum(dGain));
+            Shares<TJet, TLanes>.AddToHead(&cotangents->Gain, row, head, Planes<TJet, TLanes>.Sum(dGain));
         }
-
-        [MethodImpl(Jit.Loop)]
-        private static void AddToDecays(
-            OuterScanArgs* args, OuterScanArgs* cotangents, long row, int head, TJet* shares, int vectors)
-        {
-            AddToHead(&cotangents->Skip, row, head, shares[vectors]);
-            Operand* target = &cotangents->LogDecay;
-            if (!args->DecaysByKey)
-            {
-                AddToHead(target, row, head, Planes<TJet, TLanes>.Sum(*shares));
-                return;
-            }
-
-            long at = (row * target->Stride) + ((long)head * args->Keys * TLanes.ElementSize);
-            for (int left = args->Keys; left > 0; left -= TLanes.Count, at += sizeof(TLanes))
-                Planes<TJet, TLanes>.Add(target, at, left, *shares++);
-        }
-
-        [MethodImpl(Jit.Inline)]
-        private static void AddToHead(Operand* target, long row, int head, TJet term) =>
-            Planes<TJet, TLanes>.Add(target, (row * target->Stride) + ((long)head * TLanes.ElementSize), 1, term);
     }
 }

@@ -15,31 +15,21 @@ internal unsafe struct OuterStrip<TJet, TLanes>
     /// <summary>The strip's values.</summary>
     public readonly int Width;
 
-    /// <summary>
-    /// <c>[keys, values]</c>, with rows of zeros up to a whole register. The adjoint keeps the cotangent here.
-    /// </summary>
-    public readonly Block<TJet, TLanes> State;
-
     /// <summary><c>[steps, values]</c>, as is the next.</summary>
     public readonly Block<TJet, TLanes> Values;
     public readonly Block<TJet, TLanes> Results;
     public OuterChunk<TJet, TLanes> Chunk;
 
-    /// <summary>Keys whose share of a chunk is summed, and then carried while it is in the nearest cache.</summary>
-    private const int Band = 16;
+    /// <summary>The adjoint keeps the cotangent here.</summary>
+    public MatrixState<TJet, TLanes> State;
 
-    /// <summary>
-    /// A chunk's log decay below which a state outlives eight roundings at most, and needs no remainder.
-    /// </summary>
-    private const double FastDecay = -0.125;
+    private const int Band = MatrixState<TJet, TLanes>.Band;
 
-    private readonly Block<TJet, TLanes> _remainders;
     private readonly int _sequence;
     private readonly int _firstValue;
     private readonly int _zeroPlanes;
     private readonly TJet* _starts;
     private readonly long _startJets;
-    private bool _hasRemainders = true;
     private Lookahead _comingValues;
     private Lookahead _comingKeys;
 
@@ -51,15 +41,14 @@ internal unsafe struct OuterStrip<TJet, TLanes>
         _firstValue = within * layout.Width;
         Width = Math.Min(layout.Width, Args->Values - _firstValue);
         _starts = Args->Checkpoints == 0 ? null : (TJet*)Args->Checkpoints + (strip * layout.StartsPerStrip);
-        _startJets = (long)layout.Width * layout.KeyVectors;
-        _zeroPlanes = ZeroPlanes(Args);
+        _startJets = layout.ChunkJets;
+        _zeroPlanes = BlockProduct<TJet, TLanes>.ZeroPlanesOf(Args->Q, Args->K, Args->Gain, Args->LogDecay);
 
         int vectors = (Width + TLanes.Count - 1) / TLanes.Count;
         Chunk = new(call, layout, _sequence, head, ref free);
         Values = Block<TJet, TLanes>.Take(ref free, OuterScanArgs.ChunkSteps, vectors);
         Results = Block<TJet, TLanes>.Take(ref free, OuterScanArgs.ChunkSteps, vectors);
-        State = Block<TJet, TLanes>.Take(ref free, layout.KeyVectors * TLanes.Count, vectors);
-        _remainders = Block<TJet, TLanes>.Take(ref free, Args->Keys, vectors);
+        State = new(Args->Keys, Width, ref free);
     }
 
     private readonly long ValueColumn => (((long)Chunk.Head * Args->Values) + _firstValue) * TLanes.ElementSize;
@@ -72,8 +61,8 @@ internal unsafe struct OuterStrip<TJet, TLanes>
         {
             Enter(chunk);
             if (_starts != null)
-                State.Transpose(Width, Checkpoint(chunk));
-            Product(Chunk.FadedQueries, State, Chunk.Length, Args->Keys).WriteTo(Results);
+                State.Rounded.Transpose(Width, Checkpoint(chunk));
+            Product(Chunk.FadedQueries, State.Rounded, Chunk.Length, Args->Keys).WriteTo(Results);
             Product(Chunk.Weights, Values, Chunk.Length, Chunk.Length, LeftForm.Causal).AddTo(Results);
             AddSkip(Values);
             Results.Write(&Args->Y, StepOffset(&Args->Y), Args->Y.Stride, Chunk.Length, Width);
@@ -85,20 +74,9 @@ internal unsafe struct OuterStrip<TJet, TLanes>
     }
 
     /// <summary>Reads a state or its cotangent.</summary>
-    public readonly void Begin(Operand* state)
-    {
-        (long at, long stride, long half) = Locate(state);
-        State.Read(state, at, stride, Args->Keys, Width);
-        State.Clear(Args->Keys, (Chunk.Keys.Vectors * TLanes.Count) - Args->Keys);
-        _remainders.Read(state, at + half, stride, Args->Keys, Width);
-    }
+    public readonly void Begin(Operand* state) => State.Read(state, Locate(state));
 
-    public readonly void End(Operand* state)
-    {
-        (long at, long stride, long half) = Locate(state);
-        State.Write(state, at, stride, Args->Keys, Width);
-        _remainders.Write(state, at + half, stride, Args->Keys, Width);
-    }
+    public readonly void End(Operand* state) => State.Write(state, Locate(state));
 
     [MethodImpl(Jit.Loop)]
     public void Enter(int chunk)
@@ -153,10 +131,7 @@ internal unsafe struct OuterStrip<TJet, TLanes>
     [MethodImpl(Jit.Loop)]
     public void Advance(Block<TJet, TLanes> keys, Block<TJet, TLanes> values)
     {
-        bool exact = !ForgetsFast();
-        if (_hasRemainders && !exact)
-            _remainders.Clear(0, Args->Keys);
-        _hasRemainders = exact;
+        State.BeginChunk(Chunk.Decays);
         for (int first = 0; first < Args->Keys; first += Band)
         {
             int count = Math.Min(Band, Args->Keys - first);
@@ -164,26 +139,8 @@ internal unsafe struct OuterStrip<TJet, TLanes>
             _comingKeys.Step();
             var band = new Block<TJet, TLanes>(keys.Data + (first / TLanes.Count), keys.Vectors);
             Product(band, values, count, Chunk.Length, LeftForm.Transposed).WriteTo(Results);
-            if (exact)
-                CarryExactly(first, count);
-            else
-                CarryPlainly(first, count);
+            State.Carry(Chunk.Decays, first, count, Results.Data);
         }
-    }
-
-    /// <summary>The planes that no query, key, gain or decay has.</summary>
-    private static int ZeroPlanes(OuterScanArgs* args)
-    {
-        int zero = 0;
-        for (int plane = 1; plane < Jets.MostPlanes; plane++)
-        {
-            nint fromKeys = args->K.Planes[plane] | args->Gain.Planes[plane];
-            if ((fromKeys | args->Q.Planes[plane] | args->LogDecay.Planes[plane]) == 0)
-                zero |= 1 << plane;
-        }
-
-        // A second derivative arises from two first ones.
-        return TJet.Order == 2 && (zero & 0b110) == 0 ? 0 : zero;
     }
 
     private readonly (long At, long Stride, long Half) Locate(Operand* state)
@@ -192,45 +149,5 @@ internal unsafe struct OuterStrip<TJet, TLanes>
         long stride = (long)Args->Values * (Args->KeysLead ? Args->Heads : 1);
         long at = (_sequence * state->Stride) + ((head + _firstValue) * TLanes.ElementSize);
         return (at, stride * TLanes.ElementSize, Args->StateSize * TLanes.ElementSize);
-    }
-
-    [MethodImpl(Jit.Inline)]
-    private readonly bool ForgetsFast()
-    {
-        bool fast = true;
-        for (int vector = 0; vector < Chunk.LogDecay.Vectors; vector++)
-        {
-            var keys = TLanes.Splat(Args->Keys - (vector * TLanes.Count));
-            var log = TLanes.IfLess(TLanes.Indices, keys, TJet.Value(Chunk.LogDecay.Data[vector]), TLanes.Splat(-1));
-            fast &= TLanes.AllLess(log, TLanes.Splat(FastDecay));
-        }
-
-        return fast;
-    }
-
-    [MethodImpl(Jit.Loop)]
-    private readonly void CarryPlainly(int first, int count)
-    {
-        TJet* local = Results.Data, state = State[first];
-        int keysAlike = Args->DecaysByKey ? 1 : count;
-        for (int key = first; key < first + count; key += keysAlike)
-        {
-            var decay = Chunk.LogDecay.Element(1, key * Chunk.DecayStep);
-            for (TJet* end = local + (keysAlike * State.Vectors); local < end; local++, state++)
-                *state = Planes<TJet, TLanes>.Flush(TJet.Fma(decay, *state, *local));
-        }
-    }
-
-    [MethodImpl(Jit.Loop)]
-    private readonly void CarryExactly(int first, int count)
-    {
-        TJet* local = Results.Data, state = State[first], remainder = _remainders[first];
-        int keysAlike = Args->DecaysByKey ? 1 : count;
-        for (int key = first; key < first + count; key += keysAlike)
-        {
-            var decay = new Carry<TJet, TLanes>.Decay(Chunk.LogDecay.Element(0, key * Chunk.DecayStep));
-            for (TJet* end = local + (keysAlike * State.Vectors); local < end; local++, state++, remainder++)
-                decay.Across(*local, state, remainder);
-        }
     }
 }

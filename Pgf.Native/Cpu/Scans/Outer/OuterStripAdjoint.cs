@@ -73,21 +73,11 @@ internal unsafe struct OuterStripAdjoint<TJet, TLanes>
     private readonly void ToValues(int length)
     {
         var results = _strip.Results;
-        _strip.Product(_strip.Chunk.FadedKeys, _strip.State, length, _strip.Args->Keys).WriteTo(results);
+        _strip.Product(_strip.Chunk.FadedKeys, _strip.State.Rounded, length, _strip.Args->Keys).WriteTo(results);
         _strip.Product(_strip.Chunk.Weights, _dOutputs, length, length, LeftForm.Transposed).AddTo(results);
         _strip.AddSkip(_dOutputs);
         Operand* target = &_cotangents->V;
-        for (long t = 0, at = _strip.StepOffset(target); t < length; t++, at += target->Stride)
-        {
-            for (int vector = 0; vector < results.Vectors; vector++)
-            {
-                Planes<TJet, TLanes>.Add(
-                    target,
-                    at + (vector * sizeof(TLanes)),
-                    _strip.Width - (vector * TLanes.Count),
-                    results[(int)t][vector]);
-            }
-        }
+        results.Add(target, _strip.StepOffset(target), target->Stride, length, _strip.Width);
     }
 
     /// <summary>Finds the strip's share of the cotangents of everything but the values.</summary>
@@ -95,7 +85,7 @@ internal unsafe struct OuterStripAdjoint<TJet, TLanes>
     private readonly void ToKeys(Block<TJet, TLanes> start, int length)
     {
         int width = _strip.Width;
-        _strip.State.Transpose(width, _transposedState);
+        _strip.State.Rounded.Transpose(width, _transposedState);
         _strip.Values.Transpose(width, _transposedValues);
         new BlockProduct<TJet, TLanes>(_dOutputs, start, length, width).WriteTo(_dFadedQueries);
         new BlockProduct<TJet, TLanes>(_strip.Values, _transposedState, length, width).WriteTo(_dFadedKeys);
@@ -138,10 +128,10 @@ internal unsafe struct OuterStripAdjoint<TJet, TLanes>
         where TIsState : struct, ISwitch
     {
         ref readonly var chunk = ref _strip.Chunk;
-        nint vectors = _trail.Vectors, decayStep = chunk.DecayStep;
+        nint vectors = _trail.Vectors, decayStep = chunk.Decays.KeyStep;
         for (int t = step + 1; t < chunk.Length; t++)
         {
-            TJet* before = t == step + 1 ? fresh : _trail[t], after = _trail[t + 1], decay = chunk.Decays[t];
+            TJet* before = t == step + 1 ? fresh : _trail[t], after = _trail[t + 1], decay = chunk.Decays.Steps[t];
             for (nint vector = 0; vector < vectors; vector++, decay += decayStep)
                 after[vector] = *decay * before[vector];
         }
@@ -149,7 +139,7 @@ internal unsafe struct OuterStripAdjoint<TJet, TLanes>
         for (int t = chunk.Length - 1; t > step; t--)
         {
             int reader = t + chunk.Lag;
-            TJet* faded = _trail[t + 1], query = chunk.Queries[reader], decay = chunk.Decays[t];
+            TJet* faded = _trail[t + 1], query = chunk.Queries[reader], decay = chunk.Decays.Steps[t];
             TJet* dQuery = _shares[reader], dLog = _shares[t] + (2 * vectors), dReads = _dFadedQueries[reader];
             var dRead = typeof(TIsState) == typeof(On) ? default : _dWeights.Element(reader, step);
             for (nint vector = 0; vector < vectors; vector++, decay += decayStep, dLog += decayStep)
