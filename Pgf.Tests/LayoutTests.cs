@@ -15,6 +15,9 @@ public sealed class LayoutTests
     private static readonly string[] Folders =
         ["Core", "Files", "Graphs", "Planning", "Execution", "Operators", "Learning", "Genomics"];
 
+    /// <summary>The parts of the command that work below the public API, by their nature.</summary>
+    private static readonly string[] Privileged = ["Mpi", "Verification", "Experiments"];
+
     private static readonly Lazy<Use[]> LibraryUses = new(() => UsesIn("Pgf.Interop", "Pgf.Interop"));
 
     [Test]
@@ -37,10 +40,19 @@ public sealed class LayoutTests
         .Select(use => Path.GetFileName(use.File)).Distinct()
         .Should().BeEquivalentTo("NodeList.cs", "LoopNode.cs", "Workspace.cs");
 
+    [Test]
+    public void The_command_uses_the_library_as_any_other_caller_does() => ShouldBeNone(UsesIn("tools/Pgf.Cli", "pgf")
+        .Where(use => !Privileged.Contains(FolderOf(use.File))
+            && use.Symbol.ContainingAssembly?.Name is "Pgf.Interop" or "Pgf.Native" && !IsPublic(use.Symbol)));
+
     private static void ShouldBeNone(IEnumerable<Use> uses) =>
         string.Join('\n', uses.Select(use => use.ToString()).Distinct()).Should().BeEmpty();
 
     private static string FolderOf(string file) => file.Split(Path.DirectorySeparatorChar)[0];
+
+    private static bool IsPublic(ISymbol? symbol) => symbol is null or INamespaceSymbol
+        || (symbol.DeclaredAccessibility is not (Accessibility.Internal or Accessibility.ProtectedAndInternal)
+            && IsPublic(symbol.ContainingType));
 
     private static Use[] UsesIn(string project, string assembly)
     {

@@ -16,7 +16,7 @@ public sealed class DefaultModelTests
     {
         using var saved = Model.Load(DefaultModel.Folder, TestDevice.Cpu);
 
-        saved.Vocabulary!.Letters.Should().Equal(DnaLetters.Parse(DefaultModel.Letters).Letters);
+        saved.Vocabulary!.Letters.Should().Equal(Vocabulary.Parse(DefaultModel.Letters).Letters);
         new FileInfo(Path.Combine(DefaultModel.Folder, "model.safetensors")).Length.Should().BeLessThan(1_000_000);
     }
 

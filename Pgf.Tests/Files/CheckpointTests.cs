@@ -126,7 +126,8 @@ public class CheckpointTests
         string config = File.ReadAllText(Path.Combine(Model(name), "config.json")).Replace("1e-05", "3e-7");
         using var original = Pgf.Model.FromWeights(file, config, TestDevice.Cpu);
         var letters = new Dictionary<char, int> { ['A'] = 0, ['"'] = 1, ['N'] = 4 };
-        original.Save(folder["new/model"], original.Weights, new(letters));
+        using var lettered = original.WithVocabulary(new(letters));
+        lettered.Save(folder["new/model"]);
         using var saved = Load(folder["new/model"]);
 
         saved.Weights.ShouldEqual(original.Weights);

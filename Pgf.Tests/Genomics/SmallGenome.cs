@@ -26,7 +26,8 @@ internal sealed class SmallGenome : IDisposable
         edit?.Invoke(weights);
         var letters = "ACGTN".ToDictionary(letter => letter, letter => Tokens.IndexOf(letter));
         Model = Model.FromWeights(weights, TestDevice.Cpu);
-        Model.Save(Folder["model"], weights, hasTokenizer ? new(letters, isMasked ? 0 : null) : null);
+        using var lettered = Model.WithVocabulary(new(letters, isMasked ? 0 : null));
+        (hasTokenizer ? lettered : Model).Save(Folder["model"]);
 
         var random = new Random(5);
         string Bases(int count) => new(random.GetItems<char>("ACGT", count));

@@ -1,4 +1,3 @@
-using System.Globalization;
 using Pgf.Files;
 
 namespace Pgf.Genomics;
@@ -6,10 +5,6 @@ namespace Pgf.Genomics;
 /// <summary>Which of a language model's tokens stand for which bases.</summary>
 internal sealed class DnaLetters
 {
-    private const string MaskName = "MASK";
-    private const string Usage =
-        "Give --letters the tokens in the order of their ids, such as ACGTN, or with ids, such as A=7,C=8,G=9,T=10.";
-
     private readonly IReadOnlyDictionary<char, int> _ids;
 
     /// <param name="vocabulary">The model's tokens, or null if it does not say.</param>
@@ -17,7 +12,7 @@ internal sealed class DnaLetters
     public DnaLetters(Vocabulary? vocabulary, int tokens)
     {
         (_ids, Mask) = vocabulary is not null ? (vocabulary.Letters, vocabulary.Mask)
-            : throw new InputException($"The model has no tokenizer files that name its letters. {Usage}");
+            : throw new InputException($"The model has no tokenizer files that name its letters. {Vocabulary.Usage}");
         if (vocabulary.Word is { } word)
         {
             throw new InputException(
@@ -30,7 +25,8 @@ internal sealed class DnaLetters
         if (Mask >= tokens || _ids.Any(pair => pair.Value == Mask))
             throw new InputException($"MASK has the id {Mask}. It needs one of its own, from 0 to {tokens - 1}.");
         Plain = [.. Bases.Plain.Select(letter =>
-            Find(letter) ?? throw new InputException($"The model has no token for the base {letter}. {Usage}"))];
+            Find(letter)
+                ?? throw new InputException($"The model has no token for the base {letter}. {Vocabulary.Usage}"))];
         if (Plain.Distinct().Count() < Plain.Count)
             throw new InputException($"A, C, G and T have the ids {string.Join(", ", Plain)}. Each needs its own.");
     }
@@ -42,30 +38,7 @@ internal sealed class DnaLetters
 
     /// <summary>The letters that the user gave, or else those of the model's tokenizer.</summary>
     public static DnaLetters Of(Model model, string? letters) =>
-        new(letters is null ? model.Vocabulary : Parse(letters), model.OutputWidth);
-
-    /// <summary>Reads <c>ACGTN</c>, or <c>A=7,C=8,G=9,T=10,MASK=3</c>.</summary>
-    public static Vocabulary Parse(string text)
-    {
-        static (string Token, int Id) Entry(string entry) =>
-            entry.Split('=', StringSplitOptions.TrimEntries) is [var token, var digits]
-            && (token.Length == 1 || token.Trim('[', ']').Equals(MaskName, StringComparison.OrdinalIgnoreCase))
-            && int.TryParse(digits, NumberStyles.None, CultureInfo.InvariantCulture, out int id)
-                ? (token.Length == 1 ? token : MaskName, id)
-                : throw new InputException($"--letters has the entry {Wording.Quote(entry)}. {Usage}");
-
-        var entries = text.Contains('=') ? text.Split(',').Select(Entry)
-            : text.Replace(",", "", StringComparison.Ordinal).Select((letter, id) => (Token: $"{letter}", Id: id));
-        var ids = new Dictionary<string, int>();
-        foreach (var (token, id) in entries.Where(entry => char.IsAsciiLetter(entry.Token[0])))
-        {
-            if (!ids.TryAdd(token, id))
-                throw new InputException($"--letters names {token} twice. {Usage}");
-        }
-
-        int? mask = ids.Remove(MaskName, out int maskId) ? maskId : null;
-        return new(ids.ToDictionary(pair => pair.Key[0], pair => pair.Value), mask);
-    }
+        new(letters is null ? model.Vocabulary : Vocabulary.Parse(letters), model.OutputWidth);
 
     /// <summary>The tokens whose mean embedding stands for an IUPAC code: its own, else N, else all four.</summary>
     public IReadOnlyList<int> TokensOf(char code) => (Find(code) ?? Find('N')) is { } id ? [id] : Plain;

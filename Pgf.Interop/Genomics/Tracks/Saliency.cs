@@ -24,7 +24,8 @@ internal static class Saliency
     {
         var (before, after) = model.IsMasked ? options.MaskedWindow : (options.Context ?? strand.Length, 0L);
         long first = Math.Max(0, region.Start - before), length = Math.Min(strand.Length, region.End + after) - first;
-        Range Counted(long start, int steps) => (int)Math.Clamp(region.Start - first - start, 0, steps)..(int)Math.Clamp(region.End - first - start, 0, steps);
+        int Within(long place, int steps) => (int)Math.Clamp(place - first, 0, steps);
+        Range Counted(long start, int steps) => Within(region.Start - start, steps)..Within(region.End - start, steps);
         void FillRegion(long start, Span<float> weights)
         {
             weights.Clear();

@@ -39,13 +39,10 @@ public sealed class Trainer : IDisposable
     /// <summary>The steps so far, those before a <see cref="Resume"/> too. Its count is the next index.</summary>
     public IReadOnlyList<TrainingStep> History => _state.History;
 
-    /// <summary>What else a saved run must share with this one, such as the data and its windows.</summary>
-    internal IReadOnlyList<(string Name, object Value)> DataSettings { get; init; } = [];
+    /// <summary>What else a saved run must share with this one to be resumed, such as its data, by name.</summary>
+    public IReadOnlyList<(string Name, object Value)> DataSettings { get; init; } = [];
 
-    /// <summary>The letters for the saved tokenizer, if they are not the model's own.</summary>
-    internal Vocabulary? Vocabulary { get; init; }
-
-    internal PartSum PartSum { get; init; } = new();
+    internal PartSum PartSum { get; set; } = new();
 
     private OrderedDictionary<string, string> Settings => field ??= new(
         _optimizer.Settings.Concat(DataSettings)
@@ -85,7 +82,7 @@ public sealed class Trainer : IDisposable
     {
         AtomicFile.CreateFolder(folder);
         _state.Write(Path.Combine(folder, TrainingState.FileName), Settings);
-        _model.Save(folder, RoundedWeights(), Vocabulary);
+        _model.Save(folder, RoundedWeights());
     }
 
     /// <summary>Goes on from where <see cref="Save"/> left a run in a folder. False if there is none.</summary>

@@ -122,15 +122,11 @@ public sealed partial class Model
     /// <summary>
     /// Writes the model to a folder in the Hugging Face layout, with the config and the tokenizer that it came with.
     /// </summary>
-    public void Save(string folder) => Save(folder, Weights, null);
+    public void Save(string folder) => Save(folder, Weights);
 
-    /// <summary>Saves weights with this model's names and shapes, and a new tokenizer if its own differs.</summary>
-    internal void Save(string folder, IReadOnlyDictionary<string, TensorData> weights, Vocabulary? vocabulary)
-    {
-        var companions = vocabulary is null ? _companions : CompanionsWith(vocabulary);
-        CheckpointWriter.Save(
-            folder, weights.Concat(Architecture.Buffers), Encoding.UTF8.GetBytes(ConfigJson), companions);
-    }
+    /// <summary>Saves weights with this model's names and shapes.</summary>
+    internal void Save(string folder, IReadOnlyDictionary<string, TensorData> weights) => CheckpointWriter.Save(
+        folder, weights.Concat(Architecture.Buffers), Encoding.UTF8.GetBytes(ConfigJson), _companions);
 
     private static Model Derive(
         IReadOnlyDictionary<string, TensorData> weights, Config config, CompanionFiles companions, Device device)

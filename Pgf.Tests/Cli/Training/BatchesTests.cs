@@ -53,7 +53,7 @@ public sealed class BatchesTests
         using var folder = new TemporaryFolder();
         File.WriteAllText(folder["x.fa"], $">x\nNN{new string('C', 20_000)}\n");
         using var data = new MaskedGenomeData(
-            Genome.Open(folder["x.fa"]), DnaLetters.Parse("ACGTN").Letters, maskToken: 5, bothStrands: false, 0.5);
+            Genome.Open(folder["x.fa"]), Vocabulary.Parse("ACGTN").Letters, maskToken: 5, bothStrands: false, 0.5);
 
         var batch = data.Read([new Window(0, 0, 20_002) { Variation = variation }]);
 
@@ -69,7 +69,7 @@ public sealed class BatchesTests
     {
         using var folder = new TemporaryFolder();
         File.WriteAllText(folder["x.fa"], fasta);
-        var tokens = DnaLetters.Parse(letters).Letters;
+        var tokens = Vocabulary.Parse(letters).Letters;
         return new GenomeData(Genome.Open(folder["x.fa"]), tokens, bothStrands: true, masked);
     }
 }

@@ -140,8 +140,9 @@ public sealed class SavingTests
         using var folder = new TemporaryFolder();
         var vocabulary = new Vocabulary(letters.ToDictionary(letter => letter, letter => letters.IndexOf(letter)), 6);
         using var model = Model.Load(Sample.Model("mamba"), TestDevice.Cpu);
+        using var lettered = model.WithVocabulary(vocabulary);
 
-        model.Save(folder.Path, model.Weights, vocabulary);
+        lettered.Save(folder.Path);
 
         using var json = JsonDocument.Parse(File.ReadAllText(folder["tokenizer.json"]));
         json.RootElement.GetProperty("normalizer").GetProperty("normalizers").EnumerateArray()

@@ -118,7 +118,9 @@ internal static class App
 
     private static int Report(Terminal terminal, string message, int status)
     {
-        terminal.Error.WriteLine($"pgf: {message}");
+        // A message may quote a file, whose control characters the terminal would obey.
+        var shown = message.Select(letter => char.IsControl(letter) && !char.IsWhiteSpace(letter) ? '?' : letter);
+        terminal.Error.WriteLine($"pgf: {string.Concat(shown)}");
         return status;
     }
 }

@@ -1,5 +1,3 @@
-using Pgf.Files;
-
 namespace Pgf.Cli.Commands;
 
 /// <summary>
@@ -31,7 +29,7 @@ internal sealed class InputFiles : IDisposable
     private void Add(string argument)
     {
         if (argument.StartsWith("--", StringComparison.Ordinal) && !Path.Exists(argument))
-            throw new InputException($"Unknown option {Wording.Quote(argument)}.");
+            throw new InputException($"Unknown option '{argument}'.");
 
         // A path may hold an equals sign too, as run=3/x.npz does.
         (string? given, string path) = !Path.Exists(argument)
@@ -41,7 +39,7 @@ internal sealed class InputFiles : IDisposable
         if (given is not null && file.Count != 1)
         {
             throw new InputException(
-                $"{path} holds {file.Count} tensors, so it cannot be named {Wording.Quote(given)}. Pass it without a "
+                $"{path} holds {file.Count} tensors, so it cannot be named '{given}'. Pass it without a "
                 + "name.");
         }
 
@@ -51,7 +49,7 @@ internal sealed class InputFiles : IDisposable
             if (!_origins.TryAdd(name, path))
             {
                 throw new InputException(
-                    $"The tensor {Wording.Quote(name)} is given twice: by {_origins[name]} and by {path}.");
+                    $"The tensor '{name}' is given twice: by {_origins[name]} and by {path}.");
             }
 
             Tensors[name] = tensor;

@@ -1,7 +1,6 @@
 using System.CommandLine;
 using Pgf.Cli.Mpi;
 using Pgf.Cli.Training;
-using Pgf.Genomics;
 
 namespace Pgf.Cli.Commands;
 
@@ -13,7 +12,7 @@ internal static class TrainCommand
 
     public static Command Create(Terminal terminal)
     {
-        var command = new Command("train", "Train a model on FASTA (next or masked bases) or on tensor files.");
+        var command = new Command("train", "Train a model on FASTA, on labelled sequences or on tensor files.");
         var output = command.Add<string>("--out", "FOLDER", "The model's folder. A run found there is resumed.", null!);
         output.Required = true;
         var inputs = new TrainingInputs(command);
@@ -25,6 +24,8 @@ internal static class TrainCommand
         var validate = command.Add("--validate-every", "STEPS", "Measure on it so often, besides at the end.", 0);
         var save = command.Add("--save-every", "SECONDS", "The time between checkpoints.", 60.0);
         var seed = command.Add("--seed", "N", "Chooses a new model's weights, and the windows.", 1);
+        var frozen = command.Add<string[]>(
+            "--freeze", "NAME", "A weight, a module or a pattern with *, to leave as it is. Repeat for several.", []);
         var optimizers = new OptimizerOptions(command);
         var common = new CommonOptions(command, terminal);
         return command.Does((parsed, cancellation) =>
@@ -47,18 +48,22 @@ internal static class TrainCommand
                 parsed.Refuse("to --optimizer newton-mamba", part);
 
             using var device = common.OpenDevice(parsed);
-            using var model = inputs.OpenModel(parsed, device, plan.Seed);
-            using var data = inputs.OpenData(parsed, model, cancellation);
+            var (opened, examples) = inputs.Open(parsed, device, plan.Seed, cancellation);
+            using var model = opened;
+            using var data = examples;
+            if (data is LabelData)
+                parsed.Refuse("to a table, whose sequences are read whole", window);
             var batches = new Batches(data, plan);
-            using var trainer = new Trainer(model, data.Loss, optimizer, common.CallOptions(parsed, cancellation))
+            var options = common.CallOptions(parsed, cancellation) with { Frozen = parsed.GetValue(frozen) ?? [] };
+            using var trainer = new Trainer(model, data.Loss, optimizer, options)
             {
                 DataSettings = [.. batches.Settings, .. data.Settings, ("data", data.Fingerprint(cancellation))],
-                Vocabulary = inputs.Letters(parsed) is { } letters ? DnaLetters.Parse(letters) : model.Vocabulary,
-                PartSum = new RankSum(terminal.Ranks),
             };
+            RankSum.ShareOut(trainer, terminal.Ranks);
             new TrainingRun(trainer, data, batches, parsed.GetRequiredValue(output), common.Terminal(parsed))
             {
                 Steps = total,
+                Options = options,
                 ValidateEvery = parsed.Within(validate, 0, int.MaxValue) is > 0 and var every ? every : total,
                 SaveEvery = TimeSpan.FromSeconds(parsed.Within(save, 0, MostSeconds)),
             }.Run();

@@ -1,8 +1,6 @@
 using System.CommandLine;
 using Pgf.Cli.Training;
-using Pgf.Files;
 using Pgf.Genomics;
-using Pgf.Models;
 
 namespace Pgf.Cli.Commands;
 
@@ -11,22 +9,19 @@ internal sealed class TrainingInputs
 {
     private const int MostSize = 1 << 13;
 
-    /// <summary>A new masked model's tokens.</summary>
-    private const string MaskedLetters = "A=0,C=1,G=2,T=3,N=4,MASK=5";
-
-    private static readonly int[] MaskedComplements = [3, 2, 1, 0, 4, 5];
     private static readonly string[] TensorExtensions = [".safetensors", ".npz", ".npy", ".pt", ".pth", ".bin"];
 
     private readonly Argument<string[]> _data = new("DATA")
     {
-        Description = "A FASTA file; or the tensors u and y, in a .safetensors or .npz file or as NAME=FILE.npy.",
+        Description = "A FASTA file; a .csv or .tsv table of sequences and labels; or the tensors u and y, in a "
+            + ".safetensors or .npz file or as NAME=FILE.npy.",
         Arity = ArgumentArity.OneOrMore,
     };
 
     private readonly Option<string?> _model, _letters;
-    private readonly Option<string> _block, _architecture;
+    private readonly Option<string> _block, _architecture, _pooling;
     private readonly Option<int> _width, _layers, _states;
-    private readonly Option<bool> _bothStrands;
+    private readonly Option<bool> _bothStrands, _regress;
     private readonly Option<double> _mask;
 
     public TrainingInputs(Command command)
@@ -46,15 +41,65 @@ internal sealed class TrainingInputs
         _mask = command.Add(
             "--mask", "SHARE", "FASTA: replace this share of the inputs by N; or a masked model's targets (0.15).",
             0.0);
+        _pooling = command.Add("--pooling", null, "A table: what a new head reads of a sequence's steps.", "mean")
+            .AcceptOnlyFromAmong("mean", "last");
+        _regress = command.Add("--regress", null, "A table: its labels are numbers to fit, not classes.", false);
     }
 
-    /// <summary>The model to start from, given the seed of a new one's weights.</summary>
-    public Model OpenModel(ParseResult parsed, Device device, int seed)
+    /// <summary>The model to start from and its data, both the caller's to dispose of.</summary>
+    /// <param name="parsed">The command line.</param>
+    /// <param name="device">Where the model runs.</param>
+    /// <param name="seed">For new weights.</param>
+    /// <param name="cancellation">Stops the reading of a genome.</param>
+    public (Model Model, TrainingData Data) Open(
+        ParseResult parsed, Device device, int seed, CancellationToken cancellation)
     {
+        string[] paths = parsed.GetRequiredValue(_data);
+        bool isTable = LabelTable.HasItsName(paths[0]);
         if (IsTensors(parsed))
             parsed.Refuse("to tensor files", _architecture, _width, _layers, _letters, _bothStrands, _mask);
+        else if (paths is [_, var extra, ..])
+            throw new InputException($"Unknown argument '{extra}'. Expected a single FASTA file, or a single table.");
         else
-            parsed.Refuse("to FASTA", _block);
+            parsed.Refuse(isTable ? "to a table" : "to FASTA", isTable ? [_block, _bothStrands, _mask] : [_block]);
+        if (!isTable)
+            parsed.Refuse("without a table of labels", _pooling, _regress);
+
+        using var first = OpenModel(parsed, device, seed);
+        bool hasHead = first.Weights.ContainsKey("score.weight");
+        if (hasHead && !isTable)
+            throw new InputException("The model has a classifier's head, which trains on a table of labels.");
+        if (!hasHead && IsTensors(parsed) == first.IsLanguageModel)
+        {
+            throw new InputException(IsTensors(parsed)
+                ? "The model is a language model, which trains on FASTA. Tensor files need a PGF layer or a block."
+                : "The model is a single block or layer, which trains on tensor files. FASTA needs a language model.");
+        }
+
+        var model = parsed.GetValue(_letters) is { } letters
+            ? first.WithVocabulary(Vocabulary.Parse(letters))
+            : first.WithWeights(first.Weights);
+        try
+        {
+            if (!isTable)
+                return (model, IsTensors(parsed) ? OpenTensors(parsed) : OpenGenome(parsed, model, cancellation));
+            var tokens = hasHead && model.Vocabulary is { } own ? own.Letters : new DnaModel(model).Tokens;
+            var data = new LabelData(paths[0], tokens, parsed.GetValue(_regress));
+            if (hasHead && model.OutputWidth == data.Width && parsed.GetResult(_pooling) is { Implicit: true })
+                return (model, data);
+            var pooling = Enum.Parse<Pooling>(parsed.GetRequiredValue(_pooling), ignoreCase: true);
+            using (model)
+                return (model.WithHead(data.Width, pooling, seed), data);
+        }
+        catch
+        {
+            model.Dispose();
+            throw;
+        }
+    }
+
+    private Model OpenModel(ParseResult parsed, Device device, int seed)
+    {
         if (parsed.GetValue(_model) is { } path)
         {
             parsed.Refuse("to a --model", _block, _architecture, _width, _layers, _states);
@@ -62,46 +107,22 @@ internal sealed class TrainingInputs
         }
 
         parsed.Refuse("to a new model", _letters);
-        var (fresh, states) = (new InitialWeights(seed), parsed.Within(_states, 1, MostSize));
-        if (!IsTensors(parsed))
+        using var tensors = IsTensors(parsed) ? OpenTensors(parsed) : null;
+        string kind = tensors is null ? parsed.GetRequiredValue(_architecture)
+            : parsed.GetValue(_block) == "pgf" ? "pgf-layer" : "mamba-block";
+        var design = new ModelDesign(kind)
         {
-            var (width, layers) = (parsed.Within(_width, 1, MostSize), parsed.Within(_layers, 1, MostSize));
-            var drawn = parsed.GetValue(_architecture) switch
-            {
-                "mamba" => fresh.LanguageModel(DefaultModel.Letters.Length, width, layers, states),
-                "caduceus-ph" => fresh.Caduceus(MaskedComplements.Length, width, layers, states),
-                _ => fresh.Caduceus(MaskedComplements, width, layers, states),
-            };
-            return Model.FromWeights(drawn, device);
-        }
-
-        using var data = OpenTensors(parsed);
-        var weights = parsed.GetValue(_block) == "pgf"
-            ? fresh.PgfLayer(data.Width, states)
-            : fresh.MambaBlock(data.Width, states);
-        return Model.FromWeights(weights, device);
+            Width = tensors?.Width ?? parsed.Within(_width, 1, MostSize),
+            Layers = parsed.Within(_layers, 1, MostSize),
+            States = parsed.Within(_states, 1, MostSize),
+            Seed = seed,
+        };
+        return Model.Create(design, device);
     }
 
-    /// <summary>A DNA model's letters. Null for tensor files, and for a checkpoint that keeps its own.</summary>
-    public string? Letters(ParseResult parsed) =>
-        IsTensors(parsed) || parsed.GetValue(_model) is not null ? parsed.GetValue(_letters)
-        : parsed.GetValue(_architecture) == "mamba" ? DefaultModel.Letters
-        : MaskedLetters;
-
-    public TrainingData OpenData(ParseResult parsed, Model model, CancellationToken cancellation)
+    private GenomeData OpenGenome(ParseResult parsed, Model model, CancellationToken cancellation)
     {
-        if (IsTensors(parsed) == model.Architecture is LanguageModel)
-        {
-            throw new InputException(IsTensors(parsed)
-                ? "The model is a language model, which trains on FASTA. Tensor files need a PGF layer or a block."
-                : "The model is a single block or layer, which trains on tensor files. FASTA needs a language model.");
-        }
-
-        if (IsTensors(parsed))
-            return OpenTensors(parsed);
-        if (parsed.GetRequiredValue(_data) is [_, var extra, ..])
-            throw new InputException($"Unknown argument {Wording.Quote(extra)}. Expected a single FASTA file.");
-        var (dna, mask) = (new DnaModel(model, Letters(parsed)), parsed.Within(_mask, 0, 1));
+        var (dna, mask) = (new DnaModel(model), parsed.Within(_mask, 0, 1));
         if (!dna.IsMasked && !dna.Tokens.ContainsKey('N'))
             parsed.Refuse("to a model with no token for N", _mask);
         if (dna.IsMasked && mask == 0)

@@ -9,6 +9,8 @@ namespace Pgf.Cli.Mpi;
 /// </summary>
 internal sealed class RankSum(Ranks ranks) : PartSum
 {
+    public static void ShareOut(Trainer trainer, Ranks ranks) => trainer.PartSum = new RankSum(ranks);
+
     public override double[] Sum(int parts, int length, Action<int, double[]> compute)
     {
         if (ranks.Size == 1)

@@ -9,9 +9,8 @@ internal static class LossCurve
     private const int MostPoints = 2000;
     private const int MeanPoints = 100;
 
-    public static void Save(string folder, IReadOnlyList<TrainingStep> history, (string Name, double Scale) unit)
+    public static void Write(OutputFolder output, IReadOnlyList<TrainingStep> history, (string Name, double Scale) unit)
     {
-        using var output = new OutputFolder(folder);
         using (var text = output.CreateText("loss.csv"))
         {
             var table = new TableWriter(text, ',');
@@ -24,7 +23,6 @@ internal static class LossCurve
         }
 
         new Figure(Draw(history, unit)).Write(output.Create("loss.png"));
-        output.Commit();
     }
 
     private static Chart Draw(IReadOnlyList<TrainingStep> history, (string Name, double Scale) unit)

@@ -1,6 +1,4 @@
 using Pgf.Cli.Commands;
-using Pgf.Graphs;
-using Pgf.Tensors;
 
 namespace Pgf.Cli.Training;
 
@@ -22,7 +20,7 @@ internal sealed class RegressionData : TrainingData
     {
         const string Expected = "Expected the input u and the wanted output y, each [sequences, length, width].";
         var tensors = files.Tensors;
-        if (tensors.Find("u") is not { } inputs || tensors.Find("y") is not { } targets)
+        if (!tensors.TryGetValue("u", out var inputs) || !tensors.TryGetValue("y", out var targets))
         {
             throw new InputException(
                 $"The data has no tensor '{(tensors.ContainsKey("u") ? "y" : "u")}'. {Expected} "
@@ -30,14 +28,14 @@ internal sealed class RegressionData : TrainingData
         }
 
         foreach (string name in tensors.Keys.Except(Names))
-            throw Graph.Unknown("", name, Names);
+            throw new InputException($"Unknown tensor '{name}'. {Expected} There may also be 'reset'.");
         if (inputs.Shape.Length is not (2 or 3) || inputs.Count == 0 || inputs.Shape[^1] > int.MaxValue)
-            throw new InputException($"u has shape {Shapes.Format(inputs.Shape)}. {Expected}");
-        Calls.Request.RequireShape("y", targets, "u", inputs.Shape);
-        if (tensors.Find("reset") is { } reset)
-            Calls.Request.RequireShape("reset", reset, "u's steps", inputs.Shape[..^1]);
+            throw new InputException($"u has shape {Format(inputs.Shape)}. {Expected}");
+        RequireShape("y", targets, "u", inputs.Shape);
+        if (tensors.TryGetValue("reset", out var reset))
+            RequireShape("reset", reset, "u's steps", inputs.Shape[..^1]);
 
-        (_files, _inputs, _targets, _reset) = (files, inputs, targets, tensors.Find("reset"));
+        (_files, _inputs, _targets, _reset) = (files, inputs, targets, reset);
         Width = (int)inputs.Shape[^1];
         Lengths = [.. Enumerable.Repeat(inputs.Shape[^2], checked((int)(inputs.Count / Width / inputs.Shape[^2])))];
     }
@@ -60,7 +58,18 @@ internal sealed class RegressionData : TrainingData
 
     public override void Dispose() => _files.Dispose();
 
+    private static string Format(ReadOnlySpan<long> shape) => $"[{string.Join(", ", shape.ToArray())}]";
+
+    private static void RequireShape(string name, TensorData tensor, string other, ReadOnlySpan<long> shape)
+    {
+        if (!tensor.Shape.TrimStart(1L).SequenceEqual(shape.TrimStart(1L)))
+        {
+            throw new InputException(
+                $"{name} has shape {Format(tensor.Shape)}. Expected {Format(shape)}, the shape of {other}.");
+        }
+    }
+
     private TensorData Cut<T>(TensorData whole, Window[] windows, long[] row)
         where T : unmanaged => Stack<T>(windows, row, (window, start, elements) =>
-            whole.CopyTo((((window.Sequence * Lengths[0]) + window.Start) * Shapes.Count(row)) + start, elements));
+            whole.CopyTo((((window.Sequence * Lengths[0]) + window.Start) * Count(row)) + start, elements));
 }

@@ -1,5 +1,6 @@
 using System.IO.Hashing;
-using Pgf.Execution;
+using System.Runtime.InteropServices;
+using Pgf.Genomics;
 
 namespace Pgf.Cli.Training;
 
@@ -30,6 +31,14 @@ internal abstract class TrainingData : IDisposable
     /// <summary>Windows of one length as a batch, whose elements are read only when they are asked for.</summary>
     public abstract Batch Read(Window[] windows);
 
+    /// <summary>Writes what a user needs beside the model to read its outputs.</summary>
+    public virtual void WriteNotes(OutputFolder folder)
+    {
+    }
+
+    /// <summary>A line on how the trained model does on the held-out data, if there is more than the loss.</summary>
+    public virtual string? Assess(Trainer trainer, IReadOnlyList<Batch> heldOut, CallOptions options) => null;
+
     public abstract void Dispose();
 
     /// <summary>A hash of all inputs and targets, whatever the files are called and however they are saved.</summary>
@@ -41,23 +50,23 @@ internal abstract class TrainingData : IDisposable
             var batch = Read([new Window(sequence, 0, length)]);
             foreach (var tensor in batch.Inputs.Values.Append(batch.Targets!))
             {
-                DeviceArray.InPieces(tensor.Count, tensor.ElementType, (start, piece) =>
-                {
-                    cancellation.ThrowIfCancellationRequested();
-                    tensor.Read(start, piece, tensor.ElementType);
-                    hash.Append(piece);
-                });
+                if (tensor.ElementType == ElementType.Int32)
+                    Append<int>(hash, tensor, cancellation);
+                else
+                    Append<double>(hash, tensor, cancellation);
             }
         }
 
         return Convert.ToHexStringLower(hash.GetCurrentHash());
     }
 
+    protected static long Count(long[] shape) => shape.Aggregate(1L, (product, size) => product * size);
+
     /// <summary>A tensor <c>[windows, steps, row…]</c>, given how to fill a window from an element on.</summary>
     protected static TensorData Stack<T>(Window[] windows, long[] row, Action<Window, long, Span<T>> fill)
         where T : unmanaged
     {
-        long each = windows[0].Length * Tensors.Shapes.Count(row);
+        long each = windows[0].Length * Count(row);
         return TensorData.Generate<T>(
             (start, elements) =>
             {
@@ -70,5 +79,18 @@ internal abstract class TrainingData : IDisposable
                 }
             },
             [windows.Length, windows[0].Length, .. row]);
+    }
+
+    private static void Append<T>(XxHash64 hash, TensorData tensor, CancellationToken cancellation)
+        where T : unmanaged
+    {
+        var buffer = new T[Math.Min(tensor.Count, 1 << 16)];
+        for (long start = 0; start < tensor.Count; start += buffer.Length)
+        {
+            cancellation.ThrowIfCancellationRequested();
+            var piece = buffer.AsSpan(0, (int)Math.Min(buffer.Length, tensor.Count - start));
+            tensor.CopyTo(start, piece);
+            hash.Append(MemoryMarshal.AsBytes(piece));
+        }
     }
 }

@@ -1,7 +1,6 @@
 using System.Diagnostics;
 using Pgf.Cli.Commands;
-using Pgf.Files;
-using Pgf.Training;
+using Pgf.Genomics;
 
 namespace Pgf.Cli.Training;
 
@@ -17,6 +16,8 @@ internal sealed class TrainingRun(Trainer trainer, TrainingData data, Batches ba
     public required int ValidateEvery { get; init; }
 
     public required TimeSpan SaveEvery { get; init; }
+
+    public required CallOptions Options { get; init; }
 
     private int Done => trainer.History.Count;
 
@@ -43,6 +44,8 @@ internal sealed class TrainingRun(Trainer trainer, TrainingData data, Batches ba
         terminal.Out.WriteLine($"Training loss after {Done:N0} steps: {RecentLoss()}");
         if (trainer.History[^1].ValidationLoss is { } heldOut)
             terminal.Out.WriteLine($"Held-out loss: {Show(heldOut)}");
+        if (terminal.Ranks.Leads && data.Assess(trainer, batches.HeldOut, Options) is { } assessment)
+            terminal.Out.WriteLine(assessment);
         terminal.Out.WriteLine($"The model, loss.csv and loss.png are in {folder}");
     }
 
@@ -58,15 +61,15 @@ internal sealed class TrainingRun(Trainer trainer, TrainingData data, Batches ba
 
         if (!terminal.Ranks.Leads)
             return;
-        foreach (string name in new[] { WeightFiles.Single, Checkpoint.ConfigName })
+        foreach (string name in new[] { "model.safetensors", "config.json" })
         {
             if (Path.Exists(Path.Combine(folder, name)))
                 throw new InputException($"{folder} holds a {name} that training would replace. Choose another --out.");
         }
 
         // A folder that cannot be written shows now, rather than at the first save.
-        AtomicFile.CreateFolder(folder);
-        AtomicFile.Create(Path.Combine(folder, TrainingState.FileName)).Dispose();
+        using var trial = new OutputFolder(folder);
+        trial.Create("loss.csv");
     }
 
     private void Train()
@@ -103,7 +106,10 @@ internal sealed class TrainingRun(Trainer trainer, TrainingData data, Batches ba
         if (!terminal.Ranks.Leads)
             return;
         trainer.Save(folder);
-        LossCurve.Save(folder, trainer.History, data.Unit);
+        using var output = new OutputFolder(folder);
+        LossCurve.Write(output, trainer.History, data.Unit);
+        data.WriteNotes(output);
+        output.Commit();
     }
 
     private string RecentLoss() =>
