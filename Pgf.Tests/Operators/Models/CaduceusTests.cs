@@ -79,6 +79,27 @@ public sealed class CaduceusTests
         Error(TensorData.From(forward, 1, Length, 5), mirrored).Should().BeLessThan(1e-6);
     }
 
+    /// <summary>The reference cases all have two layers, and add their two directions.</summary>
+    [TestCase(1, "add")]
+    [TestCase(3, "add")]
+    [TestCase(2, "ew_multiply")]
+    public void It_equals_two_towers_over_flipped_copies(int layers, string strategy)
+    {
+        using var model = Model.FromWeights(
+            new InitialWeights(3).Caduceus(Complement, 6, layers, states: 3),
+            $$"""{"bidirectional_strategy": "{{strategy}}"}""",
+            TestDevice.Cpu);
+
+        double[][] first = Tower(model, Bases, layers, strategy == "add");
+        int[] opposite = [.. Flip(Bases).Select(id => Complement[id])];
+        double[][] second = Flip(Tower(model, opposite, layers, strategy == "add"));
+
+        double Logit(int step, int token) => first[step][token] + second[step][Complement[token]];
+        var expected = Fill(
+            index => Logit(index / 5, layers % 2 == 1 ? Complement[index % 5] : index % 5), 1, Length, 5);
+        Error(model.Run(Ids(Bases)), expected).Should().BeLessThan(2e-6);
+    }
+
     [Test]
     public void Embeddings_hold_both_strands_and_a_mix_of_tokens_gives_them([EveryDevice] TestDevice device)
     {
@@ -109,6 +130,37 @@ public sealed class CaduceusTests
 
         Error(packed.Y.Steps(5, 11), model.Run(Ids(Bases[5..16]))).Should().BeLessThan(1e-6);
     }
+
+    /// <summary>One strand as the makers' fused code has it: reversed in time and channels before each layer.</summary>
+    private static double[][] Tower(Model model, int[] ids, int layers, bool adds)
+    {
+        static double[][] Rows(TensorData tensor) => [.. tensor.ToArray<double>().Chunk(6)];
+        static double[][] Norm(double[][] x) => [.. x.Select(
+            row => row.Select(value => value / Math.Sqrt(row.Average(other => other * other) + 1e-5)).ToArray())];
+        double[][] Block(int layer, string direction, double[][] u)
+        {
+            string prefix = $"{Caduceus.Backbone}layers.{layer}.mixer.submodule.mamba_";
+            var weights = TensorSet.Of(
+                TensorSet.Of(model.Weights, prefix + "fwd.").Concat(TensorSet.Of(model.Weights, prefix + direction)));
+            using var block = Model.FromWeights(weights, TestDevice.Cpu);
+            return Rows(block.Run(TensorData.From([.. u.SelectMany(row => row)], Length, 6)));
+        }
+
+        double[][] table = Rows(model.Weights[Caduceus.Words + "embedding.weight"]);
+        double[][] x = [.. ids.Select(id => table[id])];
+        for (int layer = 0; layer < layers; layer++)
+        {
+            x = [.. Flip(x).Select(Flip)];
+            double[][] ahead = Block(layer, "fwd.", Norm(x)), back = Flip(Block(layer, "rev.", Flip(Norm(x))));
+            x = [.. x.Select((row, t) => row.Select((value, column) =>
+                value + (adds ? ahead[t][column] + back[t][column] : ahead[t][column] * back[t][column])).ToArray())];
+        }
+
+        return [.. Norm(layers % 2 == 1 ? Flip(x) : x)
+            .Select(row => table.Select(token => token.Zip(row, (a, b) => a * b).Sum()).ToArray())];
+    }
+
+    private static T[] Flip<T>(T[] items) => [.. Enumerable.Reverse(items)];
 
     private static Model BothStrands(int layers, Device device) =>
         Model.FromWeights(new InitialWeights(2).Caduceus(Complement, 6, layers, states: 3), device);
