@@ -11,6 +11,7 @@ internal static class ModelCatalog
     private static readonly ModelKind[] Models =
     [
         new([".mamba_fwd."], (weights, config) => new Caduceus(weights, config), TakesConfig: true, "caduceus"),
+        new([".att.r_k"], (weights, _) => new Rwkv7Model(weights)),
         new(["backbone.", "norm_f."], (weights, config) => new MambaStack(weights, config), TakesConfig: true),
         new(["in_proj.", "out_proj."], (weights, config) => new SingleBlock(weights, config)),
         new(["B_proj.", "C_proj."], (weights, _) => new PgfLayer(weights)),
