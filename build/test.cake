@@ -24,7 +24,7 @@ void RunTests(string filter, params string[] options)
     var status = ExitCodeOf("dotnet",
     [
         "test", "Pgf.Tests", "--configuration", configuration, "--no-build", "--logger", "trx",
-        "--results-directory", Results, .. selection, .. options,
+        "--results-directory", Results, .. selection, .. LibtorchOptions(), .. options,
     ]);
     var counters = GetFiles($"{Results}/*.trx")
         .SelectMany(file => XDocument.Load(file.FullPath).Descendants())

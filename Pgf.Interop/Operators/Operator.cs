@@ -55,6 +55,12 @@ public abstract class Operator
         TensorSet.Of(new Evaluation(this, Request.Parse(derivative, tensors), options).RunToMemory()
             .Select(pair => KeyValuePair.Create(pair.Key.FullName, pair.Value)));
 
+    /// <summary>What <see cref="Evaluate"/> would return, found without computing it.</summary>
+    public IReadOnlyList<(string Name, ElementType Type, long[] Shape)> ListResults(
+        Derivative derivative, IReadOnlyDictionary<string, TensorData> tensors, CallOptions? options = null) =>
+        [.. new Evaluation(this, Request.Parse(derivative, tensors), options).DefinedResults
+            .Select(result => (result.FullName, result.Type, result.Shape))];
+
     /// <summary>Makes a call, and computes only the results named, each into the caller's tensor.</summary>
     public void EvaluateInto(
         Derivative derivative,

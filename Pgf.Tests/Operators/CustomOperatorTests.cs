@@ -82,7 +82,7 @@ public sealed class CustomOperatorTests
     {
         using var output = new StringWriter();
 
-        Pgf.Samples.Program.Samples["min-gru"](TestDevice.Cpu, output);
+        Pgf.Samples.Program.Samples["min-gru"](TestDevice.Cpu, output, []);
 
         double[] printed =
             [.. output.ToString().Trim().Split('\n').Select(line => double.Parse(line.Split('=')[1], null))];

@@ -15,6 +15,7 @@ internal static partial class ManualExamples
     public static IReadOnlyList<(string Page, string Given, string Code)> All { get; } =
     [
         .. Directory.GetFiles(Repository.PathOf("docs"), "*.md").Order().Prepend(Repository.PathOf("README.md"))
+            .Where(page => Path.GetFileName(page) != "torchsharp.md")
             .SelectMany(page => Block().Matches(File.ReadAllText(page))
                 .Select(block => (Path.GetFileName(page), block.Groups["given"].Value, block.Groups["code"].Value))),
     ];

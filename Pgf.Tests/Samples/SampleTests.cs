@@ -46,6 +46,18 @@ public sealed partial class SampleTests
         new FileInfo(folder["surprise.bw"]).Length.Should().BeGreaterThan(2000 * 3);
     }
 
+    [Test]
+    [Category("Torch")]
+    public void The_torch_network_learns_what_takes_a_memory()
+    {
+        Packages.Libtorch.Require();
+
+        double[] losses = Numbers(TorchNetwork.Run, TestDevice.Cpu);
+
+        // With no memory, the least error of a mean of 8 unit normals is about 7 / 64.
+        losses[^1].Should().BeLessThan(0.04);
+    }
+
     private static double[] Numbers(Action<Device, TextWriter> sample, Device device)
     {
         using var output = new StringWriter();

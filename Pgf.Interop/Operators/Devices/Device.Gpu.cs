@@ -13,6 +13,9 @@ public sealed partial class Device
     /// <summary>Names the device that <see cref="Best(ILogger)"/> gives, in the words of <c>--device</c>.</summary>
     internal const string ChoiceVariable = "PGF_DEVICE";
 
+    /// <summary><c>cpu</c> or <c>cuda:N</c>.</summary>
+    public string Id => _backend is CudaBackend gpu ? $"cuda:{gpu.Gpu.Index}" : "cpu";
+
     /// <summary>
     /// The largest GPU that gets a tiny case right, or else the CPU. The environment variable <c>PGF_DEVICE</c>
     /// overrides the choice with <c>cpu</c> or <c>cuda:N</c>. Only the CPU computes in float64.
