@@ -12,19 +12,23 @@ namespace Pgf.Tests.Packages;
 /// </summary>
 internal static partial class ManualExamples
 {
-    public static IReadOnlyList<(string Page, string Given, string Code)> All { get; } =
+    private static readonly (string Page, string Given, string Code)[] All =
     [
         .. Directory.GetFiles(Repository.PathOf("docs"), "*.md").Order().Prepend(Repository.PathOf("README.md"))
-            .Where(page => Path.GetFileName(page) != "torchsharp.md")
             .SelectMany(page => Block().Matches(File.ReadAllText(page))
                 .Select(block => (Path.GetFileName(page), block.Groups["given"].Value, block.Groups["code"].Value))),
     ];
 
-    public static string Source()
+    /// <summary>Those that need TorchSharp, or else all the others.</summary>
+    public static (string Page, string Given, string Code)[] Of(bool torch) =>
+        [.. All.Where(example => example.Page == "torchsharp.md" == torch)];
+
+    public static string Source(bool torch)
     {
-        var source = new StringBuilder("using Pgf;\nusing Pgf.Samples;\n\ninternal static partial class Manual\n{\n");
+        var source = new StringBuilder(torch ? "using TorchSharp;\n" : "")
+            .Append("using Pgf;\nusing Pgf.Samples;\n\ninternal static partial class Manual\n{\n");
         var calls = new StringBuilder();
-        foreach (var (index, (page, given, code)) in All.Index())
+        foreach (var (index, (page, given, code)) in Of(torch).Index())
         {
             bool declares = Declaration().IsMatch(code);
             string body = $"{given}\n{(declares ? "" : code)}\nawait Task.Yield();";

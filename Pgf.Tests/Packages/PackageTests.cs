@@ -28,9 +28,9 @@ public sealed class PackageTests
         string printed = Shell.Run(
             folder.Path, TestGpu.IsEmulated ? PtxEmulator.EnvironmentWith() : null, folder["out/Consumer"]);
 
-        ManualExamples.All.Should().HaveCountGreaterThan(10);
+        ManualExamples.Of(torch: false).Should().HaveCountGreaterThan(10);
         printed.Split('\n').Count(line => line.StartsWith("ran example", StringComparison.Ordinal))
-            .Should().Be(ManualExamples.All.Count);
+            .Should().Be(ManualExamples.Of(torch: false).Length);
     }
 
     [Test]
@@ -51,6 +51,7 @@ public sealed class PackageTests
     }
 
     [TestCase("Pgf", "lib/net10.0/Pgf.Interop.xml")]
+    [TestCase("Pgf.TorchSharp", "lib/net10.0/Pgf.TorchSharp.xml")]
     [TestCase("Pgf.Native", "licenses/ManagedCuda.txt")]
     [TestCase("Pgf.Cli", "tools/net10.0/any/licenses/ManagedCuda.txt")]
     public void A_package_carries_its_documentation_and_licences(string package, string file)
@@ -69,7 +70,7 @@ public sealed class PackageTests
                 File.ReadAllText(template).Replace("VERSION", Version));
         }
 
-        File.WriteAllText(folder["Examples.cs"], ManualExamples.Source());
+        File.WriteAllText(folder["Examples.cs"], ManualExamples.Source(torch: false));
         foreach (string sample in new[] { "SampleData.cs", "GpuMemory.cs" })
             File.Copy(Repository.PathOf("tools", "Pgf.Samples", sample), folder[sample]);
 

@@ -101,7 +101,8 @@ public sealed class TorchMemoryTests
 
         a.zero_();
 
-        loss.Invoking(tensor => tensor.backward()).Should().Throw<ExternalException>().WithMessage("*invalid gradient*");
+        loss.Invoking(tensor => tensor.backward()).Should().Throw<ExternalException>()
+            .WithMessage("*invalid gradient*");
         scan.BackwardError!.Message.Should().Contain("inplace");
     }
 
@@ -109,11 +110,16 @@ public sealed class TorchMemoryTests
     public void Passes_leave_no_tensors_behind()
     {
         using var outer = torch.NewDisposeScope();
-        using var network = new TorchNetwork(TestDevice.Cpu, 3, 6, 4);
+        using var scan = new OperatorModule(new LinearScan(TestDevice.Cpu));
         long Pass()
         {
+            // Both outputs are used, since TorchSharp counts the placeholder for a missing cotangent as alive for ever.
             using (torch.NewDisposeScope())
-                network.call(torch.randn(1, 9, 3)).sum().backward();
+            {
+                var outputs = scan.Evaluate(("a", torch.rand(1, 9, 3)), ("b", torch.rand(1, 9, 3).requires_grad_()));
+                (outputs["y"].sum() + outputs["h"].sum()).backward();
+            }
+
             return DisposeScopeManager.Statistics.TensorStatistics.ThreadTotalLiveCount;
         }
 

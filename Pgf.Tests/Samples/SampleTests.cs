@@ -58,6 +58,23 @@ public sealed partial class SampleTests
         losses[^1].Should().BeLessThan(0.04);
     }
 
+    [Test]
+    public void The_classifier_and_its_baseline_beat_chance_on_held_out_windows()
+    {
+        string[] paths =
+        [
+            Repository.PathOf("tools", "Pgf.Cli", "DefaultModel"), Repository.PathOf("samples", "lambda.fa.gz"),
+            "/usr/share/doc/bowtie/examples/genomes/NC_008253.fna.gz",
+        ];
+        Assume.That(paths[2], Does.Exist);
+
+        double[] rates = Numbers((device, output) => PhageClassifier.Run(device, output, paths), TestDevice.Cpu);
+
+        // With 48 windows of the phage and 480 of the host, chance has a deviation of 0.04 at most.
+        rates.Should().HaveCount(6);
+        new[] { rates[0], rates[3] }.Should().OnlyContain(balanced => balanced > 0.6);
+    }
+
     private static double[] Numbers(Action<Device, TextWriter> sample, Device device)
     {
         using var output = new StringWriter();

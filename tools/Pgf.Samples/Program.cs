@@ -6,6 +6,9 @@ internal static class Program
     /// <summary>Each is given the arguments that follow its name.</summary>
     public static readonly SortedDictionary<string, Action<Device, TextWriter, string[]>> Samples = new()
     {
+        ["attribution"] = PromptAttribution.Run,
+        ["classifier"] = PhageClassifier.Run,
+        ["generate"] = TextGeneration.Run,
         ["hessian-eigenvalue"] = (device, output, _) => HessianEigenvalue.Run(device, output),
         ["min-gru"] = (device, output, _) => MinGruSample.Run(device, output),
         ["on-gpu"] = (device, output, _) => OnGpu.Run(device, output),
