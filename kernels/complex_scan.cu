@@ -98,9 +98,11 @@ struct ComplexState {
 };
 
 #if !defined(PGF_SHAPE) || defined(PGF_ENTRY_complex_scan)
-PGF_KERNEL(BlockThreads) complex_scan(ScanLaunch launch) { scanSegment<ComplexState<true>>(launch); }
+PGF_KERNEL(BlockThreads, LeastBlocks) complex_scan(ScanLaunch launch) { scanSegment<ComplexState<true>>(launch); }
 #endif
 
 #if !defined(PGF_SHAPE) || defined(PGF_ENTRY_complex_scan_correction)
-PGF_KERNEL(BlockThreads) complex_scan_correction(ScanLaunch launch) { scanSegment<ComplexState<false>>(launch); }
+PGF_KERNEL(BlockThreads, LeastBlocks) complex_scan_correction(ScanLaunch launch) {
+    scanSegment<ComplexState<false>>(launch);
+}
 #endif

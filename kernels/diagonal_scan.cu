@@ -131,14 +131,18 @@ using WideStates = RealStates<Driven, 32,
                                             : 2>;
 
 #if !defined(PGF_SHAPE) || defined(PGF_ENTRY_diagonal_scan)
-PGF_KERNEL(BlockThreads) diagonal_scan(ScanLaunch launch) { scanSegment<WideStates<true>>(launch); }
+PGF_KERNEL(BlockThreads, LeastBlocks) diagonal_scan(ScanLaunch launch) { scanSegment<WideStates<true>>(launch); }
 #endif
 
 #if !defined(PGF_SHAPE) || defined(PGF_ENTRY_diagonal_scan_correction)
-PGF_KERNEL(BlockThreads) diagonal_scan_correction(ScanLaunch launch) { scanSegment<WideStates<false>>(launch); }
+PGF_KERNEL(BlockThreads, LeastBlocks) diagonal_scan_correction(ScanLaunch launch) {
+    scanSegment<WideStates<false>>(launch);
+}
 #endif
 
 #if !defined(PGF_SHAPE) || defined(PGF_ENTRY_diagonal_scan_narrow)
 /// A thread for each state, which fills the GPU in one pass from a quarter of the channels.
-PGF_KERNEL(BlockThreads) diagonal_scan_narrow(ScanLaunch launch) { scanSegment<RealStates<true, 8, 1>>(launch); }
+PGF_KERNEL(BlockThreads, LeastBlocks) diagonal_scan_narrow(ScanLaunch launch) {
+    scanSegment<RealStates<true, 8, 1>>(launch);
+}
 #endif

@@ -332,7 +332,7 @@ PGF_DEVICE void pullSegmentBack(const ScanAdjointLaunch& launch) {
 }
 
 #if !defined(PGF_SHAPE) || defined(PGF_ENTRY_diagonal_scan_adjoint)
-PGF_KERNEL(ScanThreads) diagonal_scan_adjoint(ScanAdjointLaunch launch) { pullSegmentBack<false>(launch); }
+PGF_KERNEL(ScanThreads, 2) diagonal_scan_adjoint(ScanAdjointLaunch launch) { pullSegmentBack<false>(launch); }
 #endif
 
 #if !defined(PGF_SHAPE) || defined(PGF_ENTRY_diagonal_scan_adjoint_summary)

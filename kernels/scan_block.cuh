@@ -12,6 +12,9 @@
 #pragma once
 #include "scan_shared.cuh"
 
+/// The blocks that must fit on a multiprocessor. Unless it is told, the assembler spills a little to fit one more.
+constexpr int LeastBlocks = 2;
+
 struct ScanLaunch {
     DiagonalScanArgs args;
 
