@@ -82,44 +82,28 @@ internal sealed class StateBlock(Workspace workspace, StateSlot[] slots)
     public void CopySequences(StateBlock source, ReadOnlySpan<int> sequences)
     {
         // Between tiles, the side that the latest one started from is free.
-        source.Frame.Queue.Finish();
-        for (int index = 0; index < slots.Length; index++)
-        {
-            Operand from = source.Frame.Values[source.Slots[index].Out], to = Frame.Values[slots[index].In];
-            for (int place = 0; place < sequences.Length && to.Stride > 0; place++)
-            {
-                Frame.Queue.Copy(
-                    to.Planes[0] + (nint)(place * to.Stride), PlaneBytes,
-                    from.Planes[0] + (nint)(sequences[place] * from.Stride), source.PlaneBytes, to.Stride, Planes);
-            }
-        }
-
+        for (int place = 0; place < sequences.Length; place++)
+            CopySequence(source, sequences[place], place, toFreeSide: true);
         Frame.Values.Swap(slots);
         Frame.Queue.Finish();
     }
 
-    /// <summary>Does so for one sequence, and leaves the rest. Planes that the other lacks become zero.</summary>
-    public void ForkSequence(StateBlock other, int from, int to)
+    /// <summary>Queues that for one sequence. Planes that the source lacks become zero.</summary>
+    public void CopySequence(StateBlock source, int from, int to, bool toFreeSide = false)
     {
-        foreach (var (slot, source) in slots.Zip(other.Slots).Where(pair => pair.First.Out.Width > 0))
+        for (int index = 0; index < slots.Length; index++)
         {
-            long bytes = (long)slot.Out.Width * Type.Size(), stride = workspace.RowBytes(slot.Out);
-            for (int plane = 0; plane < Planes; plane++)
+            var original = source.Frame.Values[source.Slots[index].Out];
+            var copy = Frame.Values[toFreeSide ? slots[index].In : slots[index].Out];
+            for (int plane = 0; plane < Planes && copy.Stride is > 0 and var bytes; plane++)
             {
-                nint row = Frame.Values[slot.Out].Planes[plane] + (nint)(to * stride);
-                if (plane < other.Planes)
-                {
-                    nint original = other.Frame.Values[source.Out].Planes[plane] + (nint)(from * stride);
-                    Frame.Queue.Copy(row, bytes, original, bytes, bytes, 1);
-                }
+                nint row = copy.Planes[plane] + (nint)(to * bytes);
+                if (plane < source.Planes)
+                    Frame.Queue.Copy(row, bytes, original.Planes[plane] + (nint)(from * bytes), bytes, bytes, 1);
                 else
-                {
                     Frame.Queue.Clear(row, bytes);
-                }
             }
         }
-
-        Frame.Queue.Finish();
     }
 
     private long[] Shape(StateSlot slot) => [Planes, Frame.Batch, slot.Out.Width];

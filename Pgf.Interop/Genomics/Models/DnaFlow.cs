@@ -56,7 +56,7 @@ internal sealed class DnaFlow : IDisposable
     public long Position => _flow.Steps;
 
     /// <summary>Whether the first derivative is exactly zero from here on.</summary>
-    public bool TangentHasVanished => _flow.StateMagnitude(plane: 1) == 0;
+    public bool TangentHasVanished => _flow.HasVanished(plane: 1);
 
     /// <summary>A derivative of each base's log-likelihood in a sequence's last piece.</summary>
     public ReadOnlySpan<double> LogLikelihoods(int order, int sequence) =>

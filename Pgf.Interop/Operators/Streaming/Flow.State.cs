@@ -90,17 +90,13 @@ public abstract partial class Flow
     /// Goes on from where another flow stands, over the same weights and device, in an operator with the same states.
     /// Planes that the other lacks start as zero, so a flow of values can fork a tangent.
     /// </summary>
-    /// <param name="other">A flow that has taken a piece.</param>
-    /// <param name="template">
-    /// Per-step tensors of this flow's shapes, if it has not started and they are not the other's.
-    /// </param>
-    internal void ForkFrom(Flow other, TensorSet? template = null)
+    internal void ForkFrom(Flow other)
     {
         other.RequireUsable();
         ObjectDisposedException.ThrowIf(_disposed, this);
         var source = other._executor ?? throw new InvalidOperationException(
             "A flow that has taken no piece cannot be forked.");
-        var target = _executor ?? Start([template ?? other._template[0]], isWhole: false, resumes: true);
+        var target = _executor ?? Start([other._template[0]], isWhole: false, resumes: true);
         if (source.State.PlaneBytes != target.State.PlaneBytes || source.Backend != target.Backend)
         {
             throw new InvalidOperationException(
@@ -120,31 +116,22 @@ public abstract partial class Flow
     {
         other.RequireUsable();
         RequireUsable();
-        _executor!.State.ForkSequence(other._executor!.State, from, to);
+        _executor!.State.CopySequence(other._executor!.State, from, to);
+        _executor.Queue.Finish();
         (Steps, _saved) = (other.Steps, null);
     }
 
-    /// <summary>
-    /// One plane of all the states together, in the flow's arithmetic type. It is valid until the next call.
-    /// </summary>
-    internal ReadOnlySpan<byte> ReadState(int plane)
+    /// <summary>Whether one plane of the state is all zero, so that its derivative has died out.</summary>
+    internal bool HasVanished(int plane)
     {
         RequireUsable();
-        if (_executor is not { State.PlaneBytes: > 0 } executor)
-            return [];
-        _plane ??= new byte[executor.State.PlaneBytes];
-        executor.Backend.Download(_plane, executor.State.Address + (nint)(plane * executor.State.PlaneBytes));
-        return _plane;
+        var state = _executor!.State;
+        _plane ??= new byte[state.PlaneBytes];
+        _executor.Backend.Download(_plane, state.Address + (nint)(plane * state.PlaneBytes));
+        return _plane.Length == 0 || (_options.Precision == Precision.Float64
+            ? TensorPrimitives.MaxMagnitude<double>(MemoryMarshal.Cast<byte, double>(_plane)) == 0
+            : TensorPrimitives.MaxMagnitude<float>(MemoryMarshal.Cast<byte, float>(_plane)) == 0);
     }
-
-    /// <summary>The greatest magnitude in one plane of the state. At zero, that derivative has died out.</summary>
-    internal double StateMagnitude(int plane) => ReadState(plane) switch
-    {
-        [] => 0,
-        var bytes when _options.Precision == Precision.Float64 =>
-            Math.Abs(TensorPrimitives.MaxMagnitude(MemoryMarshal.Cast<byte, double>(bytes))),
-        var bytes => Math.Abs(TensorPrimitives.MaxMagnitude(MemoryMarshal.Cast<byte, float>(bytes))),
-    };
 
     /// <summary>The executor, if it has these sequences.</summary>
     private Executor WithSequences(ReadOnlySpan<int> sequences)

@@ -27,6 +27,9 @@ public sealed class LabelTableTests
     [TestCase("sequence,label\nACGT,a\n\"GG,b\n", "", "*line 3: a quote is not closed*")]
     [TestCase("sequence,label\nAC-T,a\nGG,b\n", "", "*line 2*no token for the letter '-'*")]
     [TestCase("sequence,label\nACGT,a\nGG,a\n", "", "*Every label*'a'*")]
+    [TestCase("sequence,label\nA,b\nC,Gene\nG,gene.\n", "", "*'Gene' and 'gene.'*one class*")]
+    [TestCase("sequence,label\nA,b\nC,g\u00e9ne\nG,ge\u0301ne\n", "", "*one class*")]
+    [TestCase("sequence,label\nA,0\nC,1\nG,1.0\n", "", "*'1' and '1.0'*one class*")]
     [TestCase("sequence;label\nACGT;1,5\nGG;2\n", "--regress", "*line 2*'1,5' is not a number*")]
     [TestCase("sequence,label\nACGT,a\nGG,b\n", "--freeze head", "*Nothing can be frozen*'head'*")]
     public void A_bad_table_is_refused_with_its_line(string text, string options, string message)

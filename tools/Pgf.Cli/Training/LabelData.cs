@@ -1,5 +1,6 @@
 using System.Globalization;
 using System.Numerics.Tensors;
+using System.Text.RegularExpressions;
 using Pgf.Genomics;
 
 namespace Pgf.Cli.Training;
@@ -8,7 +9,7 @@ namespace Pgf.Cli.Training;
 /// Sequences with one label each, for a pooled head: a class, or a number. Each counts as one step, so all are drawn
 /// equally often and none is cut. A batch is padded to its longest.
 /// </summary>
-internal sealed class LabelData : TrainingData
+internal sealed partial class LabelData : TrainingData
 {
     private readonly (int[] Ids, double Label)[] _rows;
 
@@ -29,6 +30,13 @@ internal sealed class LabelData : TrainingData
             throw new InputException($"Every label in {path} is '{only}'. A classifier needs two classes or more.");
         if (_classes?.Length > Math.Max(10, rows.Count / 2))
             throw new InputException($"Most labels in {path} differ. If they are numbers to fit, add --regress.");
+        foreach (var alike in (_classes ?? []).GroupBy(Plain).Where(group => group.Count() > 1))
+        {
+            throw new InputException(
+                $"{path} has the labels '{string.Join("' and '", alike)}', which look like one class. "
+                + "Spell it one way.");
+        }
+
         var ids = _classes?.Index().ToDictionary(one => one.Item, one => one.Index);
         int Token(char letter, long line) =>
             tokens.TryGetValue(letter, out int id) || tokens.TryGetValue(char.ToUpperInvariant(letter), out id)
@@ -102,6 +110,19 @@ internal sealed class LabelData : TrainingData
     public override void Dispose()
     {
     }
+
+    /// <summary>
+    /// What two spellings of one label share: their case, width, accents and final full stop may differ.
+    /// </summary>
+    private static string Plain(string label)
+    {
+        var narrow = label.Select(letter => letter is >= '！' and <= '～' ? (char)(letter - '！' + '!') : letter);
+        return Number(label)?.ToString(CultureInfo.InvariantCulture)
+            ?? Accented().Replace(string.Concat(narrow), "?").TrimEnd('.').ToUpperInvariant();
+    }
+
+    [GeneratedRegex(@"[A-Za-z]\p{Mn}+|[\u00C0-\u017F]")]
+    private static partial Regex Accented();
 
     private static double? Number(string text) =>
         double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out double number)

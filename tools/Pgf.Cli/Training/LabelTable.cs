@@ -40,7 +40,7 @@ internal static class LabelTable
             string Cell(int column, string name) => cells.ElementAtOrDefault(column) is { Length: > 0 } text
                 ? text
                 : throw new InputException($"{path}, line {line}: there is no {name}.");
-            rows.Add(new(line, Cell(sequence, "sequence"), Cell(label, "label").Normalize()));
+            rows.Add(new(line, Cell(sequence, "sequence"), Cell(label, "label")));
         }
 
         return rows.Count > 0 ? rows : throw new InputException($"{path} has no row below its header.");
