@@ -44,7 +44,7 @@ internal readonly struct JsonField(JsonElement element, string name, string sour
             yield return new JsonField(item, name, source);
     }
 
-    public string? Text() => Is(JsonValueKind.String, "text") ? element.GetString() : null;
+    public string? Text() => Is(JsonValueKind.String, "text") ? Decoded() : null;
 
     public bool? Flag() => !Exists ? null : Scalar().ToUpperInvariant() switch
     {
@@ -78,7 +78,18 @@ internal readonly struct JsonField(JsonElement element, string name, string sour
     public int? Count(int least = 0) => (int?)Integer(least, int.MaxValue);
 
     /// <summary>The same field, still valid once its document has been disposed.</summary>
-    public JsonField Keep() => new(element.Clone(), name, source);
+    public JsonField Keep()
+    {
+        // Keys are decoded on demand. One that is not valid Unicode must come to light while its reader can say so.
+        static void DecodeKeys(JsonField parent)
+        {
+            foreach (var (_, child) in parent.Kind == JsonValueKind.Object ? parent.Fields() : [])
+                DecodeKeys(child);
+        }
+
+        DecodeKeys(this);
+        return new(element.Clone(), name, source);
+    }
 
     public InputException Unexpected(string expected) =>
         new($"In {source}, {Wording.Quote(name)} is {Spelling}. Expected {expected}.");
@@ -86,7 +97,19 @@ internal readonly struct JsonField(JsonElement element, string name, string sour
     private bool Is(JsonValueKind kind, string expected) =>
         Exists && (Kind == kind ? true : throw Unexpected(expected));
 
-    private string Scalar() => Kind == JsonValueKind.String ? element.GetString()! : element.GetRawText();
+    private string Scalar() => Kind == JsonValueKind.String ? Decoded() : element.GetRawText();
+
+    private string Decoded()
+    {
+        try
+        {
+            return element.GetString()!;
+        }
+        catch (InvalidOperationException error)
+        {
+            throw new InputException($"The JSON in {source} has text that is not valid Unicode.", error);
+        }
+    }
 
     private JsonField Child(JsonElement value, string key) =>
         // A long key would otherwise be copied once for each field beneath it.

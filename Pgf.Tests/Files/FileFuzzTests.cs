@@ -61,6 +61,7 @@ public class FileFuzzTests
 
     [TestCase("config.json", "{'model_type':'mamba2','n_groups':2,'time_step_limit':[0,{'__float__':'1'}]}")]
     [TestCase("config.json", "{'d_model':6,'ssm_cfg':{'layer':'Mamba2','dt_limit':[0,Infinity],'d_ssm':12}}")]
+    [TestCase("config.json", "{'architectures':['A'],'n_layer':0,'ssm_cfg':{'layer':'Mamba3','A_floor':1e-4}}")]
     [TestCase("pytorch_model.bin.index.json", "{'metadata':{},'weight_map':{'backbone.embeddings.weight':'weights'}}")]
     [TestCase("tokenizer.json", "{'added_tokens':[{'id':1,'content':'N'}],'model':{'vocab':[['A',0],['C',0]]}}")]
     [TestCase("tokenizer_config.json", "{'char_ords':[65,67],'added_tokens_decoder':{'6':{'content':'[UNK]'}}}")]
