@@ -26,6 +26,7 @@ internal sealed class CrashGuard : IDisposable
         // The handlers cancel nothing, so the application ends or goes on as it would without them.
         _registrations.AddRange(Interruptions.Select(signal => PosixSignalRegistration.Create(signal, _ => Erase())));
         AppDomain.CurrentDomain.ProcessExit += OnExit;
+        AppDomain.CurrentDomain.UnhandledException += OnExit;
         lock (_gate)
         {
             KernelCache.IgnoreFileErrors(() =>
@@ -54,6 +55,7 @@ internal sealed class CrashGuard : IDisposable
     {
         Erase();
         AppDomain.CurrentDomain.ProcessExit -= OnExit;
+        AppDomain.CurrentDomain.UnhandledException -= OnExit;
         _registrations.ForEach(registration => registration.Dispose());
     }
 

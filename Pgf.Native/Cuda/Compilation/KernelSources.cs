@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using System.Text;
 
 namespace Pgf.Native.Cuda.Compilation;
@@ -9,6 +10,8 @@ internal sealed record SourceFile(string Name, string Text);
 internal sealed class KernelSources(IReadOnlyCollection<string> paths, Func<string, byte[]> read)
 {
     private const string Prefix = "kernels/";
+
+    private readonly ConcurrentDictionary<string, bool> _choosesEntries = new();
 
     /// <summary>The files that were built into this assembly.</summary>
     public static KernelSources Embedded { get; } = new(
@@ -34,10 +37,7 @@ internal sealed class KernelSources(IReadOnlyCollection<string> paths, Func<stri
     /// The key of the compilation that holds a kernel. The entries of a file that never asks which is wanted share one.
     /// </summary>
     public KernelKey ModuleOf(in KernelKey key) =>
-        Headers.Select(header => header.Text).Append(Encoding.UTF8.GetString(Read($"{key.File}.cu")))
-            .Any(text => text.Contains("PGF_ENTRY_", StringComparison.Ordinal))
-            ? key
-            : key with { Entry = "all" };
+        _choosesEntries.GetOrAdd(key.File, ChoosesEntries) ? key : key with { Entry = "all" };
 
     /// <summary>A kernel's source, with the macros that specialise it defined ahead of the first line.</summary>
     public SourceFile Specialise(in KernelKey key)
@@ -56,6 +56,10 @@ internal sealed class KernelSources(IReadOnlyCollection<string> paths, Func<stri
 
     public byte[] Read(string path) =>
         paths.Contains(path) ? read(path) : throw new DeviceException($"This build has no {Prefix}{path}.");
+
+    private bool ChoosesEntries(string file) =>
+        Headers.Select(header => header.Text).Append(Encoding.UTF8.GetString(Read($"{file}.cu")))
+            .Any(text => text.Contains("PGF_ENTRY_", StringComparison.Ordinal));
 
     private static byte[] ReadResource(string path)
     {
