@@ -20,10 +20,12 @@ internal sealed class SassBlock(List<SassInstruction> code)
         List<SassBlock> blocks =
             [.. Split(kernel, (last, next) => last.Leaves || next.Labels.Length > 0).Select(run => new SassBlock(run))];
 
+        Link(blocks);
+
         // Where ptxas has unrolled a loop, each opcode of a line appears once for each copy, or more often.
         var copies = kernel.GroupBy(instruction => instruction.PtxLine).ToDictionary(
             line => line.Key, line => line.CountBy(instruction => instruction.Opcode).Min(opcode => opcode.Value));
-        foreach (var block in blocks)
+        foreach (var block in Reachable(blocks[0]))
         {
             // Instructions that were hoisted or predicated keep their old lines, and the median outvotes them.
             var known = block.Code.FindAll(one => runsByLine.ContainsKey(one.PtxLine));
@@ -34,10 +36,9 @@ internal sealed class SassBlock(List<SassInstruction> code)
             bool isCold = callees.Any(name => name.EndsWith("slowpath", StringComparison.Ordinal));
             block.Runs = isCold || votes.Length == 0 ? 0 : votes[votes.Length / 2];
             var bodies = callees.SelectMany(name => routines.Single(routine => routine[0].Labels.Contains(name)));
-            block.Code.InsertRange(block.Code.Count - 1, bodies.Select(one => one with { Labels = [] }));
+            block.Code.InsertRange(block.Code.Count - 1, bodies);
         }
 
-        Link(blocks);
         return blocks;
     }
 
@@ -53,6 +54,18 @@ internal sealed class SassBlock(List<SassInstruction> code)
         }
 
         return runs;
+    }
+
+    private static HashSet<SassBlock> Reachable(SassBlock entry)
+    {
+        HashSet<SassBlock> reached = [];
+        for (Stack<SassBlock> open = new([entry]); open.TryPop(out var block);)
+        {
+            if (reached.Add(block))
+                block.Next.ForEach(open.Push);
+        }
+
+        return reached;
     }
 
     private static void Link(List<SassBlock> blocks)

@@ -3,7 +3,7 @@ using System.Text.RegularExpressions;
 namespace Pgf.Bench.GpuModel.Machine;
 
 /// <summary>A machine instruction of compute capability 7.0 to 8.9, as nvdisasm lists it.</summary>
-/// <param name="Opcode">Without its modifiers.</param>
+/// <param name="Opcode">Without its modifiers, but for the two branches on whether the warp is divided.</param>
 /// <param name="Operands">As written, with the targets of an indirect branch.</param>
 /// <param name="IsGuarded">Whether a predicate decides if it takes effect.</param>
 /// <param name="PtxLine">The line of PTX that it came from.</param>
@@ -21,8 +21,10 @@ internal sealed partial record SassInstruction(
     public int? Scoreboard => ((Control >> 5) & 7) is < Scoreboards and int index ? index : null;
 
     /// <summary>ptxas also leaves a long loop by a call to a label, which never returns.</summary>
-    public string[] Targets { get; } =
-        Opcode is "BRA" or "BRX" or "CALL" ? [.. Label().Matches(Operands).Select(match => match.Value)] : [];
+    /// <remarks>Warps are taken to be whole at a shuffle: BRA.CONV always branches, and BRA.DIV never.</remarks>
+    public string[] Targets { get; } = Opcode is "BRA" or "BRA.CONV" or "BRX" or "CALL"
+        ? [.. Label().Matches(Operands).Select(match => match.Value)]
+        : [];
 
     /// <summary>The routine that it calls, such as that of 64-bit division.</summary>
     public string? Callee => Opcode == "CALL" && Targets is [] ? Operands.Trim('`', '(', ')') : null;
@@ -66,7 +68,8 @@ internal sealed partial record SassInstruction(
 
     [GeneratedRegex(
         @"^(?<label>\S+):\r?$|//## File .*, line (?<line>\d+)"
-        + @"|/\*[0-9a-f]{4,}\*/ +(?<guard>@\S+ +)?(?<opcode>\w+)[\w.]*(?<operands>[^;]*);.*\n +/\* 0x(?<high>\w+)",
+        + @"|/\*[0-9a-f]{4,}\*/ +(?<guard>@\S+ +)?(?<opcode>BRA\.DIV|BRA\.CONV|\w+)[\w.]*"
+        + @"(?<operands>[^;]*);.*\n +/\* 0x(?<high>\w+)",
         RegexOptions.Multiline)]
     private static partial Regex Item();
 }
