@@ -11,6 +11,9 @@ internal sealed class LoneWarp
     /// <summary>Enough for every loop of a kernel to come round several times.</summary>
     private const int TracedInstructions = 500_000;
 
+    /// <summary>A block that is wrongly counted as never run must not cut the trace off from what follows it.</summary>
+    private const double LeastRuns = 0.01;
+
     private readonly Queue<Result>[] _awaited =
         [.. Enumerable.Range(0, SassInstruction.Scoreboards).Select(_ => new Queue<Result>())];
 
@@ -28,8 +31,7 @@ internal sealed class LoneWarp
             block.Code.ForEach(Issue);
             totals[block] = (sum.Visits + 1, sum.Cycles + _cycles - cycles, sum.Exposed + _exposed - exposed);
             // A branch goes to the block that is furthest behind its share of the runs.
-            block = block.Next.Where(next => next.Runs > 0).MinBy(next => (totals[next].Visits + 1) / next.Runs)
-                ?? blocks[0];
+            block = block.Next.MinBy(next => (totals[next].Visits + 1) / Math.Max(next.Runs, LeastRuns)) ?? blocks[0];
         }
 
         foreach (var (one, (visits, cycles, exposed)) in totals)
