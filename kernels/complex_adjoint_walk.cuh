@@ -5,7 +5,7 @@
 #include "complex_scan.cuh"
 
 /// The most warps of a block: as many as have room in shared memory.
-constexpr int MostWarps = 8, ComplexThreads = MostWarps * WarpSize;
+constexpr int MostWarps = tuning::ComplexAdjointWarps, ComplexThreads = MostWarps * WarpSize;
 
 /// A jet for each step of a span and each channel of a block.
 using SpanJets = Jet[Span][WarpSize];

@@ -26,9 +26,9 @@ struct ComplexState {
     ComplexJet weight;
     int stepsOfChunk;
 
-    /// Whether any of Δ, B and C changes from step to step. Shape::d is one more than that, where it is known.
+    /// Whether any of Δ, B and C changes from step to step. Shape::decays is one more than that, where it is known.
     PGF_DEVICE static bool selective(const DiagonalScanArgs& args) {
-        return Shape::d ? Shape::d - 1 : args.delta.present() || args.b.present() || args.c.present();
+        return Shape::decays ? Shape::decays - 1 : args.delta.present() || args.b.present() || args.c.present();
     }
 
     PGF_DEVICE static Jet input(const DiagonalScanArgs&, Jet, Jet u) { return u; }

@@ -4,7 +4,7 @@
 #include "vectors.cuh"
 
 /// The steps that a thread takes together.
-constexpr int ConvolveSteps = Planes <= 2 ? 4 : 2;
+constexpr int ConvolveSteps = Planes <= 2 ? tuning::ConvolveSteps : tuning::WideJetConvolveSteps;
 
 struct ConvolveArgs {
     int batch, steps, channels, taps;

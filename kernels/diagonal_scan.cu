@@ -123,10 +123,10 @@ struct RealStates {
     }
 };
 
-/// The states of a thread in a block of 32 channels. Shape::a is fewer, where four threads then have them all.
+/// The states of a thread in a block of 32 channels. Shape::states is fewer, where four threads then have them all.
 template <bool Driven>
-using WideStates = RealStates<Driven, 32,
-                              Shape::a      ? Shape::a
+using WideStates = RealStates<Driven, tuning::WideScanChannels,
+                              Shape::states ? Shape::states
                               : Planes <= 2 ? 4
                                             : 2>;
 
@@ -143,6 +143,6 @@ PGF_KERNEL(BlockThreads, LeastBlocks) diagonal_scan_correction(ScanLaunch launch
 #if !defined(PGF_SHAPE) || defined(PGF_ENTRY_diagonal_scan_narrow)
 /// A thread for each state, which fills the GPU in one pass from a quarter of the channels.
 PGF_KERNEL(BlockThreads, LeastBlocks) diagonal_scan_narrow(ScanLaunch launch) {
-    scanSegment<RealStates<true, 8, 1>>(launch);
+    scanSegment<RealStates<true, tuning::NarrowScanChannels, 1>>(launch);
 }
 #endif

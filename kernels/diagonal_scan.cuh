@@ -13,8 +13,8 @@ struct DiagonalScanArgs {
     Operand stateIn, stateOut, y;
     float* checkpoints;
 
-    /// Shape::b is one more than the discretization, where the compilation knows it.
-    PGF_DEVICE Discretization rule() const { return Shape::b ? Discretization(Shape::b - 1) : discretization; }
+    /// Shape::rule is one more than the discretization, where the compilation knows it.
+    PGF_DEVICE Discretization rule() const { return Shape::rule ? Discretization(Shape::rule - 1) : discretization; }
 
     PGF_DEVICE int64 stateSize() const { return int64(states) * channels; }
 
@@ -35,7 +35,7 @@ struct ScanAdjointLaunch {
 };
 
 /// The steps between checkpoints: as many as the adjoint can hold in registers.
-constexpr int Span = 8;
+constexpr int Span = tuning::ScanSpan;
 
 /// A thread's channel, and its block's segment of one sequence. A block's channels all belong to one group.
 struct ScanPlace {

@@ -10,7 +10,7 @@
 
 /// The most threads of a block. With this many channels to share them, B and C add a twelfth to the traffic. Where a
 /// compilation knows of fewer, a block takes less shared memory, and more blocks fit.
-constexpr int ScanThreads = Shape::c ? Shape::c : 128;
+constexpr int ScanThreads = Shape::threads ? Shape::threads : tuning::AdjointScanThreads;
 
 /// B and C for one step and state.
 struct Coefficients {

@@ -3,9 +3,6 @@
 #include "operand.cuh"
 #include "pointwise.cuh"
 
-/// The elements that a thread of `convert` or `screen` reads at once, a block apart.
-constexpr int ThreadElements = 8;
-
 struct ConvertArgs {
     char* target;
     const char* source;
@@ -29,12 +26,12 @@ struct ScreenArgs {
 /// Reads each of this thread's elements of an array, and only then uses any.
 template <class Read, class Use>
 PGF_DEVICE void eachElement(int64 count, Read read, Use use) {
-    int64 first = int64(ptx::block()) * (ThreadElements * FlatThreads) + ptx::thread();
-    int left = int(lesser<int64>(count - first, ThreadElements * FlatThreads));
-    float values[ThreadElements];
-    PGF_UNROLLED(i, ThreadElements)
+    int64 first = int64(ptx::block()) * (tuning::ThreadElements * FlatThreads) + ptx::thread();
+    int left = int(lesser<int64>(count - first, tuning::ThreadElements * FlatThreads));
+    float values[tuning::ThreadElements];
+    PGF_UNROLLED(i, tuning::ThreadElements)
         values[i] = i * FlatThreads < left ? read(first + i * FlatThreads) : 0;
-    PGF_UNROLLED(i, ThreadElements) {
+    PGF_UNROLLED(i, tuning::ThreadElements) {
         if (i * FlatThreads < left)
             use(first + i * FlatThreads, values[i]);
     }

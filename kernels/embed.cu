@@ -25,9 +25,6 @@ struct EmbedAdjointLaunch {
     Operand parts;
 };
 
-/// The columns that each lane of the adjoint sums.
-constexpr int LaneColumns = 8;
-
 template <int N>
 PGF_DEVICE void embedVectors(const EmbedLaunch& launch) {
     using V = Vector<N>;
@@ -54,7 +51,7 @@ PGF_VECTOR_KERNEL(embed, EmbedLaunch, embedVectors)
 /// A warp owns some columns of one row of the table, and looks through the ids for it. So no two threads add to one
 /// element, and the order of each sum is fixed.
 PGF_KERNEL(FlatThreads) embed_adjoint(EmbedAdjointLaunch launch) {
-    constexpr int WarpColumns = LaneColumns * WarpSize;
+    constexpr int WarpColumns = tuning::EmbedLaneColumns * WarpSize;
     const EmbedArgs& bar = launch.bar;
     int plane = ptx::blockY(), piece = ptx::blockZ(), lane = ptx::thread() % WarpSize;
     int warpsPerId = (bar.width - 1) / WarpColumns + 1;
@@ -63,7 +60,7 @@ PGF_KERNEL(FlatThreads) embed_adjoint(EmbedAdjointLaunch launch) {
         return;
     int firstColumn = int(warp % warpsPerId) * WarpColumns + lane;
     int64 end = bar.y.planes[plane] ? lesser<int64>(bar.rows, int64(piece + 1) * launch.pieceRows) : 0;
-    Total<float> totals[LaneColumns] = {};
+    Total<float> totals[tuning::EmbedLaneColumns] = {};
     uint32 found = 0;
 #pragma unroll 1
     for (int64 start = int64(piece) * launch.pieceRows; start < end; start += WarpSize) {
@@ -72,14 +69,14 @@ PGF_KERNEL(FlatThreads) embed_adjoint(EmbedAdjointLaunch launch) {
         while (matches) {
             int match = ptx::highestBit(matches);
             matches ^= 1u << match;
-            PGF_UNROLLED(i, LaneColumns) {
+            PGF_UNROLLED(i, tuning::EmbedLaneColumns) {
                 int column = firstColumn + i * WarpSize;
                 if (column < bar.width)
                     totals[i].add(bar.y.element(plane, bar.y.offset(start + match, column)));
             }
         }
     }
-    PGF_UNROLLED(i, LaneColumns) {
+    PGF_UNROLLED(i, tuning::EmbedLaneColumns) {
         int column = firstColumn + i * WarpSize;
         if (column < bar.width && launch.parts.present())
             launch.parts.element(plane, launch.parts.offset(id, int64(piece) * bar.width + column)) =

@@ -4,7 +4,7 @@
 #include "vectors.cuh"
 
 /// The rows of which a thread takes one vector each.
-constexpr int MapRows = Planes <= 2 ? 4 : 1;
+constexpr int MapRows = Planes <= 2 ? tuning::MapRows : tuning::WideJetMapRows;
 
 enum class MapCombine : int { None, Add, Subtract, Multiply, Divide, Max, Min };
 

@@ -11,7 +11,7 @@ struct FloatTile {
     static constexpr int Quads = 4 * Blocks * Blocks;
 
     /// The depth after which a sum is set aside, so that its rounding error does not grow with the depth.
-    static constexpr int RoundDepth = 256;
+    static constexpr int RoundDepth = tuning::RoundDepth;
 
     using Left = Panel<Rows, Depth, Threads>;
     using Right = Panel<Columns, Depth, Threads>;

@@ -5,9 +5,6 @@
 #include "matmul_panel.cuh"
 #include "pointwise.cuh"
 
-/// The parts that one block adds up. More parts make a tree, so that no block reads them all.
-constexpr int PartsTogether = 8;
-
 struct ProductResult {
     int rows, columns;
 
@@ -58,8 +55,9 @@ PGF_DEVICE bool sumParts(const ProductParts& parts, int rows, Tile& tile, uint32
     };
     int ownRows = rows - Tile::firstRow();
 #pragma unroll 1
-    for (int apart = 1, part = ptx::blockY(); apart < parts.count; apart *= PartsTogether) {
-        int first = part & -(apart * PartsTogether), end = lesser(first + apart * PartsTogether, parts.count);
+    for (int apart = 1, part = ptx::blockY(); apart < parts.count; apart *= tuning::PartsTogether) {
+        int first = part & -(apart * tuning::PartsTogether),
+            end = lesser(first + apart * tuning::PartsTogether, parts.count);
         if (first + apart >= end)
             continue;
         Quad* own = quadsOf(part);

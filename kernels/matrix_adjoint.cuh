@@ -8,8 +8,8 @@
 
 /// A chunk reads the state along so many vectors, and writes it along as many.
 constexpr int Rows = 16;
-constexpr int SliceKeys = 32, Lanes = 4, AdjointThreads = SliceKeys * Lanes;
-constexpr int WarpKeys = WarpSize / Lanes, OwnValues = StripValues / Lanes;
+constexpr int SliceKeys = tuning::MatrixAdjointKeys, AdjointThreads = tuning::MatrixAdjointThreads;
+constexpr int Lanes = AdjointThreads / SliceKeys, WarpKeys = WarpSize / Lanes, OwnValues = StripValues / Lanes;
 
 /// The padding keeps a key's four lanes on different banks.
 template <int Count>
@@ -25,7 +25,7 @@ struct AdjointPlace {
     /// At the last of the block's chunks.
     PGF_DEVICE explicit AdjointPlace(const Args& args)
         : args(args), lane(ownLane() / WarpKeys), column(ownWarp() * WarpKeys + ownLane() % WarpKeys) {
-        constexpr int Steps = CotangentChunks * Chunk;
+        constexpr int Steps = tuning::CotangentChunks * Chunk;
         uint32 block = ptx::block();
         key = takeDigit(block, (args.keys - 1) / SliceKeys + 1) * SliceKeys + column;
         strip = takeDigit(block, strips());

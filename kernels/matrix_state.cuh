@@ -3,12 +3,6 @@
 #include "decay.cuh"
 #include "sums.cuh"
 
-/// The values that a block takes.
-constexpr int StripValues = 64;
-
-/// How many of the scan's checkpoints there are to one of the state's cotangent.
-constexpr int CotangentChunks = 4;
-
 // The masks tell the compiler that these are small and not negative, which keeps addresses simple.
 PGF_DEVICE int ownLane() { return ptx::thread() & (WarpSize - 1); }
 

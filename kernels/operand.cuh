@@ -1,18 +1,30 @@
 // How kernels see their arguments. Each struct and enum here has the layout of its namesake in Pgf.Native.
 #pragma once
 #include "jet.cuh"
+#include "tuning.cuh"
 
 constexpr int MostPlanes = 5;
-
-/// The block size of kernels that give each thread a few elements.
-constexpr int FlatThreads = 256;
 
 enum class ElementType : int { Float32, Float64, Float16, BFloat16 };
 
 /// What a run-time compilation knows of a kernel's arguments. In the committed PTX all are zero: not known.
-template <int A = 0, int B = 0, int C = 0, int D = 0, int E = 0, int F = 0>
+template <int States = 0, int Rule = 0, int Threads = 0, int Decays = 0, int Slices = 0, int Backwards = 0>
 struct KernelShape {
-    static constexpr int a = A, b = B, c = C, d = D, e = E, f = F;
+    /// How much of the state a thread holds, in its scan's own unit.
+    static constexpr int states = States;
+
+    /// One more than the discretization, or than whether a rank-one scan follows the delta rule.
+    static constexpr int rule = Rule;
+
+    static constexpr int threads = Threads;
+
+    /// 1 if a decay is shared, by all steps of a complex scan or by all keys of a head; 2 if a complex scan's is not.
+    static constexpr int decays = Decays;
+
+    /// 1 if one slice holds a head's keys, and 2 if they also fill it.
+    static constexpr int slices = Slices;
+
+    static constexpr bool backwards = Backwards;
 };
 
 #ifdef PGF_SHAPE

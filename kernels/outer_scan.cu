@@ -62,7 +62,7 @@ PGF_DEVICE void scanSlice(const OuterLaunch& launch, const SlicePlace& place, Ou
     for (; chunks > 0; chunks--, step += direction * Chunk) {
         if (!Summary)
             state.checkpoint(args, launch.checkpoints, step, backwards,
-                             (backwards ? CotangentChunks : 1) * CheckpointSteps);
+                             (backwards ? tuning::CotangentChunks : 1) * CheckpointSteps);
         elapsed.add(chunk.prepare(launch, place, next));
         next.load(args, place, chunks > 1 ? step + direction * (Chunk + warp) : -1);
         if (!place.warpHasValues())

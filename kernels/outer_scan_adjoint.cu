@@ -119,7 +119,7 @@ PGF_KERNEL(AdjointThreads) outer_scan_adjoint(OuterAdjointLaunch launch) {
             chunk.barWeights.set(Chunk, thread, {});
     }
     Jet barState[OwnValues];
-    place.loadState(launch.barStates, CotangentChunks, barState);
+    place.loadState(launch.barStates, tuning::CotangentChunks, barState);
 #pragma unroll 1
     for (; place.start >= place.lastStart; place.start -= Chunk) {
         Jet state[OwnValues];

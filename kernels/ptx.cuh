@@ -69,6 +69,12 @@ PGF_DEVICE float exchange(float value, int distance) {
     return other;
 }
 
+/// The first lane's. A branch on it is known not to divide the warp, so shuffles behind it need no slow second path.
+PGF_DEVICE int warpUniform(int value) {
+    asm volatile("shfl.sync.idx.b32 %0, %0, 0, 31, 0xffffffff;" : "+r"(value));
+    return value;
+}
+
 /// A bit for each lane whose flag is not zero. The whole warp must call it.
 PGF_DEVICE uint32 ballot(int flag) {
     uint32 lanes;

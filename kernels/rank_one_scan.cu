@@ -58,7 +58,8 @@ PGF_DEVICE void scanSegment(const RankOneLaunch& launch) {
         if (!OneSlice && (takesTurns || isFirst))
             loadSlice<Summary>(launch, state, row, isFirst);
         if (!Summary && reads)
-            state.checkpoint(args, launch.checkpoints, step, backwards, (backwards ? CotangentChunks : 1) * Chunk);
+            state.checkpoint(args, launch.checkpoints, step, backwards,
+                             (backwards ? tuning::CotangentChunks : 1) * Chunk);
         chunk.prepare(launch, place, next, readsQ, reads);
         if (OneSlice)
             next.load(launch, place, chunks > 1 ? step + direction * (Chunk + place.warp) : -1, readsQ);

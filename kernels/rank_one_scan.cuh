@@ -35,9 +35,9 @@ struct RankOneLaunch {
     Operand starts;
 
     // A run-time compilation knows these two.
-    PGF_DEVICE bool deltaRule() const { return Shape::d ? Shape::d == 2 : args.deltaRule; }
+    PGF_DEVICE bool deltaRule() const { return Shape::rule ? Shape::rule == 2 : args.deltaRule; }
 
-    PGF_DEVICE bool backwards() const { return Shape::d ? Shape::e : segments.backwards; }
+    PGF_DEVICE bool backwards() const { return Shape::rule ? Shape::backwards : segments.backwards; }
 
     PGF_DEVICE bool readsQ() const { return !(deltaRule() && backwards()); }
 
@@ -58,7 +58,7 @@ PGF_DEVICE Operand select(bool condition, const Operand& a, const Operand& b) {
 }
 
 /// The steps between the scan's checkpoints.
-constexpr int CheckpointSteps = 8;
+constexpr int CheckpointSteps = tuning::RankOneChunkSteps;
 
 /// A tile has a chunk's rows of a, or of b, and then those of q, or of k.
 constexpr int SecondRows = CheckpointSteps;

@@ -144,7 +144,7 @@ PGF_KERNEL(AdjointThreads) rank_one_scan_adjoint(RankOneAdjointLaunch launch) {
     Place place(launch.args);
     int writers = launch.args.deltaRule ? Chunk : Rows;
     Jet barState[OwnValues];
-    place.loadState(launch.barStates, CotangentChunks, barState);
+    place.loadState(launch.barStates, tuning::CotangentChunks, barState);
 #pragma unroll 1
     for (; place.start >= place.lastStart; place.start -= Chunk) {
         Jet state[OwnValues];

@@ -2,7 +2,7 @@
 #pragma once
 #include "operand.cuh"
 
-constexpr int BlockThreads = 128;
+constexpr int BlockThreads = tuning::ScanThreads;
 
 /// One column's steps in shared memory, with so many jets for each. Several steps move in one instruction.
 template <int Steps, int Jets>

@@ -3,33 +3,27 @@
 #pragma once
 #include "matrix_state.cuh"
 
-constexpr int Chunk = 8, SliceThreads = Chunk * WarpSize;
+constexpr int SliceThreads = tuning::SliceThreads, Chunk = SliceThreads / WarpSize;
 constexpr int KeyLanes = 8, OwnValues = 2, RoundSteps = KeyLanes / OwnValues;
 
 /// A slice of the keys is so many times 32. The most is what registers and shared memory hold.
-constexpr int KeyBlocks = Shape::a ? Shape::a : Planes <= 2 ? 4 : Planes == 4 ? 2 : 1;
+constexpr int KeyBlocks = Shape::states ? Shape::states : Planes <= 2 ? 4 : Planes == 4 ? 2 : 1;
 constexpr int SliceKeys = KeyBlocks * WarpSize;
 
 /// What else a run-time compilation knows: that one slice holds the keys, that they fill it, and that a head has one
 /// decay.
-constexpr bool OneSlice = Shape::b > 0, OneFullSlice = Shape::b > 1, OneDecay = Shape::c;
+constexpr bool OneSlice = Shape::slices > 0, OneFullSlice = Shape::slices > 1, OneDecay = Shape::decays;
 
 PGF_DEVICE int keyLane() { return ownLane() / 4; }
 
 /// The first of the thread's values in the strip.
 PGF_DEVICE int ownValue() { return (ownWarp() * 4 + ownLane() % 4) * OwnValues; }
 
-/// The first lane's. A branch on it is known not to divide the warp, so shuffles behind it need no slow second path.
-PGF_DEVICE int warpUniform(int value) {
-    asm volatile("shfl.sync.idx.b32 %0, %0, 0, 31, 0xffffffff;" : "+r"(value));
-    return value;
-}
-
 /// A block's slice of the keys and strip of the values, of one head and segment of one sequence.
 struct SlicePlace {
     int heads, keys, values;
     int head, group, sequence, order, firstValue, firstKey = 0;
-    int warp = warpUniform(ownWarp());
+    int warp = ptx::warpUniform(ownWarp());
 
     /// The block's number has digits for the strip, the head, the segment's place in the order, and the sequence.
     template <class Args>
@@ -52,7 +46,7 @@ struct SlicePlace {
     template <class Visit>
     PGF_DEVICE void eachKeyBlock(Visit visit) const {
         PGF_UNROLLED(b, KeyBlocks) {
-            if (Shape::a || b == 0 || firstKey + b * WarpSize < keys)
+            if (Shape::states || b == 0 || firstKey + b * WarpSize < keys)
                 visit(b);
         }
     }
@@ -78,7 +72,7 @@ struct ChunkDecay {
     template <class Tile>
     PGF_DEVICE Jet sum(const SlicePlace& place, const Tile& logs) {
         Jet log = {};
-        if (ownKey() < SliceKeys && (Shape::a || place.firstKey + ownKey() - ownLane() < place.keys)) {
+        if (ownKey() < SliceKeys && (Shape::states || place.firstKey + ownKey() - ownLane() < place.keys)) {
             PGF_UNROLLED(t, Chunk)
                 log += logs.get(t, OneDecay ? ownLane() : ownKey());
             set(log);

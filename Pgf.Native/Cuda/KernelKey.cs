@@ -9,7 +9,9 @@ internal readonly record struct KernelKey(string File, string Entry, JetKind Jet
 /// The sizes and switches that NVRTC folds into a kernel as <c>PGF_SHAPE</c>. Each distinct shape costs a compilation,
 /// so it holds nothing that changes from tile to tile. The committed PTX ignores it.
 /// </summary>
-internal readonly record struct KernelShape(int A = 0, int B = 0, int C = 0, int D = 0, int E = 0, int F = 0);
+/// <remarks>Zero means not known. <c>kernels/operand.cuh</c> says what each stands for.</remarks>
+internal readonly record struct KernelShape(
+    int States = 0, int Rule = 0, int Threads = 0, int Decays = 0, int Slices = 0, int Backwards = 0);
 
 /// <summary>The blocks of a launch. CUDA allows 2³¹ − 1 along x, and 65,535 along y and z.</summary>
 internal readonly record struct Dim3(int X, int Y = 1, int Z = 1)

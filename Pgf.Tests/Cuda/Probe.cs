@@ -51,7 +51,7 @@ internal static class Probe
         }
         """;
 
-    public static KernelKey Key { get; } = new("probe", "add", JetKind.Dual, new KernelShape(3, 4, 5, F: 6));
+    public static KernelKey Key { get; } = new("probe", "add", JetKind.Dual, new KernelShape(3, 4, 5, Backwards: 6));
 
     /// <summary>The probe's files, with one piece of their text replaced.</summary>
     public static KernelSources Sources(string text = "\0", string replacement = "")

@@ -43,11 +43,11 @@ internal sealed class KernelSources(IReadOnlyCollection<string> paths, Func<stri
     public SourceFile Specialise(in KernelKey key)
     {
         // Defined in the text, the shape's commas pass through no parser of options.
-        (int a, int b, int c, int d, int e, int f) = key.Shape;
+        (int states, int rule, int threads, int decays, int slices, int backwards) = key.Shape;
         string name = $"{key.File}.cu";
         return new SourceFile(name, FormattableString.Invariant($"""
             #define PGF_PLANES {key.Jet.Planes()}
-            #define PGF_SHAPE {a},{b},{c},{d},{e},{f}
+            #define PGF_SHAPE {states},{rule},{threads},{decays},{slices},{backwards}
             #define PGF_ENTRY_{key.Entry} 1
             #line 1
             {Encoding.UTF8.GetString(Read(name))}

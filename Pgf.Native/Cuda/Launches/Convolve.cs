@@ -4,11 +4,8 @@ namespace Pgf.Native.Cuda;
 
 internal sealed partial class CudaQueue
 {
-    /// <summary>The steps over which one thread sums a tap's cotangent.</summary>
-    private const int ConvolvePiece = 64;
-
-    /// <summary>The steps that a thread of the other kernels takes together, as in <c>convolve.cuh</c>.</summary>
-    private static int ConvolveSteps(JetKind jet) => jet <= JetKind.Dual ? 4 : 2;
+    private static int ConvolveSteps(JetKind jet) =>
+        jet <= JetKind.Dual ? Tuning.ConvolveSteps : Tuning.WideJetConvolveSteps;
 
     public override void Convolve(JetKind jet, in ConvolveArgs args)
     {
@@ -22,7 +19,7 @@ internal sealed partial class CudaQueue
 
     public override void ConvolveAdjoint(JetKind jet, in ConvolveArgs args, in ConvolveArgs cotangents)
     {
-        int pieces = Grids.Cover(args.Steps, ConvolvePiece);
+        int pieces = Grids.Cover(args.Steps, Tuning.ConvolvePiece);
         long weights = (long)args.Taps * args.Channels, partWidth = weights + args.Channels;
         var plan = new ScratchPlan(jet);
         var sumBar = args.Silu ? plan.Add((long)args.Batch * args.Steps, args.Channels) : default;
@@ -30,7 +27,7 @@ internal sealed partial class CudaQueue
         nint scratch = Scratch(plan.Bytes);
         (sumBar, parts) = (args.Silu ? sumBar.Offset(scratch) : cotangents.Y, parts.Offset(scratch));
         bool aligned = IsAligned(args) && IsAligned(cotangents);
-        var launch = new ConvolveAdjointLaunch(args, cotangents, aligned, default, ConvolvePiece, sumBar, parts);
+        var launch = new ConvolveAdjointLaunch(args, cotangents, aligned, default, Tuning.ConvolvePiece, sumBar, parts);
 
         if (args.Silu)
             LaunchOnItems(jet, "convolve_adjoint_silu", Grids.Cover(args.Steps, ConvolveSteps(jet)), launch);

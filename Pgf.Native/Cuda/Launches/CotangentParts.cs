@@ -19,7 +19,7 @@ internal readonly record struct CotangentParts(Operand Total, Operand Parts, lon
 
     public static CotangentParts OverKeys(in MatrixSizes sizes, in Operand total, ref ScratchPlan plan)
     {
-        int count = sizes.Strips * Grids.Cover(sizes.Keys, MatrixSizes.WarpKeys);
+        int count = sizes.Strips * Grids.Cover(sizes.Keys, Tuning.WarpKeys);
         var parts = total.IsPresent ? plan.Add((long)count * sizes.Rows, sizes.Heads) : default;
         return new(total, parts, sizes.Heads, count, (long)sizes.Rows * sizes.Heads);
     }

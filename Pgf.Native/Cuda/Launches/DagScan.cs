@@ -5,9 +5,6 @@ namespace Pgf.Native.Cuda;
 
 internal sealed partial class CudaQueue
 {
-    /// <summary>One 32-byte sector of each row.</summary>
-    private const int DagBlockChannels = 8;
-
     public override void DagScan(JetKind jet, in DagScanArgs args) => LaunchDag("dag_scan", jet, args, default);
 
     public override void DagScanAdjoint(JetKind jet, in DagScanArgs args, in DagScanArgs cotangents) =>
@@ -15,9 +12,9 @@ internal sealed partial class CudaQueue
 
     private void LaunchDag(string entry, JetKind jet, in DagScanArgs args, in DagScanArgs cotangents)
     {
-        int channels = Math.Min(DagBlockChannels, (int)BitOperations.RoundUpToPowerOf2((uint)args.Channels));
+        int channels = Math.Min(Tuning.DagBlockChannels, (int)BitOperations.RoundUpToPowerOf2((uint)args.Channels));
         int threads =
-            Grids.RoundUp((int)Math.Min((long)args.WidestLevel * channels, Grids.FlatThreads), Grids.WarpSize);
+            Grids.RoundUp((int)Math.Min((long)args.WidestLevel * channels, Tuning.FlatThreads), Grids.WarpSize);
         int nodes = args.Levels > 1
             ? args.WidestLevel
             : Math.Max(threads / channels, Grids.Cover(args.WidestLevel, ushort.MaxValue));

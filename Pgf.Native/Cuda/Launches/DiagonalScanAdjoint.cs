@@ -4,32 +4,20 @@ namespace Pgf.Native.Cuda;
 
 internal sealed partial class CudaQueue
 {
-    /// <summary>The most channels of a block of the real adjoint, which has a thread for each.</summary>
-    private const int AdjointScanThreads = 128;
-
-    /// <summary>The most warps of a block of the complex adjoint, each of which has one complex state.</summary>
-    private const int ComplexAdjointWarps = 8;
-
-    /// <summary>The steps between checkpoints.</summary>
-    private const int ScanSpan = 8;
-
-    /// <summary>In a shorter segment, moving its state would cost a twentieth as much as its steps.</summary>
-    private const int LeastAdjointSegment = 128;
-
     public override long DiagonalScanCheckpointBytes(JetKind jet, in DiagonalScanArgs args) =>
-        (long)args.Batch * Grids.Cover(args.Steps, ScanSpan) * args.States * args.Channels
+        (long)args.Batch * Grids.Cover(args.Steps, Tuning.ScanSpan) * args.States * args.Channels
         * jet.Planes() * sizeof(float);
 
     public override void DiagonalScanAdjoint(JetKind jet, in DiagonalScanArgs args, in DiagonalScanArgs cotangents)
     {
         int widestGroup = Grids.Cover(args.Channels, args.Groups);
-        int blocks = Grids.Cover(widestGroup, args.IsComplex ? Grids.WarpSize : AdjointScanThreads);
+        int blocks = Grids.Cover(widestGroup, args.IsComplex ? Grids.WarpSize : Tuning.AdjointScanThreads);
         int threads = args.IsComplex
-            ? Math.Min(args.States / 2, ComplexAdjointWarps) * Grids.WarpSize
+            ? Math.Min(args.States / 2, Tuning.ComplexAdjointWarps) * Grids.WarpSize
             : Grids.RoundUp(Grids.Cover(widestGroup, blocks), Grids.WarpSize);
         long stateSize = (long)args.States * args.Channels, onePass = (long)args.Batch * args.Groups * blocks;
         var plan = new ScratchPlan(jet);
-        var split = TimeSplit.Choose(Backend, onePass * threads, args.Steps, LeastAdjointSegment)
+        var split = TimeSplit.Choose(Backend, onePass * threads, args.Steps, Tuning.LeastAdjointSegment)
             .Planned(ref plan, args.Batch, stateSize, (args.IsComplex ? 2 : 1) * args.Channels);
         long rows = (long)args.Batch * args.Steps, coefficients = (long)args.Groups * args.States;
         long segmentWidth = ((args.IsComplex ? 3 : 1) * stateSize) + (2L * args.Channels);
@@ -41,12 +29,13 @@ internal sealed partial class CudaQueue
         var launch = new ScanAdjointLaunch(args, cotangents, split.At(scratch), blocks, ofSteps, ofSegments);
 
         string file = args.IsComplex ? "complex_scan_adjoint" : "diagonal_scan_adjoint";
-        var key = new KernelKey(file, file, jet, new(B: (int)args.Discretization + 1, C: args.IsComplex ? 0 : threads));
+        var key = new KernelKey(
+            file, file, jet, new(Rule: (int)args.Discretization + 1, Threads: args.IsComplex ? 0 : threads));
         int grid = checked((int)(onePass * segments));
         if (segments > 1)
         {
             string summary = args.IsComplex ? "complex_scan_adjoint_summary" : "diagonal_scan_adjoint_summary";
-            Launch(key with { Entry = summary, Shape = key.Shape with { B = 0 } }, grid, threads, launch);
+            Launch(key with { Entry = summary, Shape = key.Shape with { Rule = 0 } }, grid, threads, launch);
             PrefixLaunch prefix = new(
                 args.Batch, args.Channels, stateSize, launch.Split, args.A, cotangents.StateOut, cotangents.StateIn);
             if (args.IsComplex)

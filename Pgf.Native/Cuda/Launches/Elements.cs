@@ -4,9 +4,6 @@ namespace Pgf.Native.Cuda;
 
 internal sealed partial class CudaQueue
 {
-    /// <summary>The elements that a thread converts or screens, as in <c>elements.cu</c>.</summary>
-    private const int ThreadElements = 8;
-
     public override void Convert(nint target, ElementType to, nint source, ElementType from, long count) =>
         LaunchOnRuns("convert", count, new ConvertLaunch(target, source, count, to, from));
 
@@ -20,7 +17,8 @@ internal sealed partial class CudaQueue
         LaunchOnRuns("screen", (long)args.Batch * args.Steps * args.Width, args);
 
     private void LaunchOnRuns<TArgs>(string entry, long count, in TArgs args)
-        where TArgs : unmanaged => LaunchOnElements(entry, (count + ThreadElements - 1) / ThreadElements, args);
+        where TArgs : unmanaged =>
+        LaunchOnElements(entry, (count + Tuning.ThreadElements - 1) / Tuning.ThreadElements, args);
 
     private void LaunchOnElements<TArgs>(string entry, long count, in TArgs args)
         where TArgs : unmanaged => LaunchFlat(new KernelKey("elements", entry, JetKind.Real), count, args);

@@ -4,10 +4,7 @@ namespace Pgf.Native.Cuda;
 
 internal sealed partial class CudaQueue
 {
-    private const int EmbedWarpColumns = 8 * Grids.WarpSize;
-
-    /// <summary>Fewer rows than this are not worth a part of their own.</summary>
-    private const int LeastEmbedPiece = 256;
+    private const int EmbedWarpColumns = Tuning.EmbedLaneColumns * Grids.WarpSize;
 
     public override void Embed(JetKind jet, in EmbedArgs args)
     {
@@ -24,13 +21,13 @@ internal sealed partial class CudaQueue
         // A small vocabulary, such as a genome's, has too few rows to fill the GPU unless the ids are cut into pieces.
         long threads = (long)args.Vocabulary * Grids.Cover(args.Width, EmbedWarpColumns) * Grids.WarpSize;
         int wanted = (int)Math.Max(1, Backend.Multiprocessors * 1024L / threads);
-        int pieceRows = Math.Max(LeastEmbedPiece, Grids.Cover(args.Rows, wanted));
+        int pieceRows = Math.Max(Tuning.LeastEmbedPiece, Grids.Cover(args.Rows, wanted));
         int pieces = Grids.Cover(args.Rows, pieceRows);
         var parts = pieces > 1 ? ScratchOperand(jet, args.Vocabulary, (long)pieces * args.Width) : default;
         Launch(
             new KernelKey("embed", "embed_adjoint", JetKind.Real),
-            new Dim3(Grids.Cover(threads, Grids.FlatThreads), jet.Planes(), pieces),
-            Grids.FlatThreads,
+            new Dim3(Grids.Cover(threads, Tuning.FlatThreads), jet.Planes(), pieces),
+            Tuning.FlatThreads,
             new EmbedAdjointLaunch(args with { Table = cotangents.Table, Y = cotangents.Y }, pieceRows, parts));
         if (pieces > 1)
             AddParts(jet, args.Vocabulary, args.Width, pieces, args.Width, parts, cotangents.Table);

@@ -4,9 +4,6 @@ namespace Pgf.Native.Cuda;
 
 internal sealed partial class CudaQueue
 {
-    /// <summary>A shorter segment would move more bytes of summary than a twentieth of its steps' own.</summary>
-    private const int LeastLinearSegment = 64;
-
     public override void LinearScan(JetKind jet, in LinearScanArgs args) =>
         LaunchLinear(jet, new(args, default, default, Backwards: false), "linear_scan", "linear_scan_summary");
 
@@ -21,7 +18,8 @@ internal sealed partial class CudaQueue
         var plan = new ScratchPlan(jet);
 
         // The prefix walks the segments in turn, so there are no more of them than each has steps.
-        var split = TimeSplit.Choose(Backend, onePass, steps, Math.Max(LeastLinearSegment, (int)Math.Sqrt(steps)))
+        int leastSteps = Math.Max(Tuning.LeastLinearSegment, (int)Math.Sqrt(steps));
+        var split = TimeSplit.Choose(Backend, onePass, steps, leastSteps)
             .Planned(ref plan, batch, 2L * channels, checked(2 * channels));
         launch = launch with { Split = split.At(Scratch(plan.Bytes)) };
         var key = new KernelKey("linear_scan", entry, jet);

@@ -4,8 +4,8 @@ namespace Pgf.Native.Cuda;
 
 internal sealed partial class CudaQueue
 {
-    /// <summary>The rows that one thread takes, as in <c>map.cu</c>.</summary>
-    private static int MapRows(JetKind jet) => jet <= JetKind.Dual ? 4 : 1;
+    private static int MapRows(JetKind jet) =>
+        jet <= JetKind.Dual ? Tuning.MapRows : Tuning.WideJetMapRows;
 
     public override void Map(JetKind jet, in MapArgs args)
     {

@@ -4,19 +4,10 @@ namespace Pgf.Native.Cuda;
 
 internal sealed partial class CudaQueue
 {
-    /// <summary>The least depth that is worth a block and a part of its own.</summary>
-    private const int LeastPartDepth = 256;
-
-    /// <summary>The most depth in one part on tensor cores, whose sums take a term for each 32 of it.</summary>
-    private const int MostTensorPartDepth = 8192;
-
-    /// <summary>The threads of a product that keep a multiprocessor busy.</summary>
-    private const int ProductThreadsPerMultiprocessor = 512;
-
     private static readonly ProductTile WideTile = new("matmul", "matmul_wide", 128, 256);
     private static readonly ProductTile NarrowTile = new("matmul", "matmul_narrow", 32, 64);
     private static readonly ProductTile Float16Tile =
-        new("matmul_tensor", "matmul_float16", 128, 256, MostTensorPartDepth);
+        new("matmul_tensor", "matmul_float16", 128, 256, Tuning.MostTensorPartDepth);
     private static readonly ProductTile BFloat16Tile = Float16Tile with { Entry = "matmul_bfloat16" };
 
     public override void MatMul(JetKind jet, in MatMulArgs args)
@@ -52,8 +43,10 @@ internal sealed partial class CudaQueue
         // A weight's gradient has few tiles and a great depth, which is then cut into parts that run side by side.
         int blocks = checked(
             Grids.Cover(args.Rows, tile.Side) * Grids.Cover(args.Columns, tile.Side) * launch.PlaneCount.Value);
-        int wanted = Math.Max(1, Backend.Multiprocessors * ProductThreadsPerMultiprocessor / tile.Threads / blocks);
-        int partDepth = Math.Min(Grids.RoundUp(Grids.Cover(args.Depth, wanted), LeastPartDepth), tile.MostPartDepth);
+        int wanted = Math.Max(
+            1, Backend.Multiprocessors * Tuning.ProductThreadsPerMultiprocessor / tile.Threads / blocks);
+        int partDepth = Math.Min(
+            Grids.RoundUp(Grids.Cover(args.Depth, wanted), Tuning.LeastPartDepth), tile.MostPartDepth);
         int parts = Grids.Cover(args.Depth, partDepth);
         long slots = (long)blocks * parts;
         nint sums = parts > 1 ? Scratch(slots * tile.Side * tile.Side * sizeof(float)) : 0;

@@ -43,23 +43,16 @@ internal readonly record struct Segments(int Count, int Steps, bool Backwards)
 internal readonly record struct MatrixSizes(
     int Batch, int Steps, int Heads, int Groups, int Keys, int Values, bool DecaysByKey)
 {
-    // The kernels' own sizes: see state_slice.cuh and matrix_adjoint.cuh.
-    public const int StripValues = 64, SliceThreads = 256, AdjointThreads = 128, AdjointKeys = 32, WarpKeys = 8;
-    public const int CotangentChunks = 4;
-
-    /// <summary>Up to so many keys times planes, registers leave room for two blocks on a multiprocessor.</summary>
-    private const int SmallState = 64;
-
     public int Rows => Batch * Steps;
 
-    public int Strips => Grids.Cover(Values, StripValues);
+    public int Strips => Grids.Cover(Values, Tuning.StripValues);
 
     /// <summary>The blocks of one segment: one for each sequence, head and strip.</summary>
     public int Blocks => checked(Batch * Heads * Strips);
 
     /// <summary>How many times a GPU holds the blocks of one segment.</summary>
     public int Room(CudaBackend backend, JetKind jet) =>
-        backend.Multiprocessors * (Keys * jet.Planes() <= SmallState ? 2 : 1) / Blocks;
+        backend.Multiprocessors * (Keys * jet.Planes() <= Tuning.SmallState ? 2 : 1) / Blocks;
 
     public StateCopies CopiesAt(nint address) => new(address, Heads * Values, Grids.RoundUp(Keys, 4));
 
@@ -67,7 +60,8 @@ internal readonly record struct MatrixSizes(
     public long Copies(int spacing) => (long)Batch * Grids.Cover(Steps, spacing);
 
     public int AdjointBlocks(int chunkSteps) =>
-        checked((int)(Copies(CotangentChunks * chunkSteps) * Heads * Strips * Grids.Cover(Keys, AdjointKeys)));
+        checked((int)(Copies(Tuning.CotangentChunks * chunkSteps) * Heads * Strips
+            * Grids.Cover(Keys, Tuning.MatrixAdjointKeys)));
 
     /// <summary>The most keys that a block holds in registers.</summary>
     public static int MostSliceKeys(JetKind jet) => jet switch { JetKind.Fan => 32, JetKind.HyperDual => 64, _ => 128 };
@@ -79,9 +73,10 @@ internal readonly record struct MatrixSizes(
     public KernelShape Shape(JetKind jet, int rule = 0, bool backwards = false)
     {
         if (Keys < Grids.WarpSize)
-            return new(1, 1);
+            return new(States: 1, Slices: 1);
         int slice = Grids.RoundUp(Math.Min(Keys, MostSliceKeys(jet)), Grids.WarpSize);
         int fit = Keys == slice ? 2 : Keys < slice ? 1 : 0;
-        return new(slice / Grids.WarpSize, fit, DecaysByKey ? 0 : 1, rule, backwards ? 1 : 0);
+        return new(
+            slice / Grids.WarpSize, rule, Decays: DecaysByKey ? 0 : 1, Slices: fit, Backwards: backwards ? 1 : 0);
     }
 }

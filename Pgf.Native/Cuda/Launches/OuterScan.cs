@@ -4,12 +4,6 @@ namespace Pgf.Native.Cuda;
 
 internal sealed partial class CudaQueue
 {
-    /// <summary>A summary costs under half as much as the scan, so two segments already gain.</summary>
-    private const int OuterLeastSegments = 2;
-
-    /// <summary>Taking a state through a summary costs about as much as so many steps.</summary>
-    private const int OuterSummarySteps = 8;
-
     public override long OuterScanCheckpointBytes(JetKind jet, in OuterScanArgs args) =>
         SizesOf(args).CopiesAt(0).Bytes(jet, SizesOf(args).Copies(OuterScanArgs.ChunkSteps));
 
@@ -35,7 +29,7 @@ internal sealed partial class CudaQueue
 
         var sizes = SizesOf(args);
         var barStates = sizes.CopiesAt(0)
-            .Planned(ref plan, jet, sizes.Copies(MatrixSizes.CotangentChunks * OuterScanArgs.ChunkSteps));
+            .Planned(ref plan, jet, sizes.Copies(Tuning.CotangentChunks * OuterScanArgs.ChunkSteps));
         long start = plan.Bytes;
         var q = CotangentParts.ForGroups(sizes, bar.Q, ref plan);
         var k = CotangentParts.ForGroups(sizes, bar.K, ref plan);
@@ -51,7 +45,7 @@ internal sealed partial class CudaQueue
         ClearUnevenGroups(sizes, scratch + (nint)start, groupBytes);
         LaunchOuter(jet, scan with { Checkpoints = launch.BarStates }, scratch);
         var key = new KernelKey("outer_scan_adjoint", "outer_scan_adjoint", jet);
-        Launch(key, sizes.AdjointBlocks(OuterScanArgs.ChunkSteps), MatrixSizes.AdjointThreads, launch);
+        Launch(key, sizes.AdjointBlocks(OuterScanArgs.ChunkSteps), Tuning.MatrixAdjointThreads, launch);
         AddParts(jet, sizes.Rows, scratch, q, k, decay, gain, skip);
     }
 
@@ -72,7 +66,8 @@ internal sealed partial class CudaQueue
     {
         var sizes = SizesOf(args);
         var segments = Segments.Choose(
-            Backend.Options.ScanForm, sizes.Room(Backend, jet), args.Steps, OuterLeastSegments, OuterSummarySteps);
+            Backend.Options.ScanForm, sizes.Room(Backend, jet), args.Steps,
+            Tuning.OuterLeastSegments, Tuning.OuterSummarySteps);
         long summaries = (long)args.Batch * (segments.Count - 1);
         return new(
             args, segments, (float)args.Scale, sizes.CopiesAt(args.Checkpoints),
@@ -87,10 +82,10 @@ internal sealed partial class CudaQueue
         if (count > 1)
         {
             var summary = key with { Entry = "outer_scan_summary" };
-            Launch(summary, sizes.Blocks * (count - 1), MatrixSizes.SliceThreads, launch);
+            Launch(summary, sizes.Blocks * (count - 1), Tuning.SliceThreads, launch);
         }
 
-        Launch(key, sizes.Blocks * count, MatrixSizes.SliceThreads, launch);
+        Launch(key, sizes.Blocks * count, Tuning.SliceThreads, launch);
     }
 
     private readonly record struct OuterLaunch(

@@ -5,14 +5,6 @@ namespace Pgf.Native.Cuda;
 internal sealed partial class CudaQueue
 {
     // The kernels' own sizes: see kernels/rank_one_*.
-    private const int RankOneChunkSteps = 8, RankOnePrefixValues = 8;
-
-    /// <summary>A summary has a column more for each key, and so costs more than the scan does.</summary>
-    private const int RankOneLeastSegments = 3;
-
-    /// <summary>Taking a state through a summary costs about as much as so many steps.</summary>
-    private const int RankOneSummarySteps = 8;
-
     /// <summary>The state before each chunk, and then the planes of each step's z.</summary>
     public override long RankOneScanCheckpointBytes(JetKind jet, in RankOneScanArgs args) =>
         SavedStateBytes(jet, SizesOf(args)) + (jet.Planes() * ReadPlaneBytes(SizesOf(args)));
@@ -41,7 +33,7 @@ internal sealed partial class CudaQueue
 
         var sizes = SizesOf(args);
         var barStates = sizes.CopiesAt(0)
-            .Planned(ref plan, jet, sizes.Copies(MatrixSizes.CotangentChunks * RankOneChunkSteps));
+            .Planned(ref plan, jet, sizes.Copies(Tuning.CotangentChunks * Tuning.RankOneChunkSteps));
         var barWritten = plan.Add(sizes.Rows, (long)args.Heads * args.Values);
         long start = plan.Bytes;
         var q = CotangentParts.ForGroups(sizes, bar.Q, ref plan);
@@ -60,7 +52,7 @@ internal sealed partial class CudaQueue
         ClearUnevenGroups(sizes, scratch + (nint)start, groupBytes);
         LaunchRankOne(jet, scan with { Checkpoints = launch.BarStates, Reads = launch.BarWritten }, scratch);
         var key = new KernelKey("rank_one_scan_adjoint", "rank_one_scan_adjoint", jet);
-        Launch(key, sizes.AdjointBlocks(RankOneChunkSteps), MatrixSizes.AdjointThreads, launch);
+        Launch(key, sizes.AdjointBlocks(Tuning.RankOneChunkSteps), Tuning.MatrixAdjointThreads, launch);
         AddParts(jet, sizes.Rows, scratch, q, k, a, b, decay, rate);
     }
 
@@ -68,7 +60,7 @@ internal sealed partial class CudaQueue
         new(args.Batch, args.Steps, args.Heads, args.Groups, args.Keys, args.Values, args.DecaysByKey);
 
     private static long SavedStateBytes(JetKind jet, in MatrixSizes sizes) =>
-        sizes.CopiesAt(0).Bytes(jet, sizes.Copies(RankOneChunkSteps));
+        sizes.CopiesAt(0).Bytes(jet, sizes.Copies(Tuning.RankOneChunkSteps));
 
     private static long ReadPlaneBytes(in MatrixSizes sizes) =>
         (long)sizes.Rows * sizes.Heads * sizes.Values * sizeof(float);
@@ -86,7 +78,8 @@ internal sealed partial class CudaQueue
     {
         var sizes = SizesOf(args);
         var segments = Segments.Choose(
-            Backend.Options.ScanForm, sizes.Room(Backend, jet), args.Steps, RankOneLeastSegments, RankOneSummarySteps);
+            Backend.Options.ScanForm, sizes.Room(Backend, jet), args.Steps,
+            Tuning.RankOneLeastSegments, Tuning.RankOneSummarySteps);
         long pairsOfKeys = 2L * args.Heads * args.Keys;
         var summaries = plan.Add((long)args.Batch * (segments.Count - 1), pairsOfKeys * (args.Values + args.Keys));
         var starts = segments.Count > 1 || args.Keys > MatrixSizes.MostSliceKeys(jet)
@@ -104,12 +97,12 @@ internal sealed partial class CudaQueue
         if (count > 1)
         {
             int summaries = (sizes with { Values = sizes.Values + sizes.Keys }).Blocks * (count - 1);
-            Launch(key with { Entry = "rank_one_scan_summary" }, summaries, MatrixSizes.SliceThreads, launch);
-            int blocks = sizes.Batch * sizes.Heads * Grids.Cover(sizes.Values, RankOnePrefixValues);
-            Launch(new("rank_one_prefix", "rank_one_prefix", jet), blocks, Grids.FlatThreads, launch);
+            Launch(key with { Entry = "rank_one_scan_summary" }, summaries, Tuning.SliceThreads, launch);
+            int blocks = sizes.Batch * sizes.Heads * Grids.Cover(sizes.Values, Tuning.RankOnePrefixValues);
+            Launch(new("rank_one_prefix", "rank_one_prefix", jet), blocks, Tuning.FlatThreads, launch);
         }
 
-        Launch(key, sizes.Blocks * count, MatrixSizes.SliceThreads, launch);
+        Launch(key, sizes.Blocks * count, Tuning.SliceThreads, launch);
     }
 
     private readonly record struct RankOneLaunch(

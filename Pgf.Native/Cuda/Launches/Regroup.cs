@@ -4,9 +4,6 @@ namespace Pgf.Native.Cuda;
 
 internal sealed partial class CudaQueue
 {
-    /// <summary>The most rows to add in one launch. A longer sum is cut into pieces that run side by side.</summary>
-    private const int ShortSum = 128;
-
     public override void Gather(JetKind jet, in RegroupArgs args)
     {
         int width = checked(args.Outer * args.Inner);
@@ -23,7 +20,7 @@ internal sealed partial class CudaQueue
     public override void SumRows(JetKind jet, in SumRowsArgs args)
     {
         var (x, rows) = (args.X, args.Rows);
-        if (rows > ShortSum)
+        if (rows > Tuning.ShortSum)
         {
             int pieceRows = (int)Math.Sqrt(rows), pieces = Grids.Cover(rows, pieceRows);
             var sums = ScratchOperand(jet, pieces, args.Width);

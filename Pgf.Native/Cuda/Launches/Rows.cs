@@ -5,9 +5,6 @@ namespace Pgf.Native.Cuda;
 // The kernels that give a block one row, or one group of a row.
 internal sealed partial class CudaQueue
 {
-    /// <summary>The columns for each thread, over which the cost of a sum across the block is spread.</summary>
-    private const int RowColumnsPerThread = 16;
-
     public override void Norm(JetKind jet, in NormArgs args) => LaunchOnRows(
         new KernelKey("norm", "rms_norm", jet), checked(args.Rows * args.Groups), args.GroupWidth, NormLaunch.Of(args));
 
@@ -37,8 +34,8 @@ internal sealed partial class CudaQueue
     private void LaunchOnRows<TArgs>(in KernelKey key, int rows, int width, in TArgs args)
         where TArgs : unmanaged
     {
-        int threads = Grids.RoundUp(Grids.Cover(width, RowColumnsPerThread), Grids.WarpSize);
-        Launch(key, rows, Math.Min(threads, Grids.FlatThreads), args);
+        int threads = Grids.RoundUp(Grids.Cover(width, Tuning.RowColumnsPerThread), Grids.WarpSize);
+        Launch(key, rows, Math.Min(threads, Tuning.FlatThreads), args);
     }
 
     private readonly record struct NormLaunch(

@@ -5,19 +5,14 @@ internal readonly record struct TimeSplit(
     int Segments, int SegmentSteps, Operand Boundaries = default, Operand Elapsed = default, nint Cuts = 0)
 {
     /// <summary>Segments are whole spans between checkpoints.</summary>
-    private const int Granule = 8;
-
-    /// <summary>Splitting does each step twice, so fewer segments than this gain nothing.</summary>
-    private const int LeastSegments = 3;
-
-    /// <summary>The scans' registers leave room for about this many threads on a multiprocessor.</summary>
-    private const int ResidentThreads = 256;
+    private const int Granule = Tuning.ScanSpan;
 
     /// <summary>Cuts into as many segments as it takes to fill the GPU, given the threads of one pass.</summary>
     public static TimeSplit Choose(CudaBackend backend, long threads, int steps, int leastSteps)
     {
-        int segments = (int)Math.Min(backend.Multiprocessors * ResidentThreads / threads, steps / leastSteps);
-        return Of(backend, segments >= LeastSegments ? segments : 1, steps);
+        int segments = (int)Math.Min(
+            backend.Multiprocessors * Tuning.ResidentScanThreads / threads, steps / leastSteps);
+        return Of(backend, segments >= Tuning.LeastSegments ? segments : 1, steps);
     }
 
     /// <summary>Cuts into about so many segments, unless the GPU's options set the form.</summary>
@@ -25,7 +20,7 @@ internal readonly record struct TimeSplit(
     {
         segments = backend.Options.ScanForm switch
         {
-            ScanForm.TimeSplit => Math.Max(segments, LeastSegments),
+            ScanForm.TimeSplit => Math.Max(segments, Tuning.LeastSegments),
             ScanForm.OnePass => 1,
             _ => segments,
         };

@@ -37,7 +37,7 @@ internal sealed partial class CudaQueue
         where TArgs : unmanaged
     {
         long threads = rows * vectors.Value;
-        if (threads > uint.MaxValue - Grids.FlatThreads)
+        if (threads > uint.MaxValue - Tuning.FlatThreads)
             throw new DeviceException($"The kernel {key.Entry} would need {threads} threads. Use a shorter tile.");
         LaunchFlat(key, threads, args, planes);
     }
