@@ -25,7 +25,7 @@ internal static class TorchBenchmark
             throw new InputException($"'{wrong}' is not a length. Expected whole numbers above 0.");
         output.WriteLine($"{device.Name}; batch {Batch}, {Channels} channels, {States} states; best of {Passes}");
         output.WriteLine("| Length | Scan | ms a pass | Peak MB | MB before the first pass |\n|---|---|---|---|---|");
-        foreach (string length in args is [] ? ["1024", "8192"] : args)
+        foreach (string length in args is [] ? ["1024", "4096"] : args)
         {
             foreach (string row in (string[])["pgf", "loop"])
             {
