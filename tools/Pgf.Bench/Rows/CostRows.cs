@@ -14,7 +14,8 @@ internal static class CostRows
         new("calls-usual", bench => Calls(bench, Layer.UsualWeights())),
         new("calls-slow", bench => Calls(bench, Layer.SlowWeights())),
         new("directions", ManyDirections),
-        new("one-pass", OnePass));
+        new("one-pass", OnePass),
+        new("head-only", HeadOnly));
 
     private static Line[] Calls(Bench bench, TensorSet weights)
     {
@@ -64,6 +65,26 @@ internal static class CostRows
         var diagonal = new Contender("exact Hessian diagonal", Work.Steps(Steps), () => model.HessianDiagonal(x, g));
         bench.Time(run, online, diagonal);
         return [new(run), new(online, run), new(diagonal, run)];
+    }
+
+    private static Line[] HeadOnly(Bench bench)
+    {
+        const int Sequences = 4, Steps = 1024;
+        var random = new Random(1);
+        using var backbone = Model.Create(new ModelDesign("mamba") { Width = 256, Layers = 4 }, bench.Device);
+        using var model = backbone.WithHead(2, Pooling.Mean);
+        using var trainer = new Trainer(model, Loss.CrossEntropy, new AdamW(), new() { Frozen = ["backbone"] });
+        var batch = new Batch(
+            new() { InputIds = TensorData.From(random.GetItems([0, 1, 2, 3], Sequences * Steps), Sequences, Steps) },
+            TensorData.From(random.GetItems([0, 1], Sequences), Sequences));
+        double loss = model.WithLoss(Loss.CrossEntropy).Value(batch.Inputs, batch.Targets);
+        Check.Agree("loss", TensorData.From([trainer.Step(batch).Loss], 1), TensorData.From([loss], 1));
+
+        var work = Work.Steps(Sequences * Steps);
+        var run = new Contender("run of a Mamba of width 256, 4 layers", work, () => model.Run(batch.Inputs));
+        var step = new Contender("a training step of its head alone", work, () => trainer.Step(batch));
+        bench.Time(run, step);
+        return [new(run), new(step, run, Target.AtMost(1.3))];
     }
 
     private static Line[] ManyDirections(Bench bench)
