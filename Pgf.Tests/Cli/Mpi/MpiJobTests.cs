@@ -28,6 +28,13 @@ public sealed class MpiJobTests
     [TearDown]
     public void DeleteFolder() => _folder.Dispose();
 
+    [TestCase("PMI_SIZE", 1, true)]
+    [TestCase("SLURM_STEP_NUM_TASKS", 1, true)]
+    [TestCase("OMPI_COMM_WORLD_SIZE", 2, false)]
+    public void A_launcher_that_started_more_processes_than_MPI_sees_is_refused(string name, int world, bool refused) =>
+        (Pgf.Cli.Mpi.MpiJob.WrongLauncher(world, asked => asked == name ? "2" : null)?.Message.Contains(name) ?? false)
+            .Should().Be(refused);
+
     [Test]
     public void Three_ranks_agree_with_one_process_on_a_long_sequence_under_weak_decay()
     {
