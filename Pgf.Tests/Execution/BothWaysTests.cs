@@ -109,8 +109,8 @@ public sealed class BothWaysTests
             var steps = TensorData.Generate<float>((_, numbers) => numbers.Fill(0.5f), length, Width);
             var tensors = new TensorSet { ["gate"] = Inputs(false)["gate"], ["x"] = steps };
             tensors["tangent.x"] = tensors["tangent2.x"] = tensors["grad.y"] = steps;
-            var results = new TensorSet { [call >= Derivative.Grad ? "grad.x" : "y"] =
-                TensorData.Observe<float>((_, _) => { }, length, Width) };
+            var ignored = TensorData.Observe<float>((_, _) => { }, length, Width);
+            var results = new TensorSet { [call >= Derivative.Grad ? "grad.x" : "y"] = ignored };
             long before = GC.GetAllocatedBytesForCurrentThread();
             new TwoLayers(device.Device)
                 .EvaluateInto(call, tensors, results, new() { MemoryBudget = 0, TileSteps = 4096 });
