@@ -37,7 +37,7 @@ internal static class TunedWorkloads
             device => LanguageModel(device, MambaWeights(), Derivative.Jvp),
             Warps(768), Instructions(Update, Steps * Channels * States, 46), LoadToUse(600)),
         new("mamba2", "A layer and the head of mamba2-130m, JVP", Scans,
-            device => LanguageModel(device, Mamba2Weights(), Derivative.Jvp),
+            device => LanguageModel(device, Mamba2Weights(), Derivative.Jvp, """{"n_groups": 1}"""),
             Warps(768), Instructions(Update, Steps * Channels * Keys), BankConflicts(10)),
         new("delta", $"The delta rule of {DeltaHeads} heads, dual", Scans, OnBench(JetKind.Dual, DeltaRule),
             Warps(768), Instructions(Update, Steps * DeltaHeads * HeadWidth * HeadWidth), BankConflicts(10)),
@@ -58,9 +58,9 @@ internal static class TunedWorkloads
         model.Evaluate(Derivative.Jvp, tensors, new() { TileSteps = LayerSteps });
     }
 
-    private static void LanguageModel(Device device, TensorSet weights, Derivative call)
+    private static void LanguageModel(Device device, TensorSet weights, Derivative call, string config = "{}")
     {
-        using var model = Model.FromWeights(weights, device);
+        using var model = Model.FromWeights(weights, config, device);
         var draw = new Draw();
         var tensors = new TensorSet { ["inputs_embeds"] = draw.Uniform(-0.03, 0.03, Steps, Width) };
         if (call == Derivative.Jvp)
