@@ -4,10 +4,14 @@ string LibstdcxxFolder() => $"{toolchain}/libstdcxx/lib";
 
 Task("InstallLibstdcxx")
     .Description("Installs a libstdc++ for TorchSharp from conda-forge into PGF_TOOLCHAIN, unless it is there.")
-    .WithCriteria(() => !FileExists($"{LibstdcxxFolder()}/libstdc++.so.6"))
-    .Does(() => Run("micromamba",
+    .Does(() =>
+{
+    if (FileExists($"{LibstdcxxFolder()}/libstdc++.so.6"))
+        return;
+    Run("micromamba",
         "create", "--yes", "--quiet", "--prefix", $"{toolchain}/libstdcxx", "--override-channels",
-        "--channel", "conda-forge", "libstdcxx>=14"));
+        "--channel", "conda-forge", "libstdcxx>=14");
+});
 
 string[] LibtorchOptions() => DirectoryExists(LibstdcxxFolder())
     ? ["--environment", $"LD_LIBRARY_PATH={LibstdcxxFolder()}:{EnvironmentVariable("LD_LIBRARY_PATH")}".TrimEnd(':')]
