@@ -91,17 +91,20 @@ PGF_DEVICE void scanSlice(const OuterLaunch& launch, const SlicePlace& place, Ou
         if (int key = ChunkDecay::ownKey();
             key < lesser(SliceKeys, place.keys - place.firstKey) && place.firstValue == 0)
             launch.elapsed.store(summary, place.head * args.keys + place.firstKey + key, elapsed.rounded());
-    } else if (place.order == launch.segments.count - 1) {
-        state.move<true>(args.stateOut, place.sequence, args.keysLead);
+    } else if (SlicePlace end(args, args.values, launch.segments.count, ptx::blockAnew());
+               end.order == launch.segments.count - 1) {
+        state.move<true>(args.stateOut, end.sequence, args.keysLead);
     }
 }
 
 template <bool Summary>
 PGF_DEVICE void scanSegment(const OuterLaunch& launch) {
     __shared__ OuterChunk chunk;
-    SlicePlace place(launch.args, launch.args.values, launch.segments.count - Summary);
 #pragma unroll 1
-    for (; place.firstKey < place.keys; place.firstKey += SliceKeys) {
+    for (int firstKey = 0; firstKey < launch.args.keys; firstKey += SliceKeys) {
+        // Found again for each slice: what follows from the place would otherwise be held through all, and spill.
+        SlicePlace place(launch.args, launch.args.values, launch.segments.count - Summary, ptx::blockAnew());
+        place.firstKey = firstKey;
         scanSlice<Summary>(launch, place, chunk);
         if (OneSlice)
             break;

@@ -27,9 +27,8 @@ struct SlicePlace {
 
     /// The block's number has digits for the strip, the head, the segment's place in the order, and the sequence.
     template <class Args>
-    PGF_DEVICE SlicePlace(const Args& args, int columns, int segments)
+    PGF_DEVICE SlicePlace(const Args& args, int columns, int segments, uint32 block = ptx::block())
         : heads(args.heads), keys(OneFullSlice ? SliceKeys : args.keys), values(columns) {
-        uint32 block = ptx::block();
         firstValue = takeDigit(block, (columns + StripValues - 1) / StripValues) * StripValues;
         head = takeDigit(block, heads);
         order = takeDigit(block, segments);
