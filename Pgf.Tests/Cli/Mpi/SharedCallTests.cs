@@ -7,7 +7,12 @@ namespace Pgf.Tests.Cli.Mpi;
 
 public sealed class SharedCallTests
 {
-    private static readonly string[] Refused = ["dag", "mlstm", "neural-ode", "caduceus", "rwkv7-model"];
+    private static readonly string[] Refused =
+    [
+        "dag", "mlstm", "neural-ode", "caduceus", "rwkv7-model", "rwkv7", "gated-delta", "gated-delta-by-key",
+        "gated-delta-reflections",
+    ];
+
     private static readonly Derivative[] Forward = [Derivative.Run, Derivative.Jvp, Derivative.Jvp2];
 
     private static IEnumerable<ReferenceCase> Cases =>
@@ -87,6 +92,7 @@ public sealed class SharedCallTests
     [TestCase("mlstm", Derivative.Jvp, "running maximum")]
     [TestCase("neural-ode", Derivative.Jvp, "not linear")]
     [TestCase("caduceus", Derivative.Jvp, "only of a Mamba stack")]
+    [TestCase("rwkv7", Derivative.Jvp, "mix the keys")]
     [TestCase("linear", Derivative.Grad, "not a gradient")]
     public void What_cannot_be_split_is_refused_with_the_reason(string name, Derivative call, string reason)
     {

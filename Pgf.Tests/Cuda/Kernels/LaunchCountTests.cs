@@ -5,8 +5,8 @@ namespace Pgf.Tests.Cuda.Kernels;
 internal sealed class LaunchCountTests : EmulatedKernelFixture
 {
     [TestCase("selective-euler", 3)]
-    [TestCase("pgf-layer", 7)]
-    [TestCase("mamba", 19)]
+    [TestCase("pgf-layer", 3)]
+    [TestCase("mamba", 17)]
     public void Tile_of_a_JVP_takes_few_launches(string name, int most)
     {
         using var device = new Device(Open(Route.CommittedPtx));
