@@ -56,12 +56,23 @@ struct ScanShared {
         if (!ChannelPart::exists())
             return;
         // If the compiler knew the column's range, it would work out each address rather than add a constant.
-        const auto* ofChannel = shares + ptx::held(ChannelPart::column());
-        PGF_UNROLLED(other, Lanes) {
-            Jet ofOther[ChannelPart::Count][1];
-            ofChannel[other * Channels].read(ChannelPart::first(), ofOther);
+        Jet sums[ChannelPart::Count][1];
+        sumShares<Lanes>(shares + ptx::held(ChannelPart::column()), sums);
+        PGF_UNROLLED(i, ChannelPart::Count)
+            y[i] += sums[i][0];
+    }
+
+    /// Pairwise, which rounds less than a running sum where the shares cancel.
+    template <int Count>
+    PGF_DEVICE static void sumShares(const StagedColumn<Stretch, 1>* first, Jet (&sums)[ChannelPart::Count][1]) {
+        if constexpr (Count == 1) {
+            first->read(ChannelPart::first(), sums);
+        } else {
+            Jet others[ChannelPart::Count][1];
+            sumShares<Count / 2>(first, sums);
+            sumShares<Count - Count / 2>(first + Count / 2 * Channels, others);
             PGF_UNROLLED(i, ChannelPart::Count)
-                y[i] += ofOther[i][0];
+                sums[i][0] += others[i][0];
         }
     }
 
