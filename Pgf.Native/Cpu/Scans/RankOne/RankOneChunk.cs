@@ -124,7 +124,7 @@ internal unsafe struct RankOneChunk<TJet, TLanes>
             TJet sum = default;
             TJet* query = Q[t], fresh = writer.Fresh[t], faded = writer.Faded[t];
             for (int vector = 0; vector < Q.Vectors; vector++)
-                sum += query[vector] * (faded[vector] = fresh[vector]);
+                sum = TJet.Fma(query[vector], faded[vector] = fresh[vector], sum);
             toOutputs[t] = sum;
             SumEach(toReads, t, writer.ToReads[t]);
             SumEach(toOutputs, t + 1, writer.ToOutputs[t]);
@@ -143,8 +143,8 @@ internal unsafe struct RankOneChunk<TJet, TLanes>
             TJet* decay = decays;
             for (nint vector = 0; vector < vectors; vector++, decay += keyStep, faded++)
             {
-                toRead += reader[vector] * *faded;
-                toOutput += query[vector] * (*faded = *decay * *faded);
+                toRead = TJet.Fma(reader[vector], *faded, toRead);
+                toOutput = TJet.Fma(query[vector], *faded = *decay * *faded, toOutput);
             }
 
             toReads[s] = toRead;

@@ -117,7 +117,7 @@ internal readonly unsafe struct Unfading<TJet, TLanes>(int vectors, ref TJet* fr
                     dWeight = dFadedQ[vector];
                 var sum = TJet.Fma(dWeight, query[vector], dFaded[vector]);
                 dQ[vector] = TJet.Fma(dWeight, after[vector], dQ[vector]);
-                *dLog += sum * after[vector];
+                *dLog = TJet.Fma(sum, after[vector], *dLog);
                 dFaded[vector] = *decay * sum;
             }
 
