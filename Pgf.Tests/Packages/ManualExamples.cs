@@ -26,7 +26,7 @@ internal static partial class ManualExamples
     public static string Source(bool torch)
     {
         var source = new StringBuilder(torch ? "using TorchSharp;\n" : "")
-            .Append("using Pgf;\nusing Pgf.Samples;\n\ninternal static partial class Manual\n{\n");
+            .Append("using Pgf;\nusing Pgf.Genomics;\nusing Pgf.Samples;\n\ninternal static partial class Manual\n{\n");
         var calls = new StringBuilder();
         foreach (var (index, (page, given, code)) in Of(torch).Index())
         {

@@ -74,11 +74,19 @@ public sealed class PackageTests
         foreach (string sample in new[] { "SampleData.cs", "GpuMemory.cs" })
             File.Copy(Repository.PathOf("tools", "Pgf.Samples", sample), folder[sample]);
 
+        foreach (string data in new[] { "samples", "tools/Pgf.Cli/DefaultModel" })
+            CopyFiles(Repository.PathOf(data), folder[data]);
+
         var mamba = ReferenceCase.Named("mamba");
-        Directory.CreateDirectory(folder["checkpoint"]);
-        foreach (string file in Directory.GetFiles(mamba.Operator))
-            File.Copy(file, folder[$"checkpoint/{Path.GetFileName(file)}"]);
+        CopyFiles(mamba.Operator, folder["checkpoint"]);
         File.Copy(mamba.InputPath, folder["input.safetensors"]);
         File.Copy(ReferenceCase.Named("pgf-layer").Operator, folder["layer.safetensors"]);
+    }
+
+    private static void CopyFiles(string source, string target)
+    {
+        Directory.CreateDirectory(target);
+        foreach (string file in Directory.GetFiles(source))
+            File.Copy(file, Path.Combine(target, Path.GetFileName(file)));
     }
 }
