@@ -5,7 +5,7 @@ Task("Test")
     .IsDependentOn("Prerequisites")
     .IsDependentOn("Pack")
     .IsDependentOn("Emulator")
-    .Does(() => RunTests(Argument("filter", "TestCategory!=ToolchainMatrix&TestCategory!=ToolchainRepeats")));
+    .Does(() => RunTestsAtOnce(HasArgument("filter") ? [Argument<string>("filter")] : HalvesOfTheTests()));
 
 Task("Fuzz")
     .Description("Fuzzes every parser for --seconds N each, 60 by default.")
@@ -16,16 +16,30 @@ Task("Fuzz")
     RunTests("TestCategory=Fuzz");
 });
 
-void RunTests(string filter, params string[] options)
+// Tests share a process's environment variables and its emulator, so only separate processes can run them side by side.
+string[] HalvesOfTheTests()
+{
+    const string Routine = "TestCategory!=ToolchainMatrix&TestCategory!=ToolchainRepeats";
+    string[] firstHalf = ["Operators", "Models", "Commands"];
+    return
+    [
+        $"{Routine}&({string.Join('|', firstHalf.Select(folder => $"FullyQualifiedName~Pgf.Tests.{folder}."))})",
+        $"{Routine}&{string.Join('&', firstHalf.Select(folder => $"FullyQualifiedName!~Pgf.Tests.{folder}."))}",
+    ];
+}
+
+void RunTests(string filter, params string[] options) => RunTestsAtOnce([filter], options);
+
+void RunTestsAtOnce(string[] filters, params string[] options)
 {
     const string Results = "artifacts/test-results";
     CleanDirectory(Results);
-    string[] selection = filter == "" ? [] : ["--filter", filter];
-    var status = ExitCodeOf("dotnet",
+    var runs = filters.Select((filter, index) => System.Threading.Tasks.Task.Run(() => ExitCodeOf("dotnet",
     [
-        "test", "Pgf.Tests", "--configuration", configuration, "--no-build", "--logger", "trx",
-        "--results-directory", Results, .. selection, .. LibtorchOptions(), .. options,
-    ]);
+        "test", "Pgf.Tests", "--configuration", configuration, "--no-build", "--logger", $"trx;LogFileName={index}.trx",
+        "--results-directory", Results, "--filter", filter, .. LibtorchOptions(), .. options,
+    ])));
+    var statuses = System.Threading.Tasks.Task.WhenAll(runs).Result;
     var counters = GetFiles($"{Results}/*.trx")
         .SelectMany(file => XDocument.Load(file.FullPath).Descendants())
         .Where(element => element.Name.LocalName == "Counters")
@@ -33,7 +47,8 @@ void RunTests(string filter, params string[] options)
     var passed = counters.Sum(element => (int)element.Attribute("passed"));
     var failed = counters.Sum(element => (int)element.Attribute("failed"));
     // A run that crashes or finds no test reports no failure of its own.
-    if (failed == 0 && (status != 0 || passed == 0))
+    var runsWithTests = counters.Count(element => (int)element.Attribute("passed") > 0);
+    if (failed == 0 && (statuses.Any(status => status != 0) || runsWithTests < filters.Length))
         failed = 1;
 
     // Printed on exit, so that it follows Cake's own summary as the last line.
