@@ -116,14 +116,15 @@ internal readonly unsafe struct Norm : IKernel<NormArgs>
         [MethodImpl(Jit.Loop)]
         private static TJet InverseRms(NormArgs* args, Operand* source, long at)
         {
-            TJet squares = default;
+            // Two sums take turns, which halves both the rounding that builds up and the wait for each addition.
+            TJet squares = default, others = default;
             for (int left = args->GroupWidth; left > 0; left -= TLanes.Count, at += sizeof(TLanes))
             {
                 var x = Planes<TJet, TLanes>.Load(source, at, left);
-                squares = TJet.Fma(x, x, squares);
+                (squares, others) = (others, TJet.Fma(x, x, squares));
             }
 
-            var mean = Mean(args, squares);
+            var mean = Mean(args, squares + others);
             return Functions.InverseSqrt.At(TJet.Value(mean) + TLanes.Splat(args->Epsilon)).Of(mean);
         }
 
