@@ -1,3 +1,5 @@
+using System.Numerics;
+using System.Runtime.CompilerServices;
 using Pgf.Tests.Support;
 using static Pgf.Tests.Support.Tensors;
 
@@ -139,7 +141,7 @@ public sealed class OuterDecayTests
         [ValueSource(typeof(OuterProblem), nameof(OuterProblem.Names))] string name)
     {
         // From a memory longer than the sequence to none at all.
-        double[] logs = [-1e-7, -1e-3, -3000];
+        double[] logs = [-1e-7, -1e-5, -1e-3, -1e-2, -1, -3000];
         var (problem, tensors) = (new OuterProblem(name, 1, 1, logs.Length, 2, 2), new TensorSet());
         foreach (var (seed, (key, step)) in problem.Inputs(new Random(1)).Where(pair => !pair.Key.EndsWith('0'))
             .Index())
@@ -197,31 +199,70 @@ public sealed class OuterDecayTests
         errors[^1].Should().BeLessThan(3e-3, "roundings that nothing damps add up like a random walk");
     }
 
-    /// <summary>Each head's error over the last tenth of the steps.</summary>
-    private static double[] TangentErrors(string name, Operator scan, TensorSet tensors)
+    /// <summary>
+    /// With queries and keys of both signs, q′ᵀn passes through zero, and the division magnifies any rounding. So the
+    /// measure is how far float64's own tangent moves when the inputs are rounded to float32.
+    /// </summary>
+    [Test]
+    public void A_normalizer_that_cancels_costs_mlstm_little_more_than_rounding_its_inputs_does()
     {
-        var shape = tensors[name == "ssd" ? "x" : "v"].Shape;
-        (int heads, int values) = ((int)shape[2], (int)shape[3]);
-        double[][] Tangents(Precision precision)
+        const int Keys = 4, Values = 2;
+        double[] forget = [7, 16, 16, 16];
+        TensorSet Inputs(bool rounded)
         {
-            int row = values * heads, first = Million / 10 * 9 * row;
-            double[] tail = new double[Million / 10 * row];
-            var observer = TensorData.Observe<double>(
-                (start, piece) =>
-                {
-                    int skipped = (int)Math.Clamp(first - start, 0, piece.Length);
-                    piece[skipped..].CopyTo(tail.AsSpan((int)Math.Max(0, start - first)));
-                },
-                1, Million, heads, values);
-            scan.EvaluateInto(
-                Derivative.Jvp, tensors, new TensorSet { ["tangent.y"] = observer }, new() { Precision = precision });
-            return [.. Enumerable.Range(0, heads)
-                .Select(head => tail.Where((_, index) => index % row / values == head).ToArray())];
+            var tensors = new TensorSet();
+            foreach (var (seed, name) in ((string[])["q", "k", "v", "i", "f"]).Index())
+            {
+                long[] shape = [1, Million, forget.Length];
+                shape = name is "i" or "f" ? shape : [.. shape, name == "v" ? Values : Keys];
+                double[] means = name == "f" ? forget : [0];
+                tensors[name] = Generate(seed, shape, means, [.. means.Select(_ => 1.0)], rounded);
+                tensors["tangent." + name] = Generate(~seed, shape, [0], [1], rounded);
+            }
+
+            return tensors;
         }
 
-        double[] errors = [.. Tangents(Precision.Float32).Zip(Tangents(Precision.Float64), Error)];
+        var scan = new MlstmScan(TestDevice.Cpu);
+        double[][] exact = Tangents(scan, Inputs(rounded: true), Precision.Float64);
+        double[] ofInputs = Errors("inputs", exact, Tangents(scan, Inputs(rounded: false), Precision.Float64));
+        double[] ofArithmetic = Errors("mlstm", Tangents(scan, Inputs(rounded: true), Precision.Float32), exact);
+
+        ofArithmetic.Zip(ofInputs, (ours, floor) => ours / floor).Should().OnlyContain(ratio => ratio < 10);
+        ofArithmetic[0].Should().BeLessThan(1e-5);
+        ofInputs.Max().Should().BeGreaterThan(1e-5, "with almost no forgetting, no arithmetic could keep that bound");
+    }
+
+    private static double[] TangentErrors(string name, Operator scan, TensorSet tensors) =>
+        Errors(name, Tangents(scan, tensors, Precision.Float32), Tangents(scan, tensors, Precision.Float64));
+
+    private static double[] Errors(string name, double[][] actual, double[][] expected)
+    {
+        double[] errors = [.. actual.Zip(expected, Error)];
         TestContext.Out.WriteLine($"{name}: {string.Join(", ", errors.Select(error => $"{error:E1}"))}");
         return errors;
+    }
+
+    /// <summary>Each head's tangents over the last tenth of the steps.</summary>
+    private static double[][] Tangents(Operator scan, TensorSet tensors, Precision precision)
+    {
+        var shape = tensors[scan is SsdScan ? "x" : "v"].Shape;
+        (int heads, int values) = ((int)shape[2], (int)shape[3]);
+        int row = values * heads, first = Million / 10 * 9 * row;
+        double[][] tails = [.. Enumerable.Range(0, heads).Select(_ => new double[Million / 10 * values])];
+        var observer = TensorData.Observe<double>(
+            (start, piece) =>
+            {
+                for (int index = (int)Math.Clamp(first - start, 0, piece.Length); index < piece.Length; index++)
+                {
+                    var (step, column) = Math.DivRem((int)(start + index - first), row);
+                    tails[column / values][(step * values) + (column % values)] = piece[index];
+                }
+            },
+            1, Million, heads, values);
+        scan.EvaluateInto(
+            Derivative.Jvp, tensors, new TensorSet { ["tangent.y"] = observer }, new() { Precision = precision });
+        return tails;
     }
 
     private static (OuterProblem, TensorSet) Problem(string name, int length)
@@ -231,16 +272,20 @@ public sealed class OuterDecayTests
     }
 
     /// <summary>Each column is uniform about its own mean, by a hash of the element's index.</summary>
-    private static TensorData Generate(int seed, long[] shape, double[] means, double[] spreads) =>
-        TensorData.Generate<float>(
-            (start, elements) =>
+    private static TensorData Generate(int seed, long[] shape, double[] means, double[] spreads, bool rounded = true) =>
+        rounded ? Generate<float>(seed, shape, means, spreads) : Generate<double>(seed, shape, means, spreads);
+
+    private static TensorData Generate<T>(int seed, long[] shape, double[] means, double[] spreads)
+        where T : unmanaged, INumberBase<T> =>
+        TensorData.Generate<T>(
+            [MethodImpl(MethodImplOptions.AggressiveOptimization)] (start, elements) =>
             {
                 for (int index = 0, column = (int)(start % means.Length); index < elements.Length; index++)
                 {
                     ulong hash = (ulong)(start + index + ((long)seed << 40)) * 0x9E3779B97F4A7C15;
                     hash = (hash ^ (hash >> 31)) * 0xBF58476D1CE4E5B9;
                     elements[index] =
-                        (float)(means[column] + (spreads[column] * (int)(hash >> 32) * (1.0 / (1L << 31))));
+                        T.CreateTruncating(means[column] + (spreads[column] * (int)(hash >> 32) * (1.0 / (1L << 31))));
                     column = column + 1 == means.Length ? 0 : column + 1;
                 }
             },
