@@ -33,11 +33,13 @@ internal sealed class Bench : IDisposable
 
     public bool OnCpu => Device.Backend is CpuBackend;
 
-    public required bool WithPeers { get; init; }
+    /// <summary>The names of the peers to time.</summary>
+    public required string[] Peers { get; init; }
 
     public required double Seconds { get; init; }
 
-    public required string Python { get; init; }
+    /// <summary>Another build of the library to time, if any.</summary>
+    public Baseline? Baseline { get; init; }
 
     /// <summary>What the rows have to say under the current table.</summary>
     public List<string> Notes { get; } = [];
@@ -46,18 +48,15 @@ internal sealed class Bench : IDisposable
 
     public string TemporaryFile(string name) => Path.Combine(_folder.FullName, name);
 
-    public Target AtLeast(double withAvx512, double withAvx2) =>
-        Target.AtLeast(VectorBits == 512 ? withAvx512 : withAvx2);
-
     public void Time(params Contender?[] contenders) => Rounds.Run(Seconds, [.. contenders.OfType<Contender>()]);
 
     /// <summary>Starts a peer, or notes that it is skipped.</summary>
-    public T? Peer<T>(string name, Func<T> start)
+    public T? UnlessMissing<T>(string name, Func<T> start)
         where T : class
     {
         try
         {
-            return WithPeers ? start() : null;
+            return start();
         }
         catch (MissingPeerException error)
         {
@@ -66,8 +65,12 @@ internal sealed class Bench : IDisposable
         }
     }
 
+    /// <summary>Removes the files of the row that has ended.</summary>
+    public void DeleteFiles() => Array.ForEach(_folder.GetFiles(), file => file.Delete());
+
     public void Dispose()
     {
+        Baseline?.Dispose();
         Device.Dispose();
         _folder.Delete(recursive: true);
     }

@@ -8,7 +8,7 @@ internal sealed class Report(Bench bench, TextWriter output)
 {
     private static readonly (string Title, int Width)[] Columns =
     [
-        ("Row", 16), ("Work", 44), ("Speed", 18), ("FMA peak", 8), ("Against", 24), ("Its speed", 18), ("Ratio", 12),
+        ("Row", 16), ("Work", 44), ("Speed", 18), ("FMA peak", 8), ("Against", 30), ("Its speed", 18), ("Ratio", 12),
         ("Target", 18),
     ];
 
@@ -54,7 +54,8 @@ internal sealed class Report(Bench bench, TextWriter output)
     {
         >= 1e9 => $"{Digits(rate / 1e9)} G {unit}/s",
         >= 1e6 => $"{Digits(rate / 1e6)} M {unit}/s",
-        _ => $"{Digits(rate / 1e3)} k {unit}/s",
+        >= 1e3 => $"{Digits(rate / 1e3)} k {unit}/s",
+        _ => $"{Digits(rate)} {unit}/s",
     };
 
     private static string Digits(double value) => value.ToString(value >= 100 ? "F0" : value >= 10 ? "F1" : "F2", null);
@@ -79,6 +80,7 @@ internal sealed class Report(Bench bench, TextWriter output)
         {
             // One row's tensors are not to be collected on the next row's time.
             GC.Collect();
+            bench.DeleteFiles();
         }
     }
 
@@ -90,7 +92,7 @@ internal sealed class Report(Bench bench, TextWriter output)
             ours.Name,
             Speed(ours.Rate, ours.Work.Unit),
             bench.OnCpu && ours.Work.Products > 0 ? $"{100 * ours.Work.Products / ours.Seconds / _peak:F0}%" : "",
-            other?.Name ?? (target is null ? "" : "skipped"),
+            other?.Name ?? "",
             other is null ? "" : Speed(other.Rate, other.Work.Unit),
             line.Ratio is { } ratio ? $"{Digits(ratio)}× {(line.IsCost ? "time" : "speed")}" : "",
             line.Ratio is null ? "" : target?.Verdict(line.Ratio.Value) ?? "");

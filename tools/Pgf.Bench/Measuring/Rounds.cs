@@ -13,7 +13,7 @@ internal static class Rounds
     /// <summary>
     /// Longer than OpenMP's and Pgf's idle threads spin, which would take a core from the next contender.
     /// </summary>
-    private const int MillisecondsBetweenTurns = 10;
+    private const int MillisecondsBetweenTurns = 20;
 
     public static void Run(double seconds, Contender[] contenders)
     {

@@ -44,24 +44,10 @@ internal sealed class ChildProcess : IDisposable
             ?? throw new CheckException($"{_process.StartInfo.FileName} ended: {LastError}");
     }
 
-    /// <summary>Describes the process's peak resident memory before and after a request.</summary>
-    public string PeakMemoryOf(params object[] words)
-    {
-        long before = PeakMegabytes();
-        Ask(words);
-        return $"{PeakMegabytes():N0} MB ({before:N0} MB before the call)";
-    }
-
     public void Dispose()
     {
         _process.StandardInput.Close();
         _process.WaitForExit();
         _process.Dispose();
-    }
-
-    private long PeakMegabytes()
-    {
-        _process.Refresh();
-        return _process.PeakWorkingSet64 / 1_000_000;
     }
 }

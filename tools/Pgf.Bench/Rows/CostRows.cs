@@ -13,45 +13,26 @@ internal static class CostRows
         $"The cost of each derivative: the PGF layer, D = {Layer.Width}, N = {Layer.States}, L = {Layer.Steps:N0}",
         new("calls-usual", bench => Calls(bench, Layer.UsualWeights())),
         new("calls-slow", bench => Calls(bench, Layer.SlowWeights())),
+        new("destinations", Destinations),
         new("directions", ManyDirections),
         new("one-pass", OnePass),
         new("head-only", HeadOnly));
 
     private static Line[] Calls(Bench bench, TensorSet weights)
     {
-        var sequence = Layer.Sequence();
-        using var model = Model.FromWeights(weights, bench.Device);
-        var value = model.Run(sequence["u"]);
-        Contender Call(Derivative derivative)
-        {
-            var call = new PreparedCall(model, derivative, sequence);
-            Check.Agree("y", call.Results["y"], value);
-            return call.As(derivative.ToString().ToLowerInvariant(), Layer.Work(derivative));
-        }
-
-        var run = Call(Derivative.Run);
-        Line[] lines =
-        [
-            new(run),
-            new(Call(Derivative.Jvp), run, Target.AtMost(2.5)),
-            new(Call(Derivative.Grad), run, Target.AtMost(5)),
-            new(Call(Derivative.Jvp2), run, Target.AtMost(6)),
-            new(Call(Derivative.Hvp), run, Target.AtMost(12)),
-        ];
-        bench.Time([.. lines.Select(line => line.Ours)]);
         bench.Notes.Add(
             "The five calls write into existing tensors. Directions are in u; gradients are in u and all weights.");
-        return lines;
+        return Costs(
+            bench, weights, Layer.Steps,
+            (Call.Jvp, "jvp", 2.5), (Call.Grad, "grad", 3.5), (Call.Jvp2, "jvp2", 6), (Call.Hvp, "hvp", 7));
     }
 
     private static Line[] OnePass(Bench bench)
     {
         const int Steps = Layer.Steps / 16;
-        var draw = new Draw();
+        var sequence = Layer.Sequence(Steps);
         using var model = Model.FromWeights(Layer.UsualWeights(), bench.Device);
-        var x = new ModelInputs { U = draw.Noise(Steps, Layer.Width) };
-        var g = new Outputs { Y = draw.Noise(Steps, Layer.Width) };
-        using var values = model.StartRun();
+        var (x, g) = (new ModelInputs { U = sequence["u"] }, new Outputs { Y = sequence["grad.y"] });
         using var flow = model.StartGrad();
         flow.Push(x, g.Y);
         Check.Agree(
@@ -59,12 +40,55 @@ internal static class CostRows
             flow.Current().Gradient["dt_proj.weight"],
             model.Grad(x, g).Gradient["dt_proj.weight"]);
 
-        var y = new Outputs { Y = draw.Noise(Steps, Layer.Width) };
-        var run = new Contender($"run, in pieces of {Steps:N0}", Work.Steps(Steps), () => values.Push(x, y));
-        var online = new Contender("online gradient", Work.Steps(Steps), () => flow.Push(x, g.Y));
-        var diagonal = new Contender("exact Hessian diagonal", Work.Steps(Steps), () => model.HessianDiagonal(x, g));
-        bench.Time(run, online, diagonal);
-        return [new(run), new(online, run), new(diagonal, run)];
+        bench.Notes.Add($"`one-pass` takes {Steps:N0} steps a call, and its run pushes them to a flow.");
+        return Costs(
+            bench, Layer.UsualWeights(), Steps,
+            (Call.OnlineGrad, "online gradient", 12), (Call.HessianDiagonal, "exact Hessian diagonal", 20));
+    }
+
+    /// <summary>Each call against the value alone, and against the baseline's.</summary>
+    private static Line[] Costs(
+        Bench bench, TensorSet weights, int steps, params (Call Call, string Name, double Ceiling)[] calls)
+    {
+        using var comparison = new Comparison(bench, new Problem("pgf-layer", Layer.Sequence(steps), weights));
+        var run = calls[0].Call == Call.OnlineGrad
+            ? comparison.Add(Call.Push, "run", Work.Steps(steps))
+            : comparison.Add(Call.Run, "run", Layer.Work(Derivative.Run, steps));
+        List<Line> lines = [new(run.Contender)];
+        foreach (var (call, name, ceiling) in calls)
+        {
+            var ours = comparison.Add(call, name, call == Call.Jvp ? Layer.Work(Derivative.Jvp) : Work.Steps(steps));
+            if (ours.Results.TryGetValue("y", out var y))
+                Check.Agree("y", y, run.Results["y"]);
+            lines.Add(new(ours.Contender, run.Contender, Target.AtMost(ceiling)));
+        }
+
+        return comparison.Time(lines);
+    }
+
+    /// <summary>One JVP, by where its results go.</summary>
+    private static Line[] Destinations(Bench bench)
+    {
+        var (sequence, work) = (Layer.Sequence(), Layer.Work(Derivative.Jvp));
+        using var model = Model.FromWeights(Layer.UsualWeights(), bench.Device);
+        string input = bench.TemporaryFile("input.safetensors"), output = bench.TemporaryFile("output.safetensors");
+        TensorFile.Save(input, sequence.Where(pair => pair.Key is "u" or "tangent.u"));
+        var call = new PreparedCall(model, Derivative.Jvp, sequence);
+        var existing = call.As("into existing tensors", work);
+        var fresh = new Contender("jvp into new tensors", work, () => model.Jvp(sequence["u"], sequence["tangent.u"]));
+        var files = new Contender("jvp from file to file", work, () =>
+        {
+            using var file = TensorFile.Open(input);
+            model.EvaluateToFile(Derivative.Jvp, file, output);
+        });
+
+        files.Call();
+        using (var written = TensorFile.Open(output))
+            Check.Agree(call.Results, written);
+        bench.Time(existing, fresh, files);
+        bench.Notes.Add(
+            "File to file, the input is in the page cache, and the time includes flushing the output to the disk.");
+        return [new(fresh, existing, Target.Cost), new(files, existing, Target.Cost)];
     }
 
     private static Line[] HeadOnly(Bench bench)

@@ -16,7 +16,7 @@ internal static class Layer
     public static TensorSet UsualWeights() => new InitialWeights(seed: 1).PgfLayer(Width, States);
 
     /// <summary>
-    /// Decays 256 times as slow, on which the paper's method is finite at every tile size that it is given.
+    /// Decays 256 times as slow, under which every chunk's state is carried in a pair of floats.
     /// </summary>
     public static TensorSet SlowWeights()
     {
