@@ -1,5 +1,5 @@
 // Jets: Real
-// Kernels on plain arrays: conversion, float64 totals, and the search for numbers that are not finite.
+// Kernels on plain arrays: conversion, float64 totals and traces, and the search for numbers that are not finite.
 #include "operand.cuh"
 #include "pointwise.cuh"
 
@@ -14,6 +14,13 @@ struct TotalsArgs {
     double* totals;
     float* parts;
     int64 count;
+};
+
+struct AdvanceTracesArgs {
+    int batch, states, channels, columns;
+    bool bySequence, byState, byChannel;
+    Operand cotangent, decay, local;
+    double *traces, *totals;
 };
 
 struct ScreenArgs {
@@ -73,6 +80,45 @@ PGF_KERNEL(FlatThreads) add_totals(TotalsArgs args) {
     int64 i = flatIndex();
     if (i < args.count)
         args.parts[i] += float(args.totals[i]);
+}
+
+/// A lane has one of the totals, and the warps share out the traces that add to it.
+PGF_KERNEL(FlatThreads) advance_traces(AdvanceTracesArgs args) {
+    constexpr int Warps = FlatThreads / WarpSize;
+    __shared__ double ofWarp[Warps][WarpSize];
+    int lane = ptx::thread() % WarpSize, warp = ptx::thread() / WarpSize;
+    int64 total = int64(ptx::block()) * WarpSize + lane, size = int64(args.states) * args.channels;
+
+    // Each axis is the total's own, or else is summed over and has one place among the totals.
+    uint32 channels = args.byChannel ? args.channels : 1, states = args.byState ? args.states : 1;
+    uint32 summedChannels = args.channels / channels, summedStates = args.states / states;
+    int64 row = total / args.columns;
+    int column = int(total - row * args.columns);
+    uint32 channel = uint32(row) % channels, state = uint32(row) / channels % states;
+    uint32 sequence = uint32(row) / channels / states;
+    bool active = sequence < (args.bySequence ? args.batch : 1);
+    uint32 terms = active ? summedChannels * summedStates * (args.bySequence ? 1 : args.batch) : 0;
+    double sum = 0;
+#pragma unroll 1
+    for (uint32 term = warp; term < terms; term += Warps) {
+        int64 from = sequence + term / summedChannels / summedStates;
+        int64 number =
+            int64(state + term / summedChannels % summedStates) * args.channels + channel + term % summedChannels;
+        auto whole = [&](const Operand& pairs) {
+            return double(pairs.load(from, number).value()) + pairs.load(from, size + number).value();
+        };
+        double* trace = args.traces + (from * size + number) * args.columns + column;
+        double before = *trace;
+        sum += whole(args.cotangent) * before;
+        *trace = whole(args.decay) * before + args.local.load(from, number * args.columns + column).value();
+    }
+    ofWarp[warp][lane] = sum;
+    ptx::barrier();
+    if (warp == 0 && active) {
+        PGF_UNROLLED(other, Warps - 1)
+            sum += ofWarp[other + 1][lane];
+        args.totals[total] += sum;
+    }
 }
 
 PGF_KERNEL(FlatThreads) screen(ScreenArgs args) {

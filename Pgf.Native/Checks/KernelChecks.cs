@@ -6,7 +6,7 @@ internal static class KernelChecks
     public static IReadOnlyList<KernelCheck> All { get; } =
     [
         .. PlainChecks.All(), .. RowChecks.All(), .. ProductChecks.All(), .. ConvolveChecks.All(), .. ScanChecks.All(),
-        .. LinearChecks.All(), .. OuterScanChecks.All(), .. RankOneScanChecks.All(),
+        .. LinearChecks.All(), .. OuterScanChecks.All(), .. RankOneScanChecks.All(), .. OnlineChecks.All(),
     ];
 
     /// <summary>A check for each jet. The script runs the adjoint too where <see cref="HasAdjoint"/> says so.</summary>

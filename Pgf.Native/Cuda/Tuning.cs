@@ -41,6 +41,9 @@ internal static class Tuning
     /// <summary>A shorter segment would move more bytes of summary than a twentieth of its steps' own.</summary>
     public const int LeastLinearSegment = 64;
 
+    /// <summary>In a shorter segment, moving its states and their derivatives would outweigh its steps.</summary>
+    public const int LeastCurvatureSegment = 32;
+
     /// <summary>Splitting does each step twice, so fewer segments than this gain nothing.</summary>
     public const int LeastSegments = 3;
 

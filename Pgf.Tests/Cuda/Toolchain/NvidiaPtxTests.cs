@@ -12,10 +12,11 @@ namespace Pgf.Tests.Cuda.Toolchain;
 internal sealed class NvidiaPtxTests : EmulatedGpuFixture
 {
     private static IEnumerable<KernelCheck> Checks =>
-        KernelChecks.All.Where(check => check.Name.EndsWith(", Dual", StringComparison.Ordinal));
+        KernelChecks.All.Where(check => check.Name.EndsWith(", Dual", StringComparison.Ordinal))
+            .Concat(OnlineChecks.All());
 
     [TestCaseSource(nameof(Checks))]
-    public void A_dual_check_passes_from_nvrtc_13(KernelCheck check)
+    public void A_check_of_derivatives_passes_from_nvrtc_13(KernelCheck check)
     {
         var toolkit = NvidiaToolchain.Release(13);
         using var driver = NvidiaToolchain.NewestDriver();
