@@ -32,6 +32,12 @@ internal abstract class Node(Signal output, params Signal?[] inputs)
     /// <summary>Whether derivatives pass from the inputs to the output.</summary>
     public virtual bool IsDifferentiable => true;
 
+    /// <summary>Whether the output has tangents even if no input does.</summary>
+    public virtual bool HasOwnTangents => false;
+
+    /// <summary>The memory that each tile goes through for this node, however few steps it has.</summary>
+    public virtual long BytesPerTile => 0;
+
     /// <summary>Whether the node must run even if nothing reads its output.</summary>
     public virtual bool HasEffects => false;
 

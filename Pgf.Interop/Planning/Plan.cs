@@ -95,7 +95,7 @@ internal sealed class Plan
         var inputs = node.IsDifferentiable ? node.Inputs : [];
         _hasCotangent[output] = inputs.Any(HasCotangent);
         _hasTangents[output] |= Jet != JetKind.Real
-            && (_hasCotangent[output] || inputs.Any(input => _hasTangents[input.Index]));
+            && (_hasCotangent[output] || node.HasOwnTangents || inputs.Any(input => _hasTangents[input.Index]));
         if (node.State is { } state)
         {
             _hasTangents[state.Out.Index] = _hasTangents[output];

@@ -113,6 +113,7 @@ internal sealed class TileLayout
             ? Math.Min(_plan.HasAdjoint ? 10 * weights : weights / 4, 96L << 20)
             : Math.Min(_plan.HasAdjoint ? 10 * weights : weights, 2 * backend.TileBytes);
         long budget = Math.Max(backend.TileBytes * (_plan.HasAdjoint ? 2 : 1), forWeights);
+        budget = Math.Max(budget, _pass.Nodes.Sum(node => node.BytesPerTile));
 
         // On the CPU a tensor that enters or leaves passes through the cache once, and need not stay there.
         long passing = Ports.Sum(signal => (long)signal.Width * _plan.Jet.Planes() * _plan.Arithmetic.Size())

@@ -10,6 +10,9 @@ namespace Pgf.Online;
 /// </summary>
 internal sealed class Criterion
 {
+    /// <summary>The cotangent on the state after the last step.</summary>
+    public const string FinalCotangent = Prefixes.Grad + "h";
+
     /// <param name="source">The operator, which is refused unless it is such a layer.</param>
     /// <param name="loss">The loss, or null for a cotangent.</param>
     /// <param name="refusal">What is exact for such a layer alone, why, and what serves instead.</param>
@@ -38,9 +41,10 @@ internal sealed class Criterion
     }
 
     /// <summary>
-    /// An open graph with no outputs, the signal that was <c>y</c>, and the terms whose sum is wanted.
+    /// An open graph with no outputs, the signal that was <c>y</c>, and each step's terms, whose sum is wanted. There
+    /// are none if the only cotangent is <see cref="FinalCotangent"/>, which is declared but not read.
     /// </summary>
-    public (Graph Graph, Signal Y, Signal[] Terms) Define(GraphSource source)
+    public (Graph Graph, Signal Y, Signal? Terms) Define(GraphSource source)
     {
         var graph = new Graph(source);
         Source.Define(graph);
@@ -49,18 +53,12 @@ internal sealed class Criterion
         Fusion.MergeForAnyCall(graph);
         var y = graph.Outputs.Single(output => output.Name == "y").Signal;
         if (Loss is not null)
-            return (graph, y, [Loss.Extend(graph)]);
+            return (graph, y, Loss.Extend(graph));
 
-        Signal[] terms = [.. graph.Outputs.Where(output => graph.Has(Prefixes.Grad + output.Name)).Select(output =>
-        {
-            string name = Prefixes.Grad + output.Name;
-            var cotangent = output.Signal == y
-                ? graph.PerStep(name, "channels")
-                : graph.PerSequence(name, "channels", "states");
-            return (output.Signal * cotangent).Sum(cotangent.Width / y.Width);
-        })];
+        var terms = graph.Has(Prefixes.Grad + "y") ? y * graph.PerStep(Prefixes.Grad + "y", "channels") : null;
+        var final = Source is SelectiveScan ? graph.OptionalPerSequence(FinalCotangent, "channels", "states") : null;
         graph.ContinueFrom("y");
-        return terms.Length > 0
+        return (terms ?? final) is not null
             ? (graph, y, terms)
             : throw new InputException($"The cotangent '{Prefixes.Grad}y' is missing. Give it, or use a loss.");
     }

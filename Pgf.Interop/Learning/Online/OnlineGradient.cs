@@ -49,10 +49,10 @@ internal sealed class OnlineGradient : IDisposable
             new GraphSource(TensorSet.Of(@fixed.Concat(first)), source.Weights) { MoreMayFollow = true });
         foreach (var input in graph.Inputs.Where(input => input.Name is not null && !input.IsWeight))
             RequireInPlace(input, @fixed);
-        if (graph.Accepts(Prefixes.Grad + "h"))
+        if (graph.Has(Criterion.FinalCotangent))
             throw new InputException("A stream has no final state, so an online gradient takes no cotangent on h.");
-        _total = TotalNode.Of(terms[0], plane: 0);
-        var untied = UntiedScanNode.In(graph);
+        _total = TotalNode.Of(terms!);
+        var local = ScanTracesNode.In(graph);
         graph.Output("y", DetachNode.Of(y), y.Width);
         graph.Seal();
         Opening = TensorSet.Of(first.Select(
@@ -63,7 +63,8 @@ internal sealed class OnlineGradient : IDisposable
         try
         {
             _executor.Start((_, _) => null);
-            _traces = new Traces(_executor, untied);
+            _traces = new Traces(_executor, local);
+            _traces.Start();
         }
         catch
         {
@@ -177,12 +178,16 @@ internal sealed class OnlineGradient : IDisposable
             snapshot.Tensors[OpeningPrefix + name] = tensor;
         snapshot.Exchange("steps", ref _steps);
         snapshot.Exchange("counted", ref _counted);
-        snapshot.ExchangeState("state", _executor);
+        snapshot.Exchange("state.0", _executor, _executor.Plan.Graph.States.Single());
         _total.Exchange(snapshot, "total", _executor);
         _traces.Exchange(snapshot);
     }
 
-    public void Dispose() => _executor.Dispose();
+    public void Dispose()
+    {
+        _executor.Dispose();
+        _traces?.Dispose();
+    }
 
     private static bool IsParameter(GraphInput input) => input is { Name: not null, Signal.Extent: not Extent.PerStep };
 

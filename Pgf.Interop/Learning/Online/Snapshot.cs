@@ -1,5 +1,6 @@
 using Pgf.Execution;
 using Pgf.Files;
+using Pgf.Graphs;
 using Pgf.Native;
 
 namespace Pgf.Online;
@@ -56,43 +57,36 @@ internal sealed class Snapshot
     public void Exchange<T>(string name, Span<T> numbers)
         where T : unmanaged
     {
-        if (_saved is null)
-        {
-            Tensors[name] = Tensors.Find(name) ?? TensorData.Zeros(Elements.Of<T>(), numbers.Length);
-            numbers.CopyTo(Tensors[name].AsSpan<T>());
-        }
-        else if (_saved.GetValueOrDefault(name) is { } tensor && tensor.Count == numbers.Length)
-        {
-            tensor.CopyTo<T>(0, numbers);
-        }
+        if (Restores)
+            Saved(name, numbers.Length).CopyTo<T>(0, numbers);
         else
-        {
-            throw new InputException(
-                $"{_origin} lacks a tensor '{name}' of {numbers.Length} numbers, so it is damaged.");
-        }
+            numbers.CopyTo(Room<T>(name, numbers.Length));
     }
 
     public void Exchange(string name, ref long number) => Exchange(name, new Span<long>(ref number));
 
     public void Exchange(string name, Executor executor, nint address, ElementType type, long count)
     {
-        var numbers = new double[count];
-        if (!Restores)
-            executor.Read(address, type, numbers);
-        Exchange<double>(name, numbers);
         if (Restores)
-            executor.Write(address, type, numbers);
+            executor.Write(address, type, Saved(name, count).ToArray<double>());
+        else
+            executor.Read(address, type, Room<double>(name, count));
     }
 
-    /// <summary>Every plane of the state of an executor with one recurrence.</summary>
-    public void ExchangeState(string name, Executor executor)
-    {
-        var state = executor.Plan.Graph.States.Single().Out;
-        for (int plane = 0; plane < executor.Plan.Jet.Planes(); plane++)
-        {
-            nint address = executor.Frame.Values[state].Planes[plane];
-            long count = (long)executor.Frame.Batch * state.Width;
-            Exchange($"{name}.{plane}", executor, address, executor.Plan.Arithmetic, count);
-        }
-    }
+    /// <summary>The value of one of an executor's states.</summary>
+    public void Exchange(string name, Executor executor, StateSlot state) => Exchange(
+        name,
+        executor,
+        executor.Frame.Values[state.Out].Planes[0],
+        executor.Plan.Arithmetic,
+        (long)executor.Frame.Batch * state.Out.Width);
+
+    private Span<T> Room<T>(string name, long count)
+        where T : unmanaged =>
+        (Tensors[name] = Tensors.Find(name) ?? TensorData.Zeros(Elements.Of<T>(), count)).AsSpan<T>();
+
+    private TensorData Saved(string name, long count) =>
+        _saved!.GetValueOrDefault(name) is { } tensor && tensor.Count == count
+            ? tensor
+            : throw new InputException($"{_origin} lacks a tensor '{name}' of {count} numbers, so it is damaged.");
 }

@@ -7,8 +7,8 @@ using Pgf.Native.Kernels;
 namespace Pgf.Online;
 
 /// <summary>
-/// Sums one plane of each column of a signal over all rows of all tiles, in float64 and on the device. Going backwards
-/// it is the end of the graph: what is differentiated is the sum of those totals.
+/// Sums each column of a signal over all rows of all tiles, in float64 and on the device. Going backwards it is
+/// the end of the graph: what is differentiated is the sum of those totals.
 /// </summary>
 internal sealed class TotalNode : Node
 {
@@ -16,35 +16,32 @@ internal sealed class TotalNode : Node
     private readonly Signal _ones;
     private readonly Signal _parts;
     private readonly Signal _totals;
-    private readonly int _plane;
 
-    private TotalNode(Signal terms, int plane)
+    private TotalNode(Signal terms)
         : base(terms.Graph.NewSignal(terms.Extent, 1), terms)
     {
-        (_terms, _plane) = (terms, plane);
+        _terms = terms;
         _ones = terms.Graph.Constant(1, terms.Width);
-        _parts = ScratchNode.In(terms.Graph, Extent.PerSequence, terms.Width);
+        _parts = ScratchNode.In(terms.Graph, terms.Width);
 
         // A float64 takes at most two numbers of the arithmetic type.
-        _totals = ScratchNode.In(terms.Graph, Extent.PerSequence, 2L * terms.Width);
+        _totals = ScratchNode.In(terms.Graph, 2L * terms.Width);
     }
 
     public override bool HasEffects => true;
 
     public int Width => _terms.Width;
 
-    public static TotalNode Of(Signal terms, int plane)
+    public static TotalNode Of(Signal terms)
     {
-        var node = new TotalNode(terms, plane);
+        var node = new TotalNode(terms);
         terms.Graph.Add(node);
         return node;
     }
 
     public override void Forward(Frame frame)
     {
-        if (frame.Values[_terms].Plane(_plane) is not { IsPresent: true } terms)
-            return;
-        var parts = frame.Values[_parts].Plane(0);
+        var (terms, parts) = (frame.Values[_terms], frame.Values[_parts]);
         frame.Queue.SumRows(
             JetKind.Real, new SumRowsArgs { Rows = frame.Rows(_terms), Width = Width, X = terms, Y = parts });
         frame.Queue.Accumulate(Address(frame), parts.Planes[0], Width);

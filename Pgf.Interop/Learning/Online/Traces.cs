@@ -1,7 +1,7 @@
-using System.Numerics;
-using System.Runtime.InteropServices;
 using Pgf.Execution;
+using Pgf.Graphs;
 using Pgf.Native;
+using Pgf.Native.Kernels;
 
 namespace Pgf.Online;
 
@@ -10,158 +10,106 @@ namespace Pgf.Online;
 /// incoming state, and all that earlier steps would add to the gradient is λ·G. Then G ← P·G + the tile's own share,
 /// with P its decay. They are float64, so that rounding does not pile up where P is near 1.
 /// </summary>
-internal sealed class Traces
+internal sealed class Traces : IDisposable
 {
     /// <summary>What stands for the initial state among the weights' names.</summary>
     private const string Initial = "initial state";
 
+    private readonly Arena _arena = new();
     private readonly Executor _executor;
-    private readonly UntiedScanNode _untied;
+    private readonly ScanTracesNode _node;
     private readonly Signal _state;
-    private readonly Trace[] _traces;
+    private readonly List<Trace> _traces = [];
 
-    /// <summary>
-    /// The sums of λ·G: first laid out as the executor's sums over tiles, then for the initial state.
-    /// </summary>
-    private readonly double[] _totals;
+    /// <summary>The sums of λ·G for the initial state. Those for the weights join the executor's own.</summary>
+    private nint _initialTotals;
 
-    // One number for each of the state's, in all sequences.
-    private readonly double[] _cotangents;
-    private readonly double[] _decays;
-    private readonly double[] _pairs;
-    private readonly double[] _local;
-
-    public Traces(Executor executor, UntiedScanNode untied)
+    public Traces(Executor executor, ScanTracesNode node)
     {
-        (_executor, _untied, _state) = (executor, untied, executor.Plan.Graph.States.Single().Out);
-        int count = Length((long)executor.Frame.Batch * Width);
-        (_cotangents, _decays, _pairs) = (new double[count], new double[count], new double[Length(2L * count)]);
-        _totals = new double[Length(executor.Workspace.Sums.Count + count)];
-        _local = new double[Math.Max(HostCopies.Piece, untied.Weights.Max(weight => weight.Columns))];
+        (_executor, _node, _state) = (executor, node, executor.Plan.Graph.States.Single().Out);
+        foreach (var (weight, local, byState, byChannel) in node.Weights)
+        {
+            var args = Shape(local.Width / Width) with
+            {
+                BySequence = weight.Extent == Extent.PerSequence,
+                ByState = byState,
+                ByChannel = byChannel,
+                Local = executor.Frame.Values[local],
+                Totals = TotalsOf(weight),
+            };
+            Reserve(NameOf(weight)!, args);
+        }
 
-        // By the initial state, each number's derivative starts at 1 and only decays.
-        var initial =
-            new Trace(Initial, null, 1, [.. Enumerable.Range(Summed, count)], [.. Enumerable.Repeat(1.0, count)]);
-        _traces = [.. untied.Weights.Select(NewTrace), initial];
+        _arena.Reserve(Count * sizeof(double), address => _initialTotals = address);
+        Reserve(Initial, Shape(1) with { BySequence = true, ByState = true, ByChannel = true });
     }
 
     private ElementType Type => _executor.Plan.Arithmetic;
 
     private int Width => _state.Width / 2;
 
-    private int Summed => (int)_executor.Workspace.Sums.Count;
+    /// <summary>The numbers of all sequences' states.</summary>
+    private long Count => (long)_executor.Frame.Batch * Width;
+
+    /// <summary>Takes the memory, and sets the traces of a stream that has had no step.</summary>
+    public void Start()
+    {
+        _arena.Allocate(_executor.Backend);
+        _executor.Queue.Clear(_arena.Address, _arena.Bytes);
+
+        // By the initial state, each number's derivative starts at 1 and only decays.
+        _traces[^1].Args.Totals = _initialTotals;
+        double[] ones = [.. Enumerable.Repeat(1.0, (int)Count)];
+        _executor.Write(_traces[^1].Args.Traces, ElementType.Float64, ones);
+    }
 
     /// <summary>
     /// Takes over where a tile's adjoint has stopped, and leaves a zero cotangent for the next to start from.
     /// </summary>
     public void Advance()
     {
-        var cotangent = _executor.Frame.Cotangents[_state];
-        ReadPairs(cotangent, _cotangents);
-        ReadPairs(_executor.Frame.Values[_untied.Decay], _decays);
-        _executor.Queue.Clear(cotangent.Planes[0], cotangent.Stride * _executor.Frame.Batch);
+        var (cotangent, decay) = (_executor.Frame.Cotangents[_state], _executor.Frame.Values[_node.Decay]);
         foreach (var trace in _traces)
-        {
-            int columns = trace.Columns, together = _local.Length / columns;
-            nint locals = _executor.Frame.Values[trace.Local].Planes[0];
-            for (int first = 0; first < _decays.Length; first += together)
-            {
-                int count = Math.Min(together, _decays.Length - first);
-                var local = _local.AsSpan(0, count * columns);
-                if (trace.Local is null)
-                    local.Clear();
-                else
-                    _executor.Read(locals + ((nint)first * columns * Type.Size()), Type, local);
-                for (int index = first; index < first + count; index++)
-                {
-                    Advance(
-                        trace.Numbers.AsSpan(index * columns, columns),
-                        _totals.AsSpan(trace.Targets[index], columns),
-                        local.Slice((index - first) * columns, columns),
-                        _cotangents[index],
-                        _decays[index]);
-                }
-            }
-        }
+            _executor.Queue.AdvanceTraces(trace.Args with { Cotangent = cotangent, Decay = decay });
+        _executor.Queue.Clear(cotangent.Planes[0], cotangent.Stride * _executor.Frame.Batch);
     }
 
-    /// <summary>Puts the sums where a sweep back to the first step would have left them.</summary>
+    /// <summary>Puts the initial state's cotangent where a sweep back to the first step would have left it.</summary>
     public void Deliver()
     {
-        _executor.Write(_executor.Workspace.Sums.Parts, Type, _totals.AsSpan(0, Summed));
         var cotangent = _executor.Frame.Cotangents[_state];
-        for (int sequence = 0; sequence < _executor.Frame.Batch; sequence++)
+        for (long sequence = 0; sequence < _executor.Frame.Batch; sequence++)
         {
-            nint row = cotangent.Planes[0] + (nint)(sequence * cotangent.Stride);
-            _executor.Write(row, Type, _totals.AsSpan(Summed + (sequence * Width), Width));
+            nint totals = _initialTotals + (nint)(sequence * Width * sizeof(double));
+            _executor.Queue.AddTotals(cotangent.From(sequence, 0).Planes[0], totals, Width);
         }
     }
 
     /// <summary>Starts the sums again from zero. The traces go on.</summary>
     public void ClearTotals()
     {
-        Array.Clear(_totals);
-        _executor.Queue.Clear(_executor.Workspace.Sums.Totals, Summed * sizeof(double));
+        _executor.Queue.Clear(_initialTotals, Count * sizeof(double));
+        _executor.Queue.Clear(_executor.Workspace.Sums.Totals, _executor.Workspace.Sums.Count * sizeof(double));
     }
 
     public void Exchange(Snapshot snapshot)
     {
-        var sums = _executor.Workspace.Summed.ToDictionary(
-            signal => NameOf(signal)!,
-            signal => (Start: StartOf(signal), Count: _executor.Frame.Rows(signal) * signal.Width));
-        var counts = sums.ToDictionary(sum => sum.Key, sum => sum.Value.Count);
+        var sums = _executor.Workspace.Summed.ToDictionary(signal => NameOf(signal)!);
+        var counts = sums.ToDictionary(sum => sum.Key, sum => _executor.Frame.Rows(sum.Value) * sum.Value.Width);
         snapshot.Migrate(
             saved => OnlineMigration.FromVersion1(saved, counts, [.. _traces.Select(trace => trace.Name)], Type));
-        foreach (var (name, (start, count)) in sums)
-        {
-            nint totals = _executor.Workspace.Sums.Totals + (start * sizeof(double));
-            snapshot.Exchange($"sums.{name}", _executor, totals, ElementType.Float64, count);
-            snapshot.Exchange($"traced sums.{name}", _totals.AsSpan(start, count));
-        }
-
-        snapshot.Exchange($"traced sums.{Initial}", _totals.AsSpan(Summed));
+        foreach (var (name, signal) in sums)
+            snapshot.Exchange($"sums.{name}", _executor, TotalsOf(signal), ElementType.Float64, counts[name]);
+        snapshot.Exchange($"sums.{Initial}", _executor, _initialTotals, ElementType.Float64, Count);
         foreach (var trace in _traces)
-            snapshot.Exchange<double>($"traces.{trace.Name}", trace.Numbers);
-    }
-
-    private static void Advance(
-        Span<double> trace, Span<double> total, ReadOnlySpan<double> local, double cotangent, double decay)
-    {
-        var traces = MemoryMarshal.Cast<double, Vector<double>>(trace);
-        var totals = MemoryMarshal.Cast<double, Vector<double>>(total);
-        var locals = MemoryMarshal.Cast<double, Vector<double>>(local);
-        for (int index = 0; index < traces.Length; index++)
         {
-            totals[index] += cotangent * traces[index];
-            traces[index] = (decay * traces[index]) + locals[index];
-        }
-
-        for (int index = traces.Length * Vector<double>.Count; index < trace.Length; index++)
-        {
-            total[index] += cotangent * trace[index];
-            trace[index] = (decay * trace[index]) + local[index];
+            snapshot.Exchange(
+                $"traces.{trace.Name}", _executor, trace.Args.Traces, ElementType.Float64, Count * trace.Args.Columns);
         }
     }
 
-    private static int Length(long count) => count <= Array.MaxLength
-        ? (int)count
-        : throw new InputException(
-            $"An online gradient of these sizes needs a trace of {count:N0} numbers, and the limit is "
-            + $"{Array.MaxLength:N0}. Push fewer sequences at once, or use Grad.");
-
-    private Trace NewTrace(TracedWeight weight)
-    {
-        (int start, int channels) = (StartOf(weight.Weight), _untied.Channels);
-        int Target(int index) =>
-            start + (weight.Columns * weight.Row(index / Width, index % Width / channels, index % channels));
-        var numbers = new double[Length((long)_decays.Length * weight.Columns)];
-        int[] targets = [.. Enumerable.Range(0, _decays.Length).Select(Target)];
-        return new Trace(NameOf(weight.Weight)!, weight.Local, weight.Columns, targets, numbers);
-    }
-
-    /// <summary>Where a signal's cotangent lies among the sums.</summary>
-    private int StartOf(Signal signal) =>
-        (int)((_executor.Frame.Cotangents[signal].Planes[0] - _executor.Workspace.Sums.Parts) / Type.Size());
+    /// <summary>Frees the memory. The executor's queue must have finished.</summary>
+    public void Dispose() => _arena.Dispose();
 
     /// <summary>The name of the parameter from which a signal follows.</summary>
     private static string? NameOf(Signal signal) =>
@@ -169,19 +117,38 @@ internal sealed class Traces
         ?? signal.Graph.Nodes.Where(node => node.Output == signal.Root).SelectMany(node => node.Inputs)
             .Select(NameOf).FirstOrDefault(name => name is not null);
 
-    /// <summary>Adds up the two halves of each sequence's row: rounded numbers, and their remainders.</summary>
-    private void ReadPairs(in Operand pairs, double[] sums)
+    private AdvanceTracesArgs Shape(int columns) => new()
     {
-        _executor.Read(pairs.Planes[0], Type, _pairs);
-        for (int start = 0, width = Width; start < sums.Length; start += width)
+        Batch = _executor.Frame.Batch,
+        States = Width / _node.Channels,
+        Channels = _node.Channels,
+        Columns = columns,
+    };
+
+    private void Reserve(string name, in AdvanceTracesArgs args)
+    {
+        long count = Count * args.Columns;
+        if (count > Array.MaxLength)
         {
-            for (int index = start; index < start + width; index++)
-                sums[index] = _pairs[start + index] + _pairs[start + width + index];
+            throw new InputException(
+                $"An online gradient of these sizes needs a trace of {count:N0} numbers, and the limit is "
+                + $"{Array.MaxLength:N0}. Push fewer sequences at once, or use Grad.");
         }
+
+        var trace = new Trace(name) { Args = args };
+        _traces.Add(trace);
+        _arena.Reserve(count * sizeof(double), address => trace.Args.Traces = address);
     }
 
-    /// <summary>
-    /// For each number of the state: where its row of the weight lies among the totals, and its derivative by that row.
-    /// </summary>
-    private sealed record Trace(string Name, Signal? Local, int Columns, int[] Targets, double[] Numbers);
+    /// <summary>Where the executor sums a signal's cotangent over the tiles.</summary>
+    private nint TotalsOf(Signal signal)
+    {
+        var (parts, totals, _) = _executor.Workspace.Sums;
+        return totals + ((_executor.Frame.Cotangents[signal].Planes[0] - parts) / Type.Size() * sizeof(double));
+    }
+
+    private sealed record Trace(string Name)
+    {
+        public AdvanceTracesArgs Args;
+    }
 }

@@ -50,6 +50,55 @@ public class HessianDiagonalTests
     }
 
     [Test]
+    public void In_float64_any_cotangents_and_tiles_give_the_diagonal(
+        [Values] Discretization discretization, [Values("y", "h", "y h")] string cotangents)
+    {
+        var random = new Random(6);
+        var scan = new SelectiveScan(TestDevice.Cpu)
+        {
+            Discretization = discretization,
+            DeltaSoftplus = cotangents != "y h",
+        };
+        var x = Steps(random, 2, 90).With(Parameters(random, 2));
+        var g = new Outputs();
+        foreach (string name in cotangents.Split(' '))
+            g[name] = name == "y" ? random.Noise(2, 90, Channels) : random.Noise(2, Channels, States);
+
+        var diagonal = scan.HessianDiagonal(x, g, InFloat64 with { TileSteps = random.Next(1, 70) });
+
+        diagonal.Keys.Should().Equal("A", "D", "delta_bias");
+        foreach (var (name, actual) in diagonal)
+        {
+            var expected = ByUnitVectors<SelectiveInputs>(name, actual, v => scan.Hvp(x, g, v, InFloat64).Product);
+            Error(actual.ToArray<double>(), expected).Should().BeLessThan(1e-10, name);
+        }
+    }
+
+    [Test]
+    public void Under_any_decay_a_long_steady_sequence_keeps_each_entry_within_1e_5([EveryDevice] TestDevice device)
+    {
+        int length = device.IsCpu ? 200_000 : 4_000;
+        var x = new SelectiveInputs
+        {
+            U = Constant(1, length, 12),
+            Delta = Constant(0.1, length, 12),
+            A = Fill(channel => -Math.Exp(-16 + (2 * channel)), 12, 1),
+            B = Constant(1, length, 1),
+            C = Constant(1, length, 1),
+        };
+        var g = new Outputs { Y = x.U };
+
+        var actual = new SelectiveScan(device.Device).HessianDiagonal(x, g).A.ToArray<double>();
+
+        // Each channel is apart from the others, so one product with ones gives all entries.
+        double[] expected = new SelectiveScan(TestDevice.Cpu)
+            .Hvp(x, g, new SelectiveInputs { A = Constant(1, 12, 1) }, InFloat64).Product.A.ToArray<double>();
+        double[] errors = [.. actual.Zip(expected, (a, e) => Math.Abs((a / e) - 1))];
+        TestContext.Out.WriteLine($"Errors: {string.Join(", ", errors.Select(error => $"{error:G2}"))}");
+        errors.Should().OnlyContain(error => error < 1e-5);
+    }
+
+    [Test]
     public void What_mixes_channels_is_refused()
     {
         var random = new Random(3);

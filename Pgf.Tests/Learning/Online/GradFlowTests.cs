@@ -79,6 +79,47 @@ public class GradFlowTests
     }
 
     [Test]
+    public void States_that_forget_within_a_tile_lose_nothing_of_the_gradient([EveryDevice] TestDevice device)
+    {
+        const int Width = 27, Length = 430;
+        var random = new Random(8);
+        var weights = new InitialWeights(seed: 3).PgfLayer(Width, states: 3);
+        weights["A_log"] = Fill(state => 3 - (3 * state), 3);
+        using var layer = Model.FromWeights(weights, device.Device);
+        using var reference = Model.FromWeights(weights, TestDevice.Cpu);
+        var (x, g) = (new ModelInputs { U = random.Noise(1, Length, Width) }, random.Noise(1, Length, Width));
+
+        // Only the last steps count, so most of the gradient comes through the traces.
+        g.AsSpan<float>()[..((Length - 3) * Width)].Clear();
+        using var flow = layer.StartGrad(options: new() { TileSteps = Length });
+        flow.Push(x.Between(0, Length - 3), g.Steps(0, Length - 3));
+        flow.Push(x.Between(Length - 3, Length), g.Steps(Length - 3, 3));
+
+        reference.Grad(x, new Outputs { Y = g }, InFloat64).Gradient.ShouldMatch(flow.Current().Gradient, 1e-5);
+    }
+
+    [Test]
+    public void A_pulse_that_has_decayed_to_1e_30_keeps_its_trace([EveryDevice] TestDevice device)
+    {
+        const int Length = 140;
+        var scan = new SelectiveScan(device.Device);
+        var x = new SelectiveInputs
+        {
+            U = Fill(step => step == 68 ? 1 : 0, 1, Length, 1),
+            Delta = Constant(1, 1, Length, 1),
+            B = Constant(1, 1, Length, 1),
+            C = Constant(1, 1, Length, 1),
+        };
+        var g = Fill(step => step == Length - 1 ? 1 : 0, 1, Length, 1);
+        using var flow = scan.StartGrad(new SelectiveInputs { A = Constant(-1, 1, 1) });
+        flow.Push(x.Between(0, Length - 1), g.Steps(0, Length - 1));
+        flow.Push(x.Between(Length - 1, Length), g.Steps(Length - 1, 1));
+
+        // y = exp(71·A).
+        (flow.Current().Gradient.A.ToArray<double>()[0] / (71 * Math.Exp(-71))).Should().BeApproximately(1, 1e-5);
+    }
+
+    [Test]
     public void A_scan_needs_no_batch_axis_nor_any_optional_tensor([EveryDevice] TestDevice device)
     {
         var random = new Random(3);
