@@ -18,18 +18,20 @@ internal sealed class BoundaryStates : IDisposable
     private DiskFile? _file;
     private byte[]? _piece;
 
-    public BoundaryStates(Workspace workspace, Pass pass, CallOptions options)
+    /// <summary>Makes room for a sweep over so many steps: by default, all.</summary>
+    public BoundaryStates(Workspace workspace, Pass pass, CallOptions options, long? steps = null)
     {
         (_queue, _pass, _folder) = (workspace.Frame.Queue, pass, options.TemporaryFolder);
-        (Slots, _inMemory) = CountSlots(workspace, pass, options);
+        (Slots, _inMemory) = CountSlots(workspace, pass, options, steps);
         _memory = workspace.Schedule.Backend.Allocate(Math.Max(1, _inMemory * workspace.States[pass].Bytes));
     }
 
     public long Slots { get; }
 
-    public static (long All, long InMemory) CountSlots(Workspace workspace, Pass pass, CallOptions options)
+    public static (long All, long InMemory) CountSlots(
+        Workspace workspace, Pass pass, CallOptions options, long? steps = null)
     {
-        long wanted = Math.Max(0, workspace.Plan.Graph.Length - 1) / pass.Layout.Steps;
+        long wanted = Math.Max(0, (steps ?? workspace.Plan.Graph.Length) - 1) / pass.Layout.Steps;
         long size = Math.Max(1, workspace.States[pass].Bytes);
         long inMemory = Math.Min(wanted, (options.MemoryBudget ?? workspace.Schedule.Backend.TileBytes) / size);
         long all = inMemory + Math.Min(wanted - inMemory, options.DiskBudget / size);

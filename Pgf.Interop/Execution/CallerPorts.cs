@@ -74,18 +74,20 @@ internal sealed class CallerPorts(KernelSchedule schedule)
             .Where(end => end.Signal.Extent == Extent.PerStep))
         {
             var type = input?.Range is not null ? ElementType.Int32
-                : plan.Graph.Unrounded.Contains(name) ? plan.Arithmetic
+                : plan.Graph.Unrounded.Contains(name) || plan.Graph.Links.Contains(name) ? plan.Arithmetic
                 : plan.Storage;
             for (int plane = 0; plane < plan.JetOf(signal).Planes(); plane++)
                 yield return new Port(name, signal, plane, false, type) { Input = input };
         }
 
-        // A cotangent goes the other way. The one that comes in is a constant, so it has no tangent.
+        // A cotangent goes the other way. The caller's is a constant, so it has no tangent.
         foreach (var (name, signal, _) in (incoming ? outputs : inputs)
             .Where(end => end.Signal.Extent == Extent.PerStep))
         {
-            for (int plane = 0; plane < (incoming ? 1 : plan.Jet.Planes()) && plan.HasCotangent(signal); plane++)
-                yield return new Port(name, signal, plane, true, plan.Storage);
+            bool isLink = plan.Graph.Links.Contains(name);
+            int planes = !plan.HasCotangent(signal) ? 0 : incoming && !isLink ? 1 : plan.Jet.Planes();
+            for (int plane = 0; plane < planes; plane++)
+                yield return new Port(name, signal, plane, true, isLink ? plan.Arithmetic : plan.Storage);
         }
     }
 

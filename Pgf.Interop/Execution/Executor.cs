@@ -110,6 +110,9 @@ internal sealed class Executor : IDisposable
         Instruments.Record(Schedule, end - start, Stopwatch.GetElapsedTime(started));
     }
 
+    /// <summary>Makes any visits of a causal schedule.</summary>
+    public void Follow(TileOrder order) => _only!.Follow(order);
+
     public void Drain() => _only?.Drain();
 
     /// <summary>Lets go of the caller's tensors. Results that have not arrived are dropped.</summary>

@@ -45,12 +45,14 @@ internal sealed class StateBlock(Workspace workspace, StateSlot[] slots)
         }
     }
 
-    /// <summary>A copy on the host: each state by its name, in order, as <c>[planes, batch, width]</c>.</summary>
-    public TensorSet Capture()
+    /// <summary>
+    /// A copy on the host: each state, or its cotangent, by its name and in order, as <c>[planes, batch, width]</c>.
+    /// </summary>
+    public TensorSet Capture(bool cotangents = false)
     {
         var copies = TensorSet.Of(
             slots.Select(slot => KeyValuePair.Create(slot.Name, TensorData.Zeros(Type, Shape(slot)))));
-        EachPiece(copies, (tensor, start, address, piece) =>
+        EachPiece(copies, cotangents, (tensor, start, address, piece) =>
         {
             workspace.Schedule.Backend.Download(piece, address);
             tensor.Write(start, piece, Type);
@@ -59,7 +61,7 @@ internal sealed class StateBlock(Workspace workspace, StateSlot[] slots)
     }
 
     /// <summary>Takes up such a copy. If it does not fit, nothing changes.</summary>
-    public void Restore(TensorSet copies)
+    public void Restore(TensorSet copies, bool cotangents = false)
     {
         foreach (var slot in slots.Where(slot => copies.Find(slot.Name)?.Shape.SequenceEqual(Shape(slot)) != true))
         {
@@ -71,7 +73,7 @@ internal sealed class StateBlock(Workspace workspace, StateSlot[] slots)
 
         foreach (string name in copies.Keys.Except(slots.Select(slot => slot.Name)))
             throw new InputException($"The saved state has {Wording.Quote(name)}, which this flow lacks.");
-        EachPiece(copies, (tensor, start, address, piece) =>
+        EachPiece(copies, cotangents, (tensor, start, address, piece) =>
         {
             tensor.Read(start, piece, Type);
             workspace.Schedule.Backend.Upload(address, piece);
@@ -108,7 +110,7 @@ internal sealed class StateBlock(Workspace workspace, StateSlot[] slots)
 
     private long[] Shape(StateSlot slot) => [Planes, Frame.Batch, slot.Out.Width];
 
-    private void EachPiece(TensorSet copies, Action<TensorData, long, nint, Span<byte>> move)
+    private void EachPiece(TensorSet copies, bool cotangents, Action<TensorData, long, nint, Span<byte>> move)
     {
         Frame.Queue.Finish();
         foreach (var slot in slots)
@@ -117,7 +119,7 @@ internal sealed class StateBlock(Workspace workspace, StateSlot[] slots)
             long count = tensor.Count / Planes;
             for (int plane = 0; plane < Planes; plane++)
             {
-                nint address = Frame.Values[slot.Out].Planes[plane];
+                nint address = (cotangents ? Frame.Cotangents : Frame.Values)[slot.Out].Planes[plane];
                 DeviceArray.InPieces(count, Type, (start, piece) =>
                     move(tensor, (plane * count) + start, address + (nint)(start * Type.Size()), piece));
             }

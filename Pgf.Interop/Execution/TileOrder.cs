@@ -43,8 +43,13 @@ internal struct TileOrder
 
     /// <summary>Adjoints from last to first, each tile computed again from the state at its start.</summary>
     public TileOrder(long length, int tile, BoundaryStates states, bool concludes, ProgressCounter progress)
-        : this(0, length, tile, Purpose.Adjoint, progress) =>
-        (_lastToFirst, States) = (LastToFirst(length, tile, states.Slots, concludes).GetEnumerator(), states);
+        : this(LastToFirst(length, tile, states.Slots, concludes), length, tile, states, progress)
+    {
+    }
+
+    /// <summary>Some of those visits, which cover so many steps.</summary>
+    public TileOrder(IEnumerable<Visit> visits, long steps, int tile, BoundaryStates states, ProgressCounter progress)
+        : this(0, steps, tile, Purpose.Adjoint, progress) => (_lastToFirst, States) = (visits.GetEnumerator(), states);
 
     public BoundaryStates? States { get; }
 
@@ -66,7 +71,7 @@ internal struct TileOrder
         return true;
     }
 
-    private static IEnumerable<Visit> LastToFirst(long length, int tile, long slots, bool concludes)
+    public static IEnumerable<Visit> LastToFirst(long length, int tile, long slots, bool concludes)
     {
         long? restore = null, save = null;
         foreach (var (action, index) in BinomialSchedule.For((length + tile - 1) / tile, slots))

@@ -125,10 +125,13 @@ internal sealed partial class Graph(GraphSource source)
     /// <summary>An input of zeros that the caller does not give, but may vary.</summary>
     private Signal Absent(string name, Extent extent, int width)
     {
-        var zeros = TensorData.Generate<float>((_, numbers) => numbers.Clear(), [.. LeadingShape(extent), width]);
+        var zeros = ZeroRows(extent, width);
         _inputs.Add(new GraphInput(name, NewSignal(extent, width), zeros) { RowRank = 1, IsOptional = true });
         return _asked[name] = _inputs[^1].Signal;
     }
+
+    private TensorData ZeroRows(Extent extent, int width) =>
+        TensorData.Generate<float>((_, numbers) => numbers.Clear(), [.. LeadingShape(extent), width]);
 
     private IEnumerable<string> Unclaimed() =>
         source.Tensors.Keys.Concat(source.Weights.Keys).Where(name => !_asked.ContainsKey(name));

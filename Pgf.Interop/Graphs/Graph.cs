@@ -129,10 +129,7 @@ internal sealed partial class Graph
         return signal;
     }
 
-    /// <summary>
-    /// Ends the definition. An output's memory is the caller's and its cotangent is read-only, so each becomes a
-    /// signal of its own that no node reads.
-    /// </summary>
+    /// <summary>Ends the definition.</summary>
     public void Seal()
     {
         AddJoinedFinalState();
@@ -141,6 +138,15 @@ internal sealed partial class Graph
         RequireNoLabelsInStream();
         if (_mayHaveUnreadStates)
             DropUnread(keepsStates: false);
+        SeparateOutputs();
+    }
+
+    /// <summary>
+    /// An output's memory is the caller's and its cotangent is read-only, so each becomes a signal of its own that no
+    /// node reads.
+    /// </summary>
+    private void SeparateOutputs()
+    {
         var own = _nodes.Where(node => !node.OutputIsView).Select(node => node.Output).ToHashSet();
         own.ExceptWith(_nodes.SelectMany(node => node.Inputs).Select(input => input.Root));
         own.ExceptWith(

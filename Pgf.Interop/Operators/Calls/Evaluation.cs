@@ -19,15 +19,21 @@ internal sealed class Evaluation
     private readonly Graph _graph;
     private readonly Plan _plan;
 
-    public Evaluation(Operator @operator, Request request, CallOptions? options)
+    /// <param name="operator">What is called.</param>
+    /// <param name="request">Its tensors.</param>
+    /// <param name="options">How it runs.</param>
+    /// <param name="rewrite">Changes the graph once the call has been checked against it.</param>
+    public Evaluation(Operator @operator, Request request, CallOptions? options, Action<Graph>? rewrite = null)
     {
         (_operator, _request, _options) = (@operator, request, options ?? CallOptions.Default);
         _graph = request.Build(@operator, _options);
+        rewrite?.Invoke(_graph);
         _plan = new Plan(
             _graph,
             request.Jet,
             _options.Precision,
-            input => request.Directions.Any(direction => direction.ContainsKey(input.SourceName!)),
+            input => _graph.Links.Contains(input.SourceName!)
+                || request.Directions.Any(direction => direction.ContainsKey(input.SourceName!)),
             request.Cotangents is null
                 ? null
                 : input => request.WantsGradient?.Invoke(input.SourceName!) ?? !_options.IsFrozen(input.SourceName!));
@@ -35,6 +41,8 @@ internal sealed class Evaluation
     }
 
     public Graph Graph => _graph;
+
+    public Plan Plan => _plan;
 
     /// <summary>Every plane of every output, then of every gradient.</summary>
     public IReadOnlyList<Result> Results { get; }
@@ -60,7 +68,7 @@ internal sealed class Evaluation
 
     /// <summary>Computes the results, each into the tensor that the function gives for it, if it gives one.</summary>
     /// <param name="destination">That function.</param>
-    /// <param name="sweep">Advances the executor over a share of the steps, in place of the whole call.</param>
+    /// <param name="sweep">Drives the executor over a share of the work, in place of the whole call.</param>
     public void Run(Func<Result, TensorData?> destination, Action<Executor>? sweep = null)
     {
         var targets = Results.Select(result => (Result: result, Tensor: destination(result)))
@@ -93,15 +101,9 @@ internal sealed class Evaluation
         }
 
         if (sweep is null)
-        {
             executor.Run();
-        }
         else
-        {
             sweep(executor);
-            executor.Conclude();
-        }
-
         executor.Queue.Finish();
         targets.ForEach(target => Deliver(executor, target.Result, target.Tensor!));
     }

@@ -36,36 +36,28 @@ public sealed class MpiJobTests
             .Should().Be(refused);
 
     [Test]
-    public void Three_ranks_agree_with_one_process_on_a_long_sequence_under_weak_decay()
+    public void Three_ranks_agree_with_one_process_on_a_long_sequence_under_weak_decay(
+        [Values(Derivative.Jvp, Derivative.Grad)] Derivative call)
     {
-        var (x, v) = new Random(1).AcrossDecays(100_003, constantDelta: false);
-        TensorFile.Save(Input, x.Concat(v.Select(pair => KeyValuePair.Create("tangent." + pair.Key, pair.Value))));
+        TensorFile.Save(Input, SharedCallTests.WeakDecay(100_003, constantDelta: false));
 
-        var job = MpiRun.Run(3, "jvp", "selective", Input, "--out", Output).ShouldSucceed();
+        var job = MpiRun.Run(3, $"{call}".ToLowerInvariant(), "selective", Input, "--out", Output).ShouldSucceed();
 
         job.Out.Should().MatchRegex(@"\A3 ranks exchanged [\d,]+ bytes.\s*\z");
-        var expected = new SelectiveScan(TestDevice.Cpu).Evaluate(Derivative.Jvp, ReferenceCase.Load(Input));
+        var expected = new SelectiveScan(TestDevice.Cpu).Evaluate(call, ReferenceCase.Load(Input));
         ReferenceCase.Load(Output).ShouldMatch(expected, 1e-6);
     }
 
     [Test]
-    public void A_pipeline_agrees_with_one_process()
+    public void Three_ranks_give_a_reference_case_its_gradient_and_Hessian_product(
+        [Values("selective-zoh", "ssd", "mamba")] string name)
     {
-        var weights = new InitialWeights(seed: 1).LanguageModel(5, width: 32, layers: 3);
-        TensorFile.Save(_folder["model.safetensors"], weights);
-        var random = new Random(2);
-        var inputs = new TensorSet
-        {
-            ["inputs_embeds"] = random.Noise(2, 5003, 32),
-            ["tangent.inputs_embeds"] = random.Noise(2, 5003, 32),
-            ["tangent2.inputs_embeds"] = random.Noise(2, 5003, 32),
-        };
-        TensorFile.Save(Input, inputs);
+        var reference = ReferenceCase.Named(name);
 
-        MpiRun.Run(3, "jvp2", _folder["model.safetensors"], Input, "--out", Output).ShouldSucceed();
+        MpiRun.Run(3, ["hvp", reference.Operator, reference.InputPath, "--out", Output, .. reference.Settings])
+            .ShouldSucceed();
 
-        using var model = Model.FromWeights(weights, TestDevice.Cpu);
-        ReferenceCase.Load(Output).ShouldMatch(model.Evaluate(Derivative.Jvp2, inputs), 1e-6);
+        reference.Check(Derivative.Hvp, ReferenceCase.Load(Output));
     }
 
     [Test]

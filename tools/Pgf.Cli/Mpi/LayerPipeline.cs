@@ -1,28 +1,61 @@
 using Pgf.Calls;
 using Pgf.Execution;
+using Pgf.Files;
 using Pgf.Graphs;
-using Pgf.Models;
+using Pgf.Graphs.Nodes;
 using Pgf.Native;
-using Pgf.Tensors;
+using Pgf.Planning;
 
 namespace Pgf.Cli.Mpi;
 
 /// <summary>
-/// Gives each rank a run of a language model's layers. Pieces of the sequence go from rank to rank with all their
-/// planes, so each works on one while the rank before it works on the next. The rank with the head writes the output.
+/// Gives each rank a run of a causal model's layers. Pieces of the sequence go from rank to rank with all their planes,
+/// so each works on one while the rank before it works on the next. Cotangents then come back in the same way.
 /// </summary>
-internal sealed class LayerPipeline(Ranks ranks, Model model, Request request, Evaluation whole, CallOptions options)
+internal sealed class LayerPipeline : ISplit
 {
-    private const string Hidden = "hidden";
-
     /// <summary>With this many pieces for each rank, filling and draining the pipeline costs a few per cent.</summary>
     private const int PiecesPerRank = 32;
 
-    private readonly MambaStack _architecture = (MambaStack)model.Architecture;
+    /// <summary>The multiply-adds of a product that take as long as a scan does over one number of its state.</summary>
+    private const int ProductsPerState = 4;
 
-    private Graph Graph => whole.Graph;
+    private readonly Ranks _ranks;
+    private readonly CallOptions _options;
+    private readonly long _pieceSteps;
 
-    private int Layers => _architecture.Layers;
+    /// <summary>Null on a rank for which no layer is left.</summary>
+    private readonly Evaluation? _stage;
+
+    /// <exception cref="InputException">The model reads both ways.</exception>
+    public LayerPipeline(Ranks ranks, Operator model, Request request, Evaluation whole, CallOptions options)
+    {
+        var graph = whole.Graph;
+        if (graph.States.Any(state => state.IsBackwards))
+        {
+            throw new InputException(
+                "--mpi cannot share out the layers of a model that reads both ways: each needs all steps of the one "
+                + "before it, so only one rank could work at a time. Leave out --mpi.");
+        }
+
+        int[] cuts = Cuts(graph, ranks.Size);
+        int width = cuts[1..^1].Select(cut => graph.Signals[cut].Width).Append(1).Max();
+
+        // With one process's tile, all stages have the same boundaries, and round as that process does.
+        int tile = new KernelSchedule(whole.Plan, model.Device.Backend, graph.Length, options.TileSteps)
+            .Passes[0].Layout.Steps;
+        ranks.Broadcast(0, new Span<int>(ref tile));
+        long tiles = Math.Min(
+            graph.Length / tile / PiecesPerRank / ranks.Size,
+            Ranks.MessageBytes / ((long)tile * graph.Batch * width * sizeof(float)));
+        (_ranks, _options, _pieceSteps) = (ranks, options with { TileSteps = tile }, tile * Math.Max(1, tiles));
+        if (ranks.Rank < cuts.Length - 1)
+            _stage = new(model, request, _options, own => own.KeepStage(cuts[ranks.Rank], cuts[ranks.Rank + 1]));
+    }
+
+    public IEnumerable<Result> Results => _stage?.Results ?? [];
+
+    private Graph Graph => _stage!.Graph;
 
     /// <summary>The bounds of so many runs of costs, which are about equal in sum and never empty.</summary>
     public static int[] Partition(long[] costs, int runs)
@@ -40,113 +73,99 @@ internal sealed class LayerPipeline(Ranks ranks, Model model, Request request, E
         return bounds;
     }
 
-    public void Run(Func<Result, TensorData?> destination)
+    public void Run(Func<Result, TensorData?> destination) => _stage?.Run(destination, executor =>
+    {
+        var (ports, hasAdjoint) = (executor.Ports, executor.Plan.HasAdjoint);
+        var inputs = Graph.Inputs.Where(input => Graph.Links.Contains(input.Name!)).Select(input => input.Signal);
+        var outputs = Graph.Outputs.Where(output => Graph.Links.Contains(output.Name)).Select(output => output.Signal);
+        LinkBuffer[] entering = Attach(executor, inputs, ports.Inputs, areKept: hasAdjoint);
+        LinkBuffer[] leaving = Attach(executor, outputs, ports.Outputs);
+        try
+        {
+            if (!hasAdjoint)
+            {
+                executor.Progress.Restart(0, Graph.Length);
+                Pass(entering, leaving, isBackwards: false, (start, end) =>
+                {
+                    executor.Advance(start, end);
+                    executor.Drain();
+                });
+                executor.Conclude();
+                return;
+            }
+
+            using var sweeps = new AdjointSweeps(executor, 0, Graph.Length, _options);
+            executor.Progress.Restart(0, sweeps.Steps);
+            var purpose = leaving.Length > 0 ? Purpose.Outputs : Purpose.Replay;
+            Pass(entering, leaving, isBackwards: false, (start, end) => sweeps.Forward(start, end, purpose));
+            executor.Workspace.ConcludeWithAdjoint();
+            foreach (var port in ports.Outputs.Where(port => outputs.Contains(port.Signal)))
+                port.Detach();
+            Pass(
+                Attach(executor, outputs, ports.Inputs), Attach(executor, inputs, ports.Outputs), isBackwards: true,
+                sweeps.Backward);
+            executor.CompleteGradients();
+        }
+        finally
+        {
+            Array.ForEach(entering, buffer => buffer.Dispose());
+        }
+    });
+
+    /// <summary>The indices of the signals between which the stages lie.</summary>
+    private static int[] Cuts(Graph graph, int ranks)
     {
         // The head counts as one more layer. With a large vocabulary it costs as much as many.
-        long[] costs = [.. Enumerable.Range(0, Layers).Select(Weights), (long)model.InputWidth * model.OutputWidth];
-        int stages = Math.Min(ranks.Size, costs.Length);
-        if (ranks.Rank >= stages)
-            return;
-        int[] bounds = Partition(costs, stages);
-        var stage = new DerivedOperator(
-            model, "stage", graph => Define(graph, bounds[ranks.Rank], bounds[ranks.Rank + 1]));
-        Piece[] incoming = Pieces(!ranks.Leads), outgoing = Pieces(ranks.Rank < stages - 1);
-        new Evaluation(stage, RequestOf(stage, incoming), options with { TimeLast = false }).Run(
-            outgoing.Length == 0 ? destination : result => outgoing[result.Plane].Tensor,
-            executor => PassPieces(executor, incoming, outgoing));
+        int[] ends = [.. Enumerable.Range(0, int.MaxValue).Select(layer => graph.Named($"layers.{layer}"))
+            .TakeWhile(signal => signal is not null).Select(signal => signal!.Index), int.MaxValue];
+        var layers = graph.Nodes.Where(node => node.Phase != Phase.Setup)
+            .AggregateBy(node => ends.First(end => end >= node.Output.Index), 0L, (sum, node) => sum + Cost(node))
+            .Where(layer => layer.Value > 0).OrderBy(layer => layer.Key).ToList();
+        int[] bounds = Partition([.. layers.Select(layer => layer.Value)], Math.Min(ranks, layers.Count));
+        return [-1, .. bounds.Skip(1).SkipLast(1).Select(bound => layers[bound - 1].Key), int.MaxValue];
     }
 
-    private long Weights(int layer) => model.Weights
-        .Where(pair => pair.Key.StartsWith(MambaStack.LayerPrefix(layer), StringComparison.Ordinal))
-        .Sum(pair => pair.Value.Count);
+    private static long Cost(Node node) =>
+        (node is IMatrixReader reader ? reader.Matrix.Width : 0) + ((long)ProductsPerState * node.State?.In.Width ?? 0);
 
-    private Piece[] Pieces(bool exist) => [.. Enumerable.Range(0, exist ? request.Jet.Planes() : 0)
-        .Select(_ => new Piece(options.Precision.ArithmeticType(), Graph.Batch, Graph.Length, model.InputWidth))];
-
-    private void Define(Graph graph, int first, int end)
+    /// <summary>
+    /// A buffer for each plane of some links, attached to those of the ports that it serves. A link's own ports are on
+    /// one side, and those of its cotangent on the other.
+    /// </summary>
+    private LinkBuffer[] Attach(Executor executor, IEnumerable<Signal> links, Port[] ports, bool areKept = false)
     {
-        var x = first == 0 ? _architecture.Input(graph) : graph.PerStep(Hidden, "features");
-        for (int layer = first; layer < Math.Min(end, Layers); layer++)
-            x = _architecture.Layer(x, layer);
-        x = end > Layers ? _architecture.Head(_architecture.FinalNorm(x)) : x;
-        graph.Output(end > Layers ? "y" : Hidden, x, x.Width);
-        graph.Unrounded.Add(Hidden);
-        foreach (string name in model.Weights.Keys.Concat(request.Inputs.Keys))
-            graph.Claim(name);
-    }
-
-    /// <summary>The call's tensors in time-major order, with only the directions that the stage reads.</summary>
-    private Request RequestOf(Operator stage, Piece[] incoming)
-    {
-        var named = Graph.Inputs.Where(input => input.Name is not null).ToDictionary(input => input.Name!);
-        TensorSet[] planes = [.. Enumerable.Range(0, request.Jet.Planes()).Select(_ => new TensorSet())];
-        foreach (string name in request.Inputs.Keys)
-            planes[0][name] = named[name].Tensor;
-        foreach (var (plane, piece) in incoming.Index())
-            planes[plane][Hidden] = piece.Tensor;
-        foreach (var input in stage.Build(new GraphSource(planes[0], model.Weights)).Inputs)
+        List<LinkBuffer> buffers = [];
+        foreach (var link in links)
         {
-            for (int plane = 1; plane < planes.Length && named.TryGetValue(input.Name ?? "", out var known); plane++)
-                planes[plane].Put(input.Name!, request.Direction(Graph, known, plane));
+            for (int plane = 0; plane < executor.Plan.Jet.Planes(); plane++)
+            {
+                buffers.Add(new(executor.Plan.Arithmetic, Graph.Batch, Graph.Length, link.Width)
+                {
+                    Kept = areKept ? DiskFile.CreateScratch(_options.TemporaryFolder) : null,
+                });
+                Array.Find(ports, port => (port.Signal, port.Plane) == (link, plane))
+                    ?.Attach(executor.Backend, buffers[^1].Tensor, Graph.Length);
+            }
         }
 
-        return new Request(request.Jet, planes[0], planes[1..]);
+        return [.. buffers];
     }
 
-    private void PassPieces(Executor executor, Piece[] incoming, Piece[] outgoing)
+    /// <summary>Takes each piece from one neighbour, computes it, and hands it to the other.</summary>
+    private void Pass(LinkBuffer[] entering, LinkBuffer[] leaving, bool isBackwards, Action<long, long> compute)
     {
-        long tileBytes = (long)executor.TileSteps * Graph.Batch * model.InputWidth * sizeof(float);
-        long tiles = Math.Min(
-            Graph.Length / executor.TileSteps / PiecesPerRank / ranks.Size, Ranks.MessageBytes / tileBytes);
-        long steps = ranks.Leads ? executor.TileSteps * Math.Max(1, tiles) : ranks.Receive<long>(ranks.Previous);
-        if (outgoing.Length > 0)
-            ranks.Send(ranks.Next, [steps]);
-        for (long start = 0; start < Graph.Length; start += steps)
+        var (from, to) = isBackwards ? (_ranks.Next, _ranks.Previous) : (_ranks.Previous, _ranks.Next);
+        for (long piece = 0, pieces = (Graph.Length + _pieceSteps - 1) / _pieceSteps; piece < pieces; piece++)
         {
-            long end = Math.Min(Graph.Length, start + steps);
-            foreach (var piece in incoming.Concat(outgoing))
-                piece.MoveTo(start, end);
-            foreach (var piece in incoming)
-                ranks.Receive(ranks.Previous, piece.Bytes);
-            executor.Progress.Restart(start, Graph.Length);
-            executor.Advance(start, end);
-            executor.Drain();
-            foreach (var piece in outgoing)
-                ranks.Send<byte>(ranks.Next, piece.Bytes);
-        }
-    }
-
-    /// <summary>A tensor <c>[batch, length, width]</c> of which only some steps exist at a time.</summary>
-    private sealed class Piece(ElementType type, int batch, long length, int width) : TensorStore
-    {
-        private readonly long _rowBytes = (long)width * type.Size();
-        private byte[] _bytes = [];
-        private long _start;
-        private long _steps;
-
-        public TensorData Tensor => new(this, type, [batch, length, width]);
-
-        public Span<byte> Bytes => _bytes.AsSpan(0, (int)(batch * _steps * _rowBytes));
-
-        public void MoveTo(long start, long end)
-        {
-            (_start, _steps) = (start, end - start);
-            long count = batch * _steps * _rowBytes;
-            if (count > Array.MaxLength)
-                throw new InputException($"A tile of {count:N0} bytes is too large to send. Choose a smaller --tile.");
-            if (_bytes.Length < count)
-                _bytes = new byte[count];
-        }
-
-        public override void Read(long offset, Span<byte> destination) =>
-            From(offset)[..destination.Length].CopyTo(destination);
-
-        public override void Write(long offset, ReadOnlySpan<byte> source) => source.CopyTo(From(offset));
-
-        private Span<byte> From(long offset)
-        {
-            (long sequence, long within) = Math.DivRem(offset, length * _rowBytes);
-            return Bytes[(int)((((sequence * _steps) - _start) * _rowBytes) + within)..];
+            long start = _pieceSteps * (isBackwards ? pieces - 1 - piece : piece);
+            long end = Math.Min(Graph.Length, start + _pieceSteps);
+            foreach (var buffer in entering.Concat(leaving))
+                buffer.MoveTo(start, end);
+            foreach (var buffer in entering)
+                buffer.Receive(_ranks, from);
+            compute(start, end);
+            foreach (var buffer in leaving)
+                buffer.Send(_ranks, to);
         }
     }
 }

@@ -1,6 +1,9 @@
+using System.Numerics.Tensors;
+using System.Runtime.InteropServices;
 using Pgf.Calls;
 using Pgf.Execution;
 using Pgf.Files;
+using Pgf.Graphs;
 using Pgf.Models;
 
 namespace Pgf.Cli.Mpi;
@@ -12,30 +15,28 @@ internal static class SharedCall
         Ranks ranks, Operator @operator, Derivative call, TensorSet tensors, string path, CallOptions options)
     {
         var request = Request.Parse(call, tensors);
-        if (request.Cotangents is not null)
-            throw new InputException("--mpi splits run, jvp and jvp2, but not a gradient. Leave out --mpi.");
-        if (@operator is Model { Architecture: LanguageModel and not MambaStack })
-            throw new InputException("--mpi shares out the layers only of a Mamba stack. Leave out --mpi.");
         var whole = new Evaluation(@operator, request, options);
-        if (@operator is Model && (whole.Graph.Outputs.Count > 1 || whole.Graph.Inputs.Any(input => input.IsOptional)
-            || whole.Graph.SignalNames.Any(tensors.ContainsKey)))
-        {
-            throw new InputException("--mpi does not share out a model with taps or with h0. Leave out --mpi.");
-        }
-
-        Action<Func<Result, TensorData?>> compute = @operator is Model { Architecture: MambaStack } model
-            ? new LayerPipeline(ranks, model, request, whole, options).Run
-            : new TimeSplit(ranks, @operator, request, whole, options).Run;
-
         ranks.Agree("the length of the sequence", whole.Graph.Length);
+        ISplit split = @operator is Model { Architecture: LanguageModel }
+            ? new LayerPipeline(ranks, @operator, request, whole, options)
+            : new TimeSplit(ranks, @operator, request, whole, options);
+        var sums = Sums(ranks, whole, split);
         using var created = ranks.Leads ? whole.CreateFile(path) : null;
 
         // Another machine sees the header only once it is on the disk.
         if (created is not null)
             TensorFileWriter.Attach(created.TemporaryPath).Commit();
         string temporary = ranks.Exchange(created?.TemporaryPath ?? "")[0];
-        using var writer = created ?? Attach(temporary, path);
-        compute(result => writer[result.FullName]);
+        using var writer = created ?? SharedFile.Open(path, () => TensorFileWriter.Attach(temporary));
+        split.Run(result => sums.TryGetValue(result.FullName, out var sum)
+            ? TensorData.From(sum.Term, result.Shape)
+            : writer.Tensors.GetValueOrDefault(result.FullName));
+        foreach (var (name, (holders, term)) in sums)
+        {
+            if (RankSum.AddUp(ranks, holders, term))
+                Write(name, term, writer[name]);
+        }
+
         if (!ranks.Leads)
             writer.Commit();
         ranks.WaitForAll();
@@ -43,15 +44,28 @@ internal static class SharedCall
         created?.Commit();
     }
 
-    private static TensorFileWriter Attach(string temporary, string path)
+    /// <summary>The results of which this rank and others each have a term, with those ranks and room for it.</summary>
+    private static OrderedDictionary<string, (int[] Holders, double[] Term)> Sums(
+        Ranks ranks, Evaluation whole, ISplit split)
     {
-        try
+        var held = ranks.Exchange(string.Join('\n', split.Results.Select(result => result.FullName)))
+            .Select(names => names.Split('\n').ToHashSet()).ToList();
+        return new(
+            from result in whole.DefinedResults
+            let holders = Enumerable.Range(0, ranks.Size).Where(rank => held[rank].Contains(result.FullName)).ToArray()
+            where result.Signal.Extent != Extent.PerStep && holders.Length > 1 && holders.Contains(ranks.Rank)
+            select KeyValuePair.Create(result.FullName, (holders, new double[Tensors.Shapes.Count(result.Shape)])));
+    }
+
+    private static void Write(string name, double[] sum, TensorData target)
+    {
+        if (target.ElementType == ElementType.Float32 && sum.Length > 0
+            && !float.IsFinite((float)TensorPrimitives.MaxMagnitude<double>(sum)))
         {
-            return TensorFileWriter.Attach(temporary);
+            throw NonFiniteException.Describe(name, null, target.ElementType, null);
         }
-        catch (InputException error)
-        {
-            throw new InputException($"{path} must lie on a file system that all ranks share. {error.Message}", error);
-        }
+
+        DeviceArray.InPieces(sum.Length, ElementType.Float64, (start, piece) => target.Write(
+            start, MemoryMarshal.AsBytes(sum.AsSpan((int)start, piece.Length / sizeof(double))), ElementType.Float64));
     }
 }
