@@ -72,6 +72,15 @@ public sealed record Region(GenomeRecord Record, long Start, long End)
         return regions.Count > 0 ? regions : throw new InputException($"{file.Name} has no regions. Expected BED.");
     }
 
+    /// <summary>Where one of so many pieces of about equal length starts, or where the last ends.</summary>
+    internal long StartOfPiece(long piece, long pieces) => Start + (long)((Int128)Length * piece / pieces);
+
+    internal IEnumerable<Region> Cut(long pieces)
+    {
+        for (long piece = 0; piece < pieces; piece++)
+            yield return new(Record, StartOfPiece(piece, pieces), StartOfPiece(piece + 1, pieces));
+    }
+
     internal Region Checked() =>
         Fits ? this : throw new InputException($"The region {this} is empty, or not within its record.");
 

@@ -7,6 +7,7 @@ public sealed class OutputFolder : IDisposable
 {
     private readonly string _folder;
     private readonly List<AtomicFile> _files = [];
+    private readonly List<DiskFile> _scratch = [];
     private readonly List<string> _paths = [];
 
     /// <summary>Creates the folder, unless it exists.</summary>
@@ -18,6 +19,9 @@ public sealed class OutputFolder : IDisposable
 
     /// <summary>The files so far.</summary>
     public IReadOnlyList<string> Paths => _paths;
+
+    /// <summary>Where the latest file lies until the commit.</summary>
+    internal string LatestTemporaryPath => _files[^1].TemporaryPath;
 
     /// <summary>Starts a file. Dispose of any writer on top of it before the commit.</summary>
     public Stream Create(string name)
@@ -35,5 +39,16 @@ public sealed class OutputFolder : IDisposable
     public void Commit() => AtomicFile.CommitTogether(_files);
 
     /// <summary>Deletes the files, unless they were committed.</summary>
-    public void Dispose() => _files.ForEach(file => file.Dispose());
+    public void Dispose()
+    {
+        _files.ForEach(file => file.Dispose());
+        _scratch.ForEach(file => file.Dispose());
+    }
+
+    /// <summary>A nameless file on the folder's disk, which lasts as long as this does.</summary>
+    internal Stream CreateScratch()
+    {
+        _scratch.Add(DiskFile.CreateScratch(_folder));
+        return new BufferedStream(new StoreStream(_scratch[^1], 0), 1 << 16);
+    }
 }

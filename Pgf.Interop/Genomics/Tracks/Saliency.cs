@@ -9,7 +9,59 @@ internal static class Saliency
 
     private const int Letters = DnaOperator.Letters;
 
+    /// <summary>A piece has up to so many times the bases that are read around it, which thus cost little.</summary>
+    private const long ContextsPerPiece = 32;
+    private const long LeastLongestPiece = 1 << 16;
+
+    /// <summary>A region's track: the sum of its pieces'.</summary>
+    /// <param name="model">What reads.</param>
+    /// <param name="region">The bases whose log-likelihood counts.</param>
+    /// <param name="options">What is read.</param>
+    /// <param name="progress">Told as the pieces go by.</param>
+    /// <param name="part">
+    /// Some neighbouring pieces, if only they need their values, and count towards the log-likelihood.
+    /// </param>
     public static Track Compute(
+        DnaOperator model, Region region, ScoreOptions options, IProgress<StepProgress>? progress, Region? part = null)
+    {
+        part ??= region;
+        Region[] pieces = [.. region.Cut(Pieces(model, region, options)).Where(piece =>
+            Extent(model, piece, options) is var read && read.Start < part.End && read.End > part.Start)];
+        return Track.Sum(
+            pieces.Select((piece, index) =>
+            {
+                var track = OfPiece(model, piece, options, PartProgress.Of(progress, index, pieces.Length));
+                if (piece.Start < part.Start || piece.End > part.End)
+                    (track.LogLikelihood, track.ScoredBases) = (0, 0);
+                return track;
+            }),
+            SetStrength);
+    }
+
+    /// <summary>
+    /// With a context, a long region is read in pieces, each from its own context on. They follow from the region
+    /// alone, so any number of processes can share them and get the same track.
+    /// </summary>
+    public static long Pieces(DnaOperator model, Region region, ScoreOptions options)
+    {
+        var (before, after) = Margins(model, region.Record, options);
+        return ((region.Length - 1) / Math.Max(LeastLongestPiece, ContextsPerPiece * (before + after))) + 1;
+    }
+
+    /// <summary>The bases that are read for a region, on either strand.</summary>
+    public static Region Extent(DnaOperator model, Region region, ScoreOptions options)
+    {
+        var (record, start, end) = region;
+        var (before, after) = Margins(model, record, options);
+        if (options.Strands == Strands.Both)
+            before = after = Math.Max(before, after);
+        return new(record, Math.Max(record.Start, start - before), Math.Min(record.End, end + after));
+    }
+
+    private static (long Before, long After) Margins(DnaOperator model, GenomeRecord record, ScoreOptions options) =>
+        model.IsMasked ? options.MaskedWindow : (options.Context ?? record.Length, 0L);
+
+    private static Track OfPiece(
         DnaOperator model, Region region, ScoreOptions options, IProgress<StepProgress>? progress)
     {
         var strands = StrandView.Of(region.Record, options.Strands);
@@ -22,7 +74,7 @@ internal static class Saliency
     private static Track Compute(
         DnaOperator model, StrandView strand, Region region, ScoreOptions options, IProgress<StepProgress>? progress)
     {
-        var (before, after) = model.IsMasked ? options.MaskedWindow : (options.Context ?? strand.Length, 0L);
+        var (before, after) = Margins(model, strand.Record, options);
         long first = Math.Max(0, region.Start - before), length = Math.Min(strand.Length, region.End + after) - first;
         int Within(long place, int steps) => (int)Math.Clamp(place - first, 0, steps);
         Range Counted(long start, int steps) => Within(region.Start - start, steps)..Within(region.End - start, steps);

@@ -1,3 +1,4 @@
+using System.Numerics.Tensors;
 using System.Runtime.InteropServices;
 using Pgf.Files;
 
@@ -77,6 +78,23 @@ public sealed class Track : IDisposable
         }
     }
 
+    /// <summary>Adds up tracks, each of which starts and ends no earlier than the one before.</summary>
+    /// <param name="pieces">At least one, with no gap between them. This takes them over, one at a time.</param>
+    /// <param name="finish">Mends a row whose columns are not all linear.</param>
+    internal static Track Sum(IEnumerable<Track> pieces, Action<Span<float>>? finish = null)
+    {
+        using var next = pieces.GetEnumerator();
+        next.MoveNext();
+        return next.Current.Fill(sum =>
+        {
+            while (next.MoveNext())
+            {
+                using var piece = next.Current;
+                sum.Add(piece, finish);
+            }
+        });
+    }
+
     /// <summary>Returns this track once some work has filled it, and disposes of it if that fails.</summary>
     internal Track Fill(Action<Track> fill)
     {
@@ -104,6 +122,26 @@ public sealed class Track : IDisposable
             return;
         rows = rows.Slice((int)(first - start) * width, (int)(end - first) * width);
         Rows.Read((first - Region.Start) * width * sizeof(float), MemoryMarshal.AsBytes(rows));
+    }
+
+    private void Add(Track later, Action<Span<float>>? finish)
+    {
+        (LogLikelihood, ScoredBases) = (LogLikelihood + later.LogLikelihood, ScoredBases + later.ScoredBases);
+        int width = _columns.Length;
+        float[] rows = new float[PieceBases * width], own = new float[rows.Length];
+        for (long start = later.Region.Start; start < later.Region.End; start += PieceBases)
+        {
+            int count = (int)Math.Min(PieceBases, later.Region.End - start);
+            int shared = (int)Math.Clamp(Region.End - start, 0, count);
+            later.Read(start, rows.AsSpan(0, count * width));
+            Read(start, own.AsSpan(0, shared * width));
+            TensorPrimitives.Add(rows.AsSpan(0, shared * width), own.AsSpan(0, shared * width), rows);
+            for (int step = 0; step < shared; step++)
+                finish?.Invoke(rows.AsSpan(step * width, width));
+            Write(start, rows.AsSpan(0, count * width));
+        }
+
+        Region = Region with { End = later.Region.End };
     }
 
     private void Average(Track forward, Track reverse, Action<Span<float>>? finish)

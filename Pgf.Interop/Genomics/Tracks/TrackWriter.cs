@@ -17,6 +17,8 @@ public sealed class TrackWriter : IDisposable
 {
     private readonly Dictionary<string, int> _ids;
     private readonly string[] _names;
+    private readonly Stream _stream;
+    private readonly FileParts? _parts;
     private readonly StreamWriter? _text;
     private readonly BigWigWriter? _bigWig;
     private (int Id, long Start) _lastTrack;
@@ -31,14 +33,15 @@ public sealed class TrackWriter : IDisposable
     {
     }
 
-    internal TrackWriter(Stream stream, IEnumerable<GenomeRecord> records, TrackFormat format)
+    internal TrackWriter(Stream stream, IEnumerable<GenomeRecord> records, TrackFormat format, FileParts? parts = null)
     {
+        (_stream, _parts) = (stream, parts);
         (string Name, long Length)[] chromosomes =
             [.. records.GroupBy(record => record.Name, (name, pieces) => (name, pieces.Max(piece => piece.End)))];
         _names = [.. chromosomes.Select(chromosome => chromosome.Name)];
         _ids = _names.Index().ToDictionary(entry => entry.Item, entry => entry.Index);
         if (format == TrackFormat.BigWig)
-            _bigWig = new(stream, chromosomes);
+            _bigWig = new(stream, chromosomes, parts ?? new());
         else
             _text = new(stream, bufferSize: 1 << 14, leaveOpen: true);
     }
@@ -70,8 +73,11 @@ public sealed class TrackWriter : IDisposable
             return;
         _isEnded = true;
         EndRun();
-        _text?.Dispose();
         _bigWig?.Dispose();
+        if (_text is null)
+            return;
+        _text.Dispose();
+        _parts?.Append(_stream, 0);
     }
 
     private void Add(int id, long start, long end, float value)

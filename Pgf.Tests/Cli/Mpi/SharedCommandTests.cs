@@ -1,6 +1,9 @@
+using CsCheck;
 using Pgf.Cli.Mpi;
+using Pgf.Genomics;
 using Pgf.Tests.Genomics;
 using Pgf.Tests.Support;
+using Pgf.Training;
 
 namespace Pgf.Tests.Cli.Mpi;
 
@@ -20,27 +23,92 @@ public sealed class SharedCommandTests
         Contents(folder).Should().NotBeEmpty().And.BeEquivalentTo(Contents(expected));
     }
 
-    [TestCase("sensitivity", 2)]
-    [TestCase("sensitivity", 8)]
-    [TestCase("saliency", 2)]
-    [TestCase("saliency", 3)]
-    [TestCase("predict", 2)]
-    public void A_genome_command_writes_the_files_of_one_process(string command, int size)
+    [TestCase(2, "sensitivity --vcf")]
+    [TestCase(8, "sensitivity --vcf")]
+    [TestCase(3, "sensitivity --variant")]
+    [TestCase(2, "saliency --per-letter")]
+    [TestCase(3, "saliency")]
+    [TestCase(3, "predict --strand both --context 100")]
+    [TestCase(3, "mutagenesis --context 16 --region chr1:11-30 --region chr1:25-26")]
+    public void A_genome_command_writes_the_files_of_one_process(int size, string line)
     {
         using var genome = new SmallGenome();
         int[] positions = [650, 3, 300, 301, 90];
-        File.WriteAllLines(genome.Folder["in.vcf"], positions.Select(position => genome.Substitution(position))
-            .Prepend(genome.Substitution(280, record: "=2")).Select(edit => $"{edit}"));
-        string[] options = command == "saliency" ? ["--per-letter"]
-            : command == "predict" ? ["--strand", "both", "--format", "bigwig"]
-            : ["--vcf", genome.Folder["in.vcf"]];
+        Genomics.Edit[] edits =
+            [genome.Substitution(280, record: "=2"), .. positions.Select(at => genome.Substitution(at))];
+        File.WriteAllLines(genome.Folder["in.vcf"], edits.Select(edit => $"{edit}"));
+        string[] words = line.Split(' ');
 
-        genome.Run(command, options).ShouldSucceed();
-        string[] paths = [genome.Path, "--model", genome.Folder["model"], "--out", genome.Folder["shared"]];
-        ThreadRanks.Command(size, [command, .. paths, .. options]);
+        RunAloneAndShared(genome, size, words[^1] switch
+        {
+            "--vcf" => [.. words, genome.Folder["in.vcf"]],
+            "--variant" => [.. words, edits[1].Argument, edits[0].Argument],
+            _ => words,
+        });
 
         ShouldHoldTheSameFiles(genome.Folder["shared"], genome.Folder["out"]);
     }
+
+    [Test]
+    public void Ranks_share_the_saliency_of_one_long_region([Values] bool isMasked)
+    {
+        using var genome = new SmallGenome(length: 67_000, isMasked: isMasked);
+
+        var (alone, shared) = RunAloneAndShared(
+            genome, 2, "saliency", "--region", "chr1:501-66500", "--context", "64",
+            "--strand", isMasked ? "forward" : "both");
+
+        ShouldHoldTheSameFiles(genome.Folder["shared"], genome.Folder["out"]);
+        static IEnumerable<string> Findings(string text) =>
+            text.Split('\n').Where(line => line.StartsWith("Likelihood") || line.StartsWith("Peak  "));
+        Findings(shared).Should().HaveCount(2).And.Equal(Findings(alone));
+    }
+
+    [Test]
+    public void The_saliency_of_a_long_region_is_the_sum_of_its_pieces()
+    {
+        using var small = new SmallGenome(length: 66_000);
+        using var genome = Genome.Open(small.Path);
+        var (model, options) = (new DnaModel(small.Model, "A=5,C=6,G=3,T=2,N=4"), new ScoreOptions { Context = 64 });
+        Region whole = new(genome.Records[0], 0, 66_000), joint = whole with { Start = 32_900, End = 33_100 };
+
+        using Track sum = model.Saliency(whole, options), first = model.Saliency(whole with { End = 33_000 }, options),
+            second = model.Saliency(whole with { Start = 33_000 }, options);
+
+        sum.Values("G", joint).Should().Equal(first.Values("G", joint).Zip(second.Values("G", joint), (a, b) => a + b));
+        (sum.Region, sum.LogLikelihood).Should().Be((whole, first.LogLikelihood + second.LogLikelihood));
+    }
+
+    [Test]
+    public void Each_rank_writes_its_own_blocks_of_a_bigWig()
+    {
+        using var genome = new SmallGenome(length: 5000);
+
+        RunAloneAndShared(genome, 3, "predict", "--context", "100", "--format", "bigwig");
+
+        genome.Tool("python3", "-c", """
+            import pyBigWig
+            one, many = (pyBigWig.open(f'{folder}/surprise.bw') for folder in ('out', 'shared'))
+            for name, length in one.chroms().items():
+                assert many.values(name, 0, length) == one.values(name, 0, length)
+                for bins in 1, 2, 20:
+                    assert max(many.stats(name, type='max', nBins=bins)) == one.stats(name, type='max', exact=True)[0]
+                assert abs(many.stats(name)[0] - one.stats(name, exact=True)[0]) < 1e-4
+            print(many.header() == one.header(), many.header()['nBasesCovered'])
+            """).Trim().Should().Be("True 5300");
+    }
+
+    [Test]
+    public void A_sum_over_any_number_of_ranks_has_the_bits_of_one_process() =>
+        Gen.Select(Gen.Int[1, 20], Gen.Int[1, 7]).Sample(
+            (parts, size) =>
+            {
+                static void Fill(int part, double[] vector) => vector[0] += Math.Sin(part + 1) * Math.Pow(7, part % 5);
+                double expected = new PartSum().Sum(parts, 1, Fill)[0];
+                ThreadRanks.Run(size, ranks => new RankSum(ranks).Sum(parts, 1, Fill)[0])
+                    .Should().AllBeEquivalentTo(expected);
+            },
+            seed: "0000000000aa", iter: 40, threads: 1);
 
     [TestCase(3, "--steps 4 --batch 7 --micro-batch 1")]
     [TestCase(4, "--steps 2 --batch 4 --micro-batch 2 --optimizer newton-cg")]
@@ -96,5 +164,14 @@ public sealed class SharedCommandTests
         });
 
         job.Should().Throw<InputException>().WithMessage("*disagree on the number of variants*pipe*");
+    }
+
+    /// <summary>Runs a command into the folders "out" and "shared", and returns what each run printed.</summary>
+    private static (string Alone, string Shared) RunAloneAndShared(SmallGenome genome, int size, params string[] words)
+    {
+        string[] paths = [genome.Path, "--model", genome.Folder["model"], "--out", genome.Folder["shared"]];
+        return (
+            genome.Run(words[0], words[1..]).ShouldSucceed().Out,
+            ThreadRanks.Command(size, [words[0], .. paths, .. words[1..]]));
     }
 }

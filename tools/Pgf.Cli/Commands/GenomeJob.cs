@@ -70,8 +70,13 @@ internal sealed record GenomeJob(Genome Genome, DnaModel Model, Model Source, st
         }
     }
 
+    /// <summary>A track that this rank writes alone.</summary>
     public TrackWriter CreateTrack(OutputFolder folder, string name) =>
-        new(folder.Create(name + (Format == TrackFormat.BigWig ? ".bw" : ".bedGraph")), Genome, Format);
+        new(folder.Create(TrackName(name)), Genome, Format);
+
+    /// <summary>A track of which every rank writes its own part.</summary>
+    public TrackWriter CreateSharedTrack(OutputFolder folder, string name) =>
+        RankFileParts.CreateTrack(Ranks, folder, TrackName(name), Genome, Format);
 
     /// <summary>Does work that counts towards the speed.</summary>
     public T Timed<T>(Func<T> work)
@@ -82,26 +87,24 @@ internal sealed record GenomeJob(Genome Genome, DnaModel Model, Model Source, st
         return result;
     }
 
-    /// <summary>Computes each region's track on some rank, and shows it to the leader.</summary>
-    public void EachTrack(
-        Region[] regions, Func<Region, ScoreOptions, IProgress<StepProgress>, Track> compute,
-        Action<Region, Track> take)
+    /// <summary>Computes this rank's parts of the regions, and shows each with its region and its track.</summary>
+    public void EachTrack(Region[] regions, SharedTracks kind, Action<Region, Region, Track> take)
     {
-        long done = 0, total = regions.Sum(region => region.Length);
-        Ranks.Agree("the number of bases", total);
+        Ranks.Agree("the number of bases", regions.Sum(region => region.Length));
+        if (!HasWindows && regions.Length < Ranks.Size)
+            Warn("without --context the model reads each region on one rank, so some ranks have no work.");
+        var share = kind.ShareOf(Ranks.Rank, Ranks.Size, regions).ToList();
+        long done = 0, total = share.Sum(each => each.Part.Length);
         using var progress = new ProgressLine(Terminal, "bases");
-        IReadOnlyList<string> columns = [];
-        foreach (var (index, region) in regions.Index())
+        foreach (var (region, part) in share)
         {
-            var part = progress.Part(done, region.Length, total);
-            using var track = Timed(() => SharedGenome.Obtain(
-                Ranks, index, region.Record, columns, () => compute(region, Options, part)));
-            done += region.Length;
-            if (track is null)
-                continue;
-            columns = track.Columns;
-            take(region, track);
+            using var track = Timed(() => kind.Compute(region, part, progress.Part(done, part.Length, total)));
+            done += part.Length;
+            take(region, part, track);
         }
+
+        // The speed is that of the slowest rank.
+        Timed(() => Ranks.Exchange(""));
     }
 
     public void Say(string label, string text) => Terminal.Out.WriteLine($"{label,-14}{text}");
@@ -115,9 +118,10 @@ internal sealed record GenomeJob(Genome Genome, DnaModel Model, Model Source, st
             + $"({time.TotalSeconds:N2} s)");
     }
 
-    /// <summary>Puts the files in place, and lists them.</summary>
+    /// <summary>Once every rank has written its part, puts the files in place and lists them.</summary>
     public void Finish(OutputFolder folder)
     {
+        Ranks.WaitForAll();
         Model.Options.Cancellation.ThrowIfCancellationRequested();
         folder.Commit();
         using var process = Process.GetCurrentProcess();
@@ -129,6 +133,8 @@ internal sealed record GenomeJob(Genome Genome, DnaModel Model, Model Source, st
         if (folder.Paths.Count > MostListedFiles)
             Say("", $"and {folder.Paths.Count - MostListedFiles:N0} more");
     }
+
+    private string TrackName(string name) => name + (Format == TrackFormat.BigWig ? ".bw" : ".bedGraph");
 
     private void Warn(string text)
     {

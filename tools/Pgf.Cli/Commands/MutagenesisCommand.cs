@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Pgf.Cli.Mpi;
 using Pgf.Cli.Plots;
 using Pgf.Genomics;
 
@@ -25,20 +26,24 @@ internal static class MutagenesisCommand
 
     private static void Run(GenomeJob job, Region[] regions)
     {
-        if (!job.Ranks.Leads)
-        {
-            job.EachTrack(regions, job.Model.Mutagenesis, (_, _) => { });
-            return;
-        }
-
         using var folder = job.Start();
         var (lowest, lowestName, written) = (0f, "none is below 0", (Name: "", End: 0L));
-        using (var text = folder.CreateText("mutagenesis.tsv"))
+        long total = regions.Sum(region => region.Length);
+        job.Ranks.Agree("the number of bases", total);
+        using (var text = job.Ranks.Leads ? folder.CreateText("mutagenesis.tsv") : StreamWriter.Null)
+        using (var progress = new ProgressLine(job.Terminal, "bases"))
         {
             var table = new TableWriter(text);
             table.WriteRow("chrom", "position", "ref", "A", "C", "G", "T");
-            job.EachTrack(regions, job.Model.Mutagenesis, (region, track) =>
+
+            // While this rank does a piece, each other does one as well.
+            using var tracks = SharedGenome.Mutagenesis(job.Ranks, regions, (piece, before) => job.Model.Mutagenesis(
+                piece, job.Options, progress.Part(before, piece.Length * job.Ranks.Size, total))).GetEnumerator();
+            while (job.Timed(tracks.MoveNext))
             {
+                using var track = tracks.Current;
+                var region = track.Region;
+
                 // A base in two regions has one row.
                 string name = region.Record.Name;
                 long first = name == written.Name ? Math.Clamp(written.End, region.Start, region.End) : region.Start;
@@ -53,7 +58,7 @@ internal static class MutagenesisCommand
 
                 MutagenesisFigure.Draw(region, Sites(track, region), job.Subtitle(region.Record))
                     .Write(folder.Create($"mutagenesis_{job.Names.Claim($"{region}")}.png"));
-            });
+            }
         }
 
         job.Say("Lowest", lowest < 0 ? $"{lowest:G3} nats for {lowestName}" : lowestName);

@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Pgf.Cli.Mpi;
 using Pgf.Genomics;
 
 namespace Pgf.Cli.Commands;
@@ -16,19 +17,13 @@ internal static class PredictCommand
 
     private static void Run(GenomeJob job, Region[] regions)
     {
-        if (!job.Ranks.Leads)
-        {
-            job.EachTrack(regions, job.Model.Predict, (_, _) => { });
-            return;
-        }
-
         using var folder = job.Start();
         job.WarnIfSlow(regions.Sum(region => job.BasesBefore(region.Record, region.End, region.Start)));
         string[] columns = ["surprise", "A", "C", "G", "T"];
         TrackWriter[] writers = [.. columns.Select(column =>
-            job.CreateTrack(folder, column == "surprise" ? column : $"probability_{column}"))];
+            job.CreateSharedTrack(folder, column == "surprise" ? column : $"probability_{column}"))];
         (double bits, long bases) = (0, 0);
-        job.EachTrack(regions, job.Model.Predict, (_, track) =>
+        job.EachTrack(regions, SharedTracks.Predictions(job.Model, job.Options), (_, _, track) =>
         {
             foreach (var (column, writer) in columns.Zip(writers))
                 writer.Write(track, column);
@@ -37,6 +32,7 @@ internal static class PredictCommand
         });
 
         Array.ForEach(writers, writer => writer.Dispose());
+        (bits, bases) = (job.Ranks.Gather([bits]).Sum(), job.Ranks.Gather([bases]).Sum());
         job.Say("Surprise", $"{bits / Math.Max(1, bases):F4} bits a base over {bases:N0} bases; a guess takes 2");
         job.SaySpeed((regions.Sum(region => region.Length), "predicted"));
         job.Finish(folder);

@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Pgf.Cli.Mpi;
 using Pgf.Cli.Plots;
 using Pgf.Genomics;
 
@@ -26,45 +27,61 @@ internal static class SaliencyCommand
 
     private static void Run(GenomeJob job, Region[] regions, bool isAlone, bool perLetter)
     {
-        if (!job.Ranks.Leads)
-        {
-            job.EachTrack(regions, job.Model.Saliency, (_, _) => { });
-            return;
-        }
-
         using var folder = job.Start();
         job.WarnIfSlow(GradientCost * regions.Sum(region => job.BasesBefore(region.Record, region.End, region.Start)));
-        var drawn = regions.OrderByDescending(region => region.Length).Take(MostPictures).ToHashSet();
+        Region Extent(Region region) => SharedTracks.SaliencyExtent(job.Model, job.Options, region);
+        var figures = regions.OrderByDescending(region => region.Length).Take(MostPictures)
+            .ToDictionary(region => region, region => new SaliencyFigure(region, Extent(region)));
         string[] columns = perLetter ? ["saliency", "A", "C", "G", "T"] : ["saliency"];
         TrackWriter[] writers = [.. columns.Select(column =>
-            job.CreateTrack(folder, column == "saliency" ? column : $"saliency_to_{column}"))];
-        (double likelihood, long scored, long computed, float peak, string peakPlace) = (0, 0, 0, 0, "");
-        job.EachTrack(regions, job.Model.Saliency, (region, track) =>
+            job.CreateSharedTrack(folder, column == "saliency" ? column : $"saliency_to_{column}"))];
+        Totals own = default;
+        job.EachTrack(regions, SharedTracks.Saliency(job.Model, job.Options), (region, part, track) =>
         {
+            // What lies beyond a region's ends goes with its first and its last part.
+            Region Within(Region outer) => new(
+                region.Record, part.Start == region.Start ? outer.Start : part.Start,
+                part.End == region.End ? outer.End : part.End);
+
             // A region on its own is shown with all that it depends on. Among others, that would overlap them.
             var record = region.Record;
-            var shown = !isAlone ? region : job.HasWindows ? track.Region : new(record, record.Start, record.End);
+            var shown = Within(
+                !isAlone ? region : job.HasWindows ? Extent(region) : new(record, record.Start, record.End));
             foreach (var (column, writer) in columns.Zip(writers))
                 writer.Write(track, column, shown);
-            (likelihood, scored) = (likelihood + track.LogLikelihood, scored + track.ScoredBases);
-            computed += track.Region.Length;
             long position = shown.Start;
             var top = track.Values("saliency", shown).Select(value => (value, at: ++position))
                 .MaxBy(each => each.value);
-            if (top.value > peak)
-                (peak, peakPlace) = (top.value, $"{top.at:N0} of {record.Name}");
-            if (!drawn.Contains(region))
-                return;
-            string name = job.Names.Claim(isAlone || region.Length == record.End ? record.Name : $"{region}");
-            SaliencyFigure.Draw(region, track, job.Subtitle(record)).Write(folder.Create($"saliency_{name}.png"));
+            int index = top.value > own.Peak.Value ? Array.IndexOf(regions, region) : 0;
+            own = own.Add(new(track.LogLikelihood, track.ScoredBases, track.Region.Length, (top.value, index, top.at)));
+            figures.GetValueOrDefault(region)?.Add(track, Within(Extent(region)));
         });
 
         Array.ForEach(writers, writer => writer.Dispose());
+        var totals = job.Ranks.Gather([own]).Aggregate((sum, next) => sum.Add(next));
+        foreach (var region in regions.Where(figures.ContainsKey))
+            figures[region].Binned.Join(job.Ranks.Gather);
+        foreach (var region in regions.Where(region => job.Ranks.Leads && figures.ContainsKey(region)))
+        {
+            var record = region.Record;
+            string name = job.Names.Claim(isAlone || region.Length == record.End ? record.Name : $"{region}");
+            figures[region].Draw(job.Subtitle(record)).Write(folder.Create($"saliency_{name}.png"));
+        }
+
+        var (likelihood, scored, computed, peak) = totals;
         double bits = -likelihood / Math.Log(2) / Math.Max(1, scored);
         job.Say("Likelihood", $"{likelihood:N2} nats over {scored:N0} bases: {bits:F4} bits a base");
-        if (peak > 0)
-            job.Say("Peak", $"{peak:G3} nats at base {peakPlace}");
+        if (peak.Value > 0)
+            job.Say("Peak", $"{peak.Value:G3} nats at base {peak.Position:N0} of {regions[peak.Region].Record.Name}");
         job.SaySpeed((computed, "with the gradient"));
         job.Finish(folder);
+    }
+
+    private readonly record struct Totals(
+        double Likelihood, long Scored, long Computed, (float Value, int Region, long Position) Peak)
+    {
+        public Totals Add(Totals later) => new(
+            Likelihood + later.Likelihood, Scored + later.Scored, Computed + later.Computed,
+            later.Peak.Value > Peak.Value ? later.Peak : Peak);
     }
 }

@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Pgf.Cli.Mpi;
 using Pgf.Cli.Plots;
 using Pgf.Genomics;
 
@@ -33,8 +34,6 @@ internal static class SensitivityCommand
             bool hasFile = parsed.GetValue(vcf) is not null;
             if (parsed.GetValue(variants) is [_, ..] == hasFile)
                 throw new InputException("Give either --variant [RECORD:]POSITION:REF:ALT or --vcf FILE.");
-            if (!hasFile && terminal.Ranks.Size > 1)
-                throw new InputException("--mpi shares out the variants of a --vcf. Trace a --variant without it.");
             parsed.Refuse(hasFile ? "to a --vcf" : "to a --variant", hasFile ? options.Format! : resume);
         }
 
@@ -57,7 +56,10 @@ internal static class SensitivityCommand
         job.WarnIfSlow(before);
         IReadOnlyList<(VariantScore Score, Track Track)> results;
         using (var progress = new ProgressLine(job.Terminal, "sensitivity"))
-            results = job.Timed(() => job.Model.Trace(variants, job.Options, progress));
+        {
+            results = job.Timed(() =>
+                SharedGenome.Trace(job.Ranks, variants, share => job.Model.Trace(share, job.Options, progress)));
+        }
 
         foreach (var (variant, (score, result)) in variants.Zip(results).OrderBy(entry => entry.First.Start))
         {

@@ -42,8 +42,9 @@ internal static class VcfScoring
             Summarize(job, file, scores, Path.GetFileName(path), folder);
             var followed = (scores.Sum(score => score.BasesFollowed), "after the variants");
             job.SaySpeed(job.HasWindows ? [followed] : [(before, "of the reference"), followed]);
-            job.Finish(folder);
         }
+
+        job.Finish(folder);
 
         // No rank gives up its scores before the leader has written them.
         job.Ranks.WaitForAll();

@@ -69,27 +69,35 @@ internal abstract class Ranks(int rank, int size)
             Send<T>((root + child) % size, values);
     }
 
-    /// <summary>Returns every rank's text, on every rank. So none returns before all have called.</summary>
-    public string[] Exchange(string text)
+    /// <summary>Gives the leader all ranks' values, in their order. The others get their own back.</summary>
+    public T[] Gather<T>(T[] own)
+        where T : unmanaged
     {
         if (!Leads)
         {
-            byte[] own = Encoding.UTF8.GetBytes(text);
             Send(0, [own.Length]);
-            Send<byte>(0, own);
+            Send<T>(0, own);
+            return own;
         }
 
-        List<byte> gathered = [.. Encoding.UTF8.GetBytes(text)];
-        for (int from = 1; Leads && from < size; from++)
+        List<T> all = [.. own];
+        for (int from = 1; from < size; from++)
         {
-            byte[] other = new byte[Receive<int>(from)];
-            Receive<byte>(from, other);
-            gathered.AddRange([0, .. other]);
+            var other = new T[Receive<int>(from)];
+            Receive<T>(from, other);
+            all.AddRange(other);
         }
 
-        int length = gathered.Count;
+        return [.. all];
+    }
+
+    /// <summary>Returns every rank's text, on every rank. So none returns before all have called.</summary>
+    public string[] Exchange(string text)
+    {
+        byte[] gathered = Gather(Encoding.UTF8.GetBytes(Leads ? text : '\0' + text));
+        int length = gathered.Length;
         Broadcast(0, new Span<int>(ref length));
-        byte[] all = Leads ? [.. gathered] : new byte[length];
+        byte[] all = Leads ? gathered : new byte[length];
         Broadcast<byte>(0, all);
         return Encoding.UTF8.GetString(all).Split('\0');
     }

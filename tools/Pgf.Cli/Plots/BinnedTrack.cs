@@ -35,6 +35,16 @@ internal sealed class BinnedTrack
         new(Enumerable.Range(0, bins).Select(edge => (long)Math.Pow(length, (double)edge / bins))
             .Prepend(0).Append(length));
 
+    /// <summary>Takes in other tracks of the same bins, given a function that puts their totals after its own.</summary>
+    public void Join(Func<(long, double, float, float)[], (long, double, float, float)[]> gather)
+    {
+        foreach (var (index, (count, sum, min, max)) in gather(_totals).Skip(_totals.Length).Index())
+        {
+            ref var total = ref _totals[index % _totals.Length];
+            total = (total.Count + count, total.Sum + sum, Math.Min(total.Min, min), Math.Max(total.Max, max));
+        }
+    }
+
     /// <summary>Adds the values of the steps from <paramref name="start"/> on. Pieces may come in any order.</summary>
     public void Add(long start, ReadOnlySpan<float> values)
     {

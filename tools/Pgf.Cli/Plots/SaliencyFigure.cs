@@ -4,17 +4,33 @@ using ScottPlot;
 namespace Pgf.Cli.Plots;
 
 /// <summary>Draws a region's saliency, with some of what it depends on around it.</summary>
-internal static class SaliencyFigure
+internal sealed class SaliencyFigure
 {
-    public static Figure Draw(Region region, Track track, string subtitle)
+    private readonly Region _region, _shown;
+
+    /// <param name="region">The bases whose log-likelihood counts.</param>
+    /// <param name="extent">All that have a saliency.</param>
+    public SaliencyFigure(Region region, Region extent)
     {
         long margin = Math.Max(300, region.Length / 2);
-        long place = Math.Max(track.Region.Start, region.Start - margin);
-        long end = Math.Min(track.Region.End, region.End + margin);
-        var binned = BinnedTrack.Linear(place, end, end - place <= 1000 ? 1000 : 500);
-        foreach (float strength in track.Values("saliency", region with { Start = place, End = end }))
-            binned.Add(place++, [strength]);
-        var bins = binned.Bins;
+        (_region, _shown) = (region, Common(extent, region.Start - margin, region.End + margin));
+        Binned = BinnedTrack.Linear(_shown.Start, _shown.End, _shown.Length <= 1000 ? 1000 : 500);
+    }
+
+    public BinnedTrack Binned { get; }
+
+    /// <summary>Takes in some of the bases.</summary>
+    public void Add(Track track, Region bases)
+    {
+        bases = Common(bases, _shown.Start, _shown.End);
+        long place = bases.Start;
+        foreach (float strength in track.Values("saliency", bases))
+            Binned.Add(place++, [strength]);
+    }
+
+    public Figure Draw(string subtitle)
+    {
+        var (region, end, bins) = (_region, _shown.End, Binned.Bins);
         double[] places = [.. bins.Select(bin => bin.Middle + 1)];
 
         // Upstream of a region the saliency fades over powers of ten. The room on top is for the legend.
@@ -51,4 +67,7 @@ internal static class SaliencyFigure
                 + "replaced: the root mean square over the three other bases. One nat is a factor of 2.7.",
         };
     }
+
+    private static Region Common(Region region, long start, long end) =>
+        region with { Start = Math.Max(region.Start, start), End = Math.Min(region.End, end) };
 }

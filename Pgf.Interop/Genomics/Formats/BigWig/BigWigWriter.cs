@@ -14,14 +14,16 @@ internal sealed class BigWigWriter : IDisposable
     private const byte BedGraphSection = 1, FixedStepSection = 3;
 
     private readonly BinaryWriter _file;
+    private readonly FileParts _parts;
     private readonly IndexedBlocks _data;
     private readonly ZoomLevel[] _zooms;
     private readonly List<Interval> _section = [];
     private readonly long _summaryOffset, _dataOffset;
     private Summary _total = Summary.Empty;
 
-    public BigWigWriter(Stream stream, (string Name, long Length)[] chromosomes)
+    public BigWigWriter(Stream stream, (string Name, long Length)[] chromosomes, FileParts parts)
     {
+        _parts = parts;
         long longest = chromosomes.Max(chromosome => chromosome.Length);
         if (longest > uint.MaxValue)
             throw new InputException($"A record ends at base {longest:N0}, but bigWig at {uint.MaxValue:N0}.");
@@ -89,8 +91,9 @@ internal sealed class BigWigWriter : IDisposable
     {
         var stream = _file.BaseStream;
         EndSection();
-        long indexOffset = _data.WriteIndex(_file, shift: 0);
-        var levels = _zooms.Select(zoom => zoom.WriteTo(_file)).ToList();
+        long indexOffset = _data.WriteIndex(_file, _dataOffset + sizeof(long), shift: 0, _parts);
+        var levels = _zooms.Select(zoom => zoom.WriteTo(_file, _parts)).ToList();
+        _total = _parts.Gather([_total]).Aggregate(Summary.Join);
         _file.Write(Magic);
 
         stream.Position = 0;

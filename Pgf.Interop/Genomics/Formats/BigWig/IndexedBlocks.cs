@@ -10,7 +10,7 @@ internal sealed class IndexedBlocks(Stream stream) : IDisposable
     /// <summary>A zoom record's 32 bytes are more than an interval's.</summary>
     public const int MostBytes = 32 * MostItems;
 
-    private readonly List<(Interval Bases, long Offset, long Bytes)> _blocks = [];
+    private List<(Interval Bases, long Offset, long Bytes)> _blocks = [];
 
     /// <summary>Takes the next block's contents.</summary>
     public BinaryWriter Block { get; } = new(new MemoryStream());
@@ -26,9 +26,15 @@ internal sealed class IndexedBlocks(Stream stream) : IDisposable
         _blocks.Add((new(chromosome, start, end, 0), offset, stream.Position - offset));
     }
 
-    /// <summary>Appends an R-tree of the blocks, which have moved by a shift, and returns its offset.</summary>
-    public long WriteIndex(BinaryWriter file, long shift)
+    /// <summary>Appends the other parts' blocks and an R-tree of them all, and returns the tree's offset.</summary>
+    /// <param name="file">The file, which so far ends with these blocks.</param>
+    /// <param name="start">Where they start in it.</param>
+    /// <param name="shift">How far they have moved since they were written.</param>
+    /// <param name="parts">The file's parts.</param>
+    public long WriteIndex(BinaryWriter file, long start, long shift, FileParts parts)
     {
+        shift += parts.Append(file.BaseStream, start);
+        _blocks = [.. parts.Gather([.. _blocks.Select(block => block with { Offset = block.Offset + shift })])];
         void WriteBounds(int first, int last)
         {
             var (from, to) = Count == 0 ? default : (_blocks[first].Bases, _blocks[last].Bases);
@@ -43,7 +49,7 @@ internal sealed class IndexedBlocks(Stream stream) : IDisposable
         file.WriteWords(MostItems, 0);
         BigWigTrees.WriteNodes(
             file, Count, keyBytes: 16, valueBytes: 16, WriteBounds,
-            block => file.WriteLongs(_blocks[block].Offset + shift, _blocks[block].Bytes));
+            block => file.WriteLongs(_blocks[block].Offset, _blocks[block].Bytes));
         return offset;
     }
 

@@ -7,6 +7,10 @@ internal record struct Summary(long Bases, double Min, double Max, double Sum, d
 {
     public static Summary Empty => new(0, double.PositiveInfinity, double.NegativeInfinity, 0, 0);
 
+    public static Summary Join(Summary first, Summary second) => new(
+        first.Bases + second.Bases, Math.Min(first.Min, second.Min), Math.Max(first.Max, second.Max),
+        first.Sum + second.Sum, first.Squares + second.Squares);
+
     public void Add(double value, long bases) => this = new(
         Bases + bases, Math.Min(Min, value), Math.Max(Max, value), Sum + (value * bases),
         Squares + (value * value * bases));
@@ -46,15 +50,15 @@ internal sealed class ZoomLevel : IDisposable
     }
 
     /// <summary>Appends the level to the file, and returns what its header holds.</summary>
-    public (int Bin, long DataOffset, long IndexOffset) WriteTo(BinaryWriter file)
+    public (int Bin, long DataOffset, long IndexOffset) WriteTo(BinaryWriter file, FileParts parts)
     {
         EndRecord();
         EndBlock();
         long offset = file.BaseStream.Position;
-        file.Write(_records);
+        file.Write(parts.Gather([_records]).Sum());
         _packed.Position = 0;
         _packed.CopyTo(file.BaseStream);
-        return (_bin, offset, _blocks.WriteIndex(file, shift: offset + sizeof(int)));
+        return (_bin, offset, _blocks.WriteIndex(file, offset + sizeof(int), shift: offset + sizeof(int), parts));
     }
 
     public void Dispose()
