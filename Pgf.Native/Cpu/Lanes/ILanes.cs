@@ -47,6 +47,9 @@ internal unsafe interface ILanes<TSelf>
     /// <inheritdoc cref="Fma(TSelf, TSelf, TSelf)"/>
     static abstract TSelf Fma(TSelf a, TSelf b, double c);
 
+    /// <summary>sum += a·b. Only in this form does the JIT leave a sum in its register, with no copy.</summary>
+    static abstract void AddProduct(ref TSelf sum, TSelf a, TSelf b);
+
     static abstract TSelf Abs(TSelf x);
 
     static abstract TSelf Sqrt(TSelf x);
@@ -64,6 +67,9 @@ internal unsafe interface ILanes<TSelf>
 
     /// <summary>x·2ᵏ for an integer k, and zero where 2ᵏ would be subnormal.</summary>
     static abstract TSelf TimesPowerOfTwo(TSelf x, TSelf k);
+
+    /// <summary>x·2ᵏ for an integer k whose power is known to be a normal number.</summary>
+    static abstract TSelf TimesNormalPowerOfTwo(TSelf x, TSelf k);
 
     /// <summary>Lane by lane, <c>a &lt; b ? less : otherwise</c>.</summary>
     static abstract TSelf IfLess(TSelf a, TSelf b, TSelf less, TSelf otherwise);

@@ -75,6 +75,16 @@ internal readonly unsafe struct Lanes128<T> : ILanes<Lanes128<T>>
         : Vector128.MultiplyAddEstimate(a._v.AsDouble(), b._v.AsDouble(), Vector128.Create(c)).As<double, T>());
 
     [MethodImpl(Jit.Inline)]
+    public static void AddProduct(ref Lanes128<T> sum, Lanes128<T> a, Lanes128<T> b)
+    {
+        ref var v = ref Unsafe.AsRef(in sum._v);
+        if (typeof(T) == typeof(float))
+            v = Vector128.MultiplyAddEstimate(a._v.AsSingle(), b._v.AsSingle(), v.AsSingle()).As<float, T>();
+        else
+            v = Vector128.MultiplyAddEstimate(a._v.AsDouble(), b._v.AsDouble(), v.AsDouble()).As<double, T>();
+    }
+
+    [MethodImpl(Jit.Inline)]
     public static Lanes128<T> Abs(Lanes128<T> x) => new(Vector128.Abs(x._v));
 
     [MethodImpl(Jit.Inline)]
@@ -97,7 +107,11 @@ internal readonly unsafe struct Lanes128<T> : ILanes<Lanes128<T>>
     public static Lanes128<T> Min(Lanes128<T> a, Lanes128<T> b) => new(Vector128.MinNative(a._v, b._v));
 
     [MethodImpl(Jit.Inline)]
-    public static Lanes128<T> TimesPowerOfTwo(Lanes128<T> x, Lanes128<T> k)
+    public static Lanes128<T> TimesPowerOfTwo(Lanes128<T> x, Lanes128<T> k) =>
+        TimesNormalPowerOfTwo(x, PowerOfTwo<Lanes128<T>>.Clamp(k));
+
+    [MethodImpl(Jit.Inline)]
+    public static Lanes128<T> TimesNormalPowerOfTwo(Lanes128<T> x, Lanes128<T> k)
     {
         var field = PowerOfTwo<Lanes128<T>>.ExponentField(k)._v;
         return new(x._v * (typeof(T) == typeof(float) ? field << 23 : field << 52));

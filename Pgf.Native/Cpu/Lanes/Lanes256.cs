@@ -36,14 +36,13 @@ internal readonly unsafe struct Lanes256<T> : ILanes<Lanes256<T>>
     [MethodImpl(Jit.Inline)]
     public static void Store(byte* target, Lanes256<T> x) => x._v.Store((T*)target);
 
+    // The JIT takes a branch that returns for unlikely, unless the other does too. So both do, the common one first.
     [MethodImpl(Jit.Inline)]
     public static Lanes256<T> Load(byte* source, int count)
     {
         if (count >= Count)
             return Load(source);
-        return new(typeof(T) == typeof(float)
-            ? Avx2.MaskLoad((int*)source, First32(count)).As<int, T>()
-            : Avx2.MaskLoad((long*)source, First64(count)).As<long, T>());
+        return LoadPart(source, count);
     }
 
     [MethodImpl(Jit.Inline)]
@@ -51,10 +50,8 @@ internal readonly unsafe struct Lanes256<T> : ILanes<Lanes256<T>>
     {
         if (count >= Count)
             x._v.Store((T*)target);
-        else if (typeof(T) == typeof(float))
-            Avx2.MaskStore((int*)target, First32(count), x._v.AsInt32());
         else
-            Avx2.MaskStore((long*)target, First64(count), x._v.AsInt64());
+            StorePart(target, x, count);
     }
 
     [MethodImpl(Jit.Inline)]
@@ -83,6 +80,16 @@ internal readonly unsafe struct Lanes256<T> : ILanes<Lanes256<T>>
         : Vector256.MultiplyAddEstimate(a._v.AsDouble(), b._v.AsDouble(), Vector256.Create(c)).As<double, T>());
 
     [MethodImpl(Jit.Inline)]
+    public static void AddProduct(ref Lanes256<T> sum, Lanes256<T> a, Lanes256<T> b)
+    {
+        ref var v = ref Unsafe.AsRef(in sum._v);
+        if (typeof(T) == typeof(float))
+            v = Vector256.MultiplyAddEstimate(a._v.AsSingle(), b._v.AsSingle(), v.AsSingle()).As<float, T>();
+        else
+            v = Vector256.MultiplyAddEstimate(a._v.AsDouble(), b._v.AsDouble(), v.AsDouble()).As<double, T>();
+    }
+
+    [MethodImpl(Jit.Inline)]
     public static Lanes256<T> Abs(Lanes256<T> x) => new(Vector256.Abs(x._v));
 
     [MethodImpl(Jit.Inline)]
@@ -105,7 +112,11 @@ internal readonly unsafe struct Lanes256<T> : ILanes<Lanes256<T>>
     public static Lanes256<T> Min(Lanes256<T> a, Lanes256<T> b) => new(Vector256.MinNative(a._v, b._v));
 
     [MethodImpl(Jit.Inline)]
-    public static Lanes256<T> TimesPowerOfTwo(Lanes256<T> x, Lanes256<T> k)
+    public static Lanes256<T> TimesPowerOfTwo(Lanes256<T> x, Lanes256<T> k) =>
+        TimesNormalPowerOfTwo(x, PowerOfTwo<Lanes256<T>>.Clamp(k));
+
+    [MethodImpl(Jit.Inline)]
+    public static Lanes256<T> TimesNormalPowerOfTwo(Lanes256<T> x, Lanes256<T> k)
     {
         var field = PowerOfTwo<Lanes256<T>>.ExponentField(k)._v;
         return new(x._v * (typeof(T) == typeof(float) ? field << 23 : field << 52));
@@ -120,6 +131,20 @@ internal readonly unsafe struct Lanes256<T> : ILanes<Lanes256<T>>
 
     [MethodImpl(Jit.Inline)]
     public static Lanes256<T> Sum(Lanes256<T> x) => new(Vector256.Create(Vector256.Sum(x._v)));
+
+    [MethodImpl(Jit.Inline)]
+    private static Lanes256<T> LoadPart(byte* source, int count) => new(typeof(T) == typeof(float)
+        ? Avx2.MaskLoad((int*)source, First32(count)).As<int, T>()
+        : Avx2.MaskLoad((long*)source, First64(count)).As<long, T>());
+
+    [MethodImpl(Jit.Inline)]
+    private static void StorePart(byte* target, Lanes256<T> x, int count)
+    {
+        if (typeof(T) == typeof(float))
+            Avx2.MaskStore((int*)target, First32(count), x._v.AsInt32());
+        else
+            Avx2.MaskStore((long*)target, First64(count), x._v.AsInt64());
+    }
 
     [MethodImpl(Jit.Inline)]
     private static Vector256<int> First32(int count) =>

@@ -36,14 +36,13 @@ internal readonly unsafe struct Lanes512<T> : ILanes<Lanes512<T>>
     [MethodImpl(Jit.Inline)]
     public static void Store(byte* target, Lanes512<T> x) => x._v.Store((T*)target);
 
+    // The JIT takes a branch that returns for unlikely, unless the other does too. So both do, the common one first.
     [MethodImpl(Jit.Inline)]
     public static Lanes512<T> Load(byte* source, int count)
     {
         if (count >= Count)
             return Load(source);
-        return new(typeof(T) == typeof(float)
-            ? Avx512F.MaskLoad((int*)source, First32(count), default).As<int, T>()
-            : Avx512F.MaskLoad((long*)source, First64(count), default).As<long, T>());
+        return LoadPart(source, count);
     }
 
     [MethodImpl(Jit.Inline)]
@@ -51,10 +50,8 @@ internal readonly unsafe struct Lanes512<T> : ILanes<Lanes512<T>>
     {
         if (count >= Count)
             x._v.Store((T*)target);
-        else if (typeof(T) == typeof(float))
-            Avx512F.MaskStore((int*)target, First32(count), x._v.AsInt32());
         else
-            Avx512F.MaskStore((long*)target, First64(count), x._v.AsInt64());
+            StorePart(target, x, count);
     }
 
     [MethodImpl(Jit.Inline)]
@@ -81,6 +78,16 @@ internal readonly unsafe struct Lanes512<T> : ILanes<Lanes512<T>>
     public static Lanes512<T> Fma(Lanes512<T> a, Lanes512<T> b, double c) => new(typeof(T) == typeof(float)
         ? Vector512.MultiplyAddEstimate(a._v.AsSingle(), b._v.AsSingle(), Vector512.Create((float)c)).As<float, T>()
         : Vector512.MultiplyAddEstimate(a._v.AsDouble(), b._v.AsDouble(), Vector512.Create(c)).As<double, T>());
+
+    [MethodImpl(Jit.Inline)]
+    public static void AddProduct(ref Lanes512<T> sum, Lanes512<T> a, Lanes512<T> b)
+    {
+        ref var v = ref Unsafe.AsRef(in sum._v);
+        if (typeof(T) == typeof(float))
+            v = Vector512.MultiplyAddEstimate(a._v.AsSingle(), b._v.AsSingle(), v.AsSingle()).As<float, T>();
+        else
+            v = Vector512.MultiplyAddEstimate(a._v.AsDouble(), b._v.AsDouble(), v.AsDouble()).As<double, T>();
+    }
 
     [MethodImpl(Jit.Inline)]
     public static Lanes512<T> Abs(Lanes512<T> x) => new(Vector512.Abs(x._v));
@@ -116,6 +123,11 @@ internal readonly unsafe struct Lanes512<T> : ILanes<Lanes512<T>>
             Vector512<double>.Zero).As<double, T>());
 
     [MethodImpl(Jit.Inline)]
+    public static Lanes512<T> TimesNormalPowerOfTwo(Lanes512<T> x, Lanes512<T> k) => new(typeof(T) == typeof(float)
+        ? Avx512F.Scale(x._v.AsSingle(), k._v.AsSingle()).As<float, T>()
+        : Avx512F.Scale(x._v.AsDouble(), k._v.AsDouble()).As<double, T>());
+
+    [MethodImpl(Jit.Inline)]
     public static Lanes512<T> IfLess(Lanes512<T> a, Lanes512<T> b, Lanes512<T> less, Lanes512<T> otherwise) =>
         new(Vector512.ConditionalSelect(Vector512.LessThan(a._v, b._v), less._v, otherwise._v));
 
@@ -124,6 +136,20 @@ internal readonly unsafe struct Lanes512<T> : ILanes<Lanes512<T>>
 
     [MethodImpl(Jit.Inline)]
     public static Lanes512<T> Sum(Lanes512<T> x) => new(Vector512.Create(Vector512.Sum(x._v)));
+
+    [MethodImpl(Jit.Inline)]
+    private static Lanes512<T> LoadPart(byte* source, int count) => new(typeof(T) == typeof(float)
+        ? Avx512F.MaskLoad((int*)source, First32(count), default).As<int, T>()
+        : Avx512F.MaskLoad((long*)source, First64(count), default).As<long, T>());
+
+    [MethodImpl(Jit.Inline)]
+    private static void StorePart(byte* target, Lanes512<T> x, int count)
+    {
+        if (typeof(T) == typeof(float))
+            Avx512F.MaskStore((int*)target, First32(count), x._v.AsInt32());
+        else
+            Avx512F.MaskStore((long*)target, First64(count), x._v.AsInt64());
+    }
 
     [MethodImpl(Jit.Inline)]
     private static Vector512<int> First32(int count) =>
