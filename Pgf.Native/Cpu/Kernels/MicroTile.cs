@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using System.Runtime.Intrinsics.X86;
 using Pgf.Native.Cpu.Lanes;
 
 namespace Pgf.Native.Cpu.Kernels;
@@ -10,6 +11,8 @@ internal unsafe struct MicroTile<TLanes>
     where TLanes : unmanaged, ILanes<TLanes>
 {
     public const int Rows = 6;
+
+    private const int LeastDepthToPrefetch = 128;
 
     public int RowCount;
     public int Columns;
@@ -80,6 +83,8 @@ internal unsafe struct MicroTile<TLanes>
         long addendStride = Addend == null ? 0 : AddendStride;
         for (int rows = RowCount; rows > 0; rows -= Rows)
         {
+            if (Sse.IsSupported && Depth >= LeastDepthToPrefetch)
+                Prefetch(left + (Rows * LeftRowStep), y);
             if (rows >= Rows && Columns == TWidth.Vectors * TLanes.Count)
             {
                 Multiply<TWidth>(left, Rows - 1, addend, addendStride, y, YStride);
@@ -106,6 +111,18 @@ internal unsafe struct MicroTile<TLanes>
         }
     }
 
+    /// <summary>Asks for this tile's results, and starts the processor's prefetcher on the next rows.</summary>
+    [MethodImpl(Jit.Inline)]
+    private readonly void Prefetch(byte* nextLeft, byte* y)
+    {
+        for (int row = 0; row < Rows; row++, nextLeft += LeftRowStep, y += YStride)
+        {
+            Sse.Prefetch0(y);
+            Sse.Prefetch0(nextLeft);
+            Sse.Prefetch0(nextLeft + 64);
+        }
+    }
+
     /// <summary>One row of the tile. The JIT keeps the registers that the width uses, and drops the others.</summary>
     private struct Row<TWidth>
         where TWidth : struct, IWidth
@@ -127,13 +144,13 @@ internal unsafe struct MicroTile<TLanes>
         [MethodImpl(Jit.Inline)]
         public void Add(TLanes factor, in Row<TWidth> row)
         {
-            _a = TLanes.Fma(factor, row._a, _a);
+            TLanes.AddProduct(ref _a, factor, row._a);
             if (TWidth.Vectors > 1)
-                _b = TLanes.Fma(factor, row._b, _b);
+                TLanes.AddProduct(ref _b, factor, row._b);
             if (TWidth.Vectors > 2)
-                _c = TLanes.Fma(factor, row._c, _c);
+                TLanes.AddProduct(ref _c, factor, row._c);
             if (TWidth.Vectors > 3)
-                _d = TLanes.Fma(factor, row._d, _d);
+                TLanes.AddProduct(ref _d, factor, row._d);
         }
 
         [MethodImpl(Jit.Inline)]

@@ -1,6 +1,5 @@
 using System.Runtime.CompilerServices;
 using System.Runtime.Intrinsics;
-using System.Runtime.Intrinsics.X86;
 using Pgf.Native.Cpu.Lanes;
 using Pgf.Native.Kernels;
 
@@ -13,16 +12,13 @@ namespace Pgf.Native.Cpu.Kernels;
 internal static unsafe class Panels<TLanes>
     where TLanes : unmanaged, ILanes<TLanes>
 {
-    /// <summary>Stored rows that are transposed together.</summary>
-    private const int Band = 8;
-
-    /// <summary>Terms of a half-precision row that are widened at a time.</summary>
-    private const int Widened = 256;
-
     /// <summary>With six rows, 24 of 32 registers or 12 of 16 hold sums.</summary>
     public static int MostVectors => TLanes.HasManyRegisters ? 4 : 2;
 
     public static int Width => MostVectors * TLanes.Count;
+
+    private static ElementType Precision =>
+        TLanes.ElementSize == sizeof(float) ? ElementType.Float32 : ElementType.Float64;
 
     public static int Count(int columns) => (columns + Width - 1) / Width;
 
@@ -38,105 +34,108 @@ internal static unsafe class Panels<TLanes>
     public static void Pack(MatMulArgs* args, int plane, int panel, int start, int depth, TLanes* target)
     {
         int columns = ColumnsOf(panel, args->Columns), vectors = Vectors(columns);
-        bool half = plane == 0 && args->RightType.IsHalf();
-        long size = half ? 2 : TLanes.ElementSize, stride = half ? args->Right.Stride / 2 : args->Right.Stride;
-        byte* source = (byte*)args->Right.Planes[plane];
+        var type = TypeOf(args, plane);
+        long stride = StrideOf(args, plane);
         if (columns % TLanes.Count != 0)
             new Span<TLanes>(target, depth * vectors).Clear();
 
+        byte* source = Stored(args, plane, panel, start);
         if (args->RightTransposed)
         {
-            source += (panel * Width * stride) + (start * size);
-            if (half)
-            {
-                TransposeHalves(
-                    source, stride, args->RightType, columns, depth, (byte*)target, vectors * sizeof(TLanes));
-            }
+            long targetStride = vectors * sizeof(TLanes);
+            if (type == ElementType.Float16)
+                Transpose<StoredFloat16>(source, stride, type, columns, depth, (byte*)target, targetStride);
+            else if (type == ElementType.BFloat16)
+                Transpose<StoredBFloat16>(source, stride, type, columns, depth, (byte*)target, targetStride);
             else
-            {
-                Transpose(source, stride, columns, depth, (byte*)target, vectors * sizeof(TLanes));
-            }
-
+                Transpose(source, stride, columns, depth, (byte*)target, targetStride);
             return;
         }
 
-        source += (start * stride) + (panel * Width * size);
         for (int k = 0; k < depth; k++, source += stride, target += vectors)
         {
-            if (half)
-                Widen(source, args->RightType, (float*)target, columns);
-            for (int vector = 0; vector < vectors && !half; vector++)
+            if (type.IsHalf())
+                Widen(source, type, (float*)target, columns);
+            for (int vector = 0; vector < vectors && !type.IsHalf(); vector++)
                 target[vector] = TLanes.Load(source + (vector * sizeof(TLanes)), columns - (vector * TLanes.Count));
         }
     }
+
+    /// <summary>Only the value plane can be stored in half precision.</summary>
+    public static ElementType TypeOf(MatMulArgs* args, int plane) =>
+        plane == 0 && args->RightType.IsHalf() ? args->RightType : Precision;
+
+    public static long StrideOf(MatMulArgs* args, int plane) =>
+        TypeOf(args, plane).IsHalf() ? args->Right.Stride / 2 : args->Right.Stride;
+
+    /// <summary>Where a panel's terms from <paramref name="start"/> on begin in the factor as it is stored.</summary>
+    public static byte* Stored(MatMulArgs* args, int plane, int panel, int start)
+    {
+        (long row, long column) = args->RightTransposed ? (panel * Width, start) : (start, panel * Width);
+        return (byte*)args->Right.Planes[plane] + (row * StrideOf(args, plane)) + (column * TypeOf(args, plane).Size());
+    }
+
+    public static void Transpose(byte* source, long stride, int rows, int length, byte* target, long targetStride) =>
+        Transpose<StoredFloat32>(source, stride, Precision, rows, length, target, targetStride);
 
     private static void Widen(byte* source, ElementType type, float* target, int count) => Elements.Convert(
         new Span<byte>(source, count * 2), type, new Span<byte>(target, count * sizeof(float)), ElementType.Float32);
 
     [SkipLocalsInit]
-    private static void TransposeHalves(
-        byte* source, long stride, ElementType type, int rows, int length, byte* target, long targetStride)
-    {
-        float* band = stackalloc float[Band * Widened];
-        for (int start = 0; start < length; start += Widened)
-        {
-            int count = Math.Min(Widened, length - start);
-            for (int first = 0; first < rows; first += Band)
-            {
-                int height = Math.Min(Band, rows - first);
-                for (int row = 0; row < height; row++)
-                    Widen(source + ((first + row) * stride) + (start * 2), type, band + (row * Widened), count);
-                byte* corner = target + (start * targetStride) + (first * sizeof(float));
-                Transpose((byte*)band, Widened * sizeof(float), height, count, corner, targetStride);
-            }
-        }
-    }
-
     [MethodImpl(Jit.Loop)]
-    public static void Transpose(byte* source, long stride, int rows, int length, byte* target, long targetStride)
+    private static void Transpose<TStored>(
+        byte* source, long stride, ElementType type, int rows, int length, byte* target, long targetStride)
+        where TStored : struct, IStoredType
     {
-        for (int first = 0; first < rows; first += Band, source += Band * stride, target += Band * TLanes.ElementSize)
+        const int Widened = 64;
+        float* widened = stackalloc float[Widened];
+        int size = TLanes.ElementSize / TStored.TermsPerWord, terms = 4 * TStored.TermsPerWord;
+        for (; rows > 0; rows -= Words.Rows, source += Words.Rows * stride, target += Words.Rows * TLanes.ElementSize)
         {
-            int height = Math.Min(Band, rows - first), k = 0;
-            if (Avx.IsSupported && TLanes.ElementSize == sizeof(float) && height == Band)
+            int k = 0;
+            if (Words.IsSupported && TLanes.ElementSize == sizeof(float) && rows >= Words.Rows)
             {
-                for (; k + 4 <= length; k += 4)
+                for (byte* to = target; k + terms <= length; k += terms)
                 {
-                    TransposeEightByFour(
-                        source + (k * sizeof(float)), stride, target + (k * targetStride), targetStride);
+                    var words = new Words(source + (k * size), stride);
+                    to = Store<TStored>(words.First, to, targetStride);
+                    to = Store<TStored>(words.Second, to, targetStride);
+                    to = Store<TStored>(words.Third, to, targetStride);
+                    to = Store<TStored>(words.Fourth, to, targetStride);
                 }
             }
 
-            for (; k < length; k++)
+            for (; k < length; k += Widened)
             {
-                for (int row = 0; row < height; row++)
+                int count = Math.Min(Widened, length - k);
+                for (int row = 0; row < Math.Min(Words.Rows, rows); row++)
                 {
-                    if (TLanes.ElementSize == sizeof(float))
-                        ((float*)(target + (k * targetStride)))[row] = ((float*)(source + (row * stride)))[k];
-                    else
-                        ((double*)(target + (k * targetStride)))[row] = ((double*)(source + (row * stride)))[k];
+                    byte* from = source + (row * stride) + (k * size), to = target + (k * targetStride);
+                    if (TStored.TermsPerWord > 1)
+                    {
+                        Widen(from, type, widened, count);
+                        from = (byte*)widened;
+                    }
+
+                    for (int term = 0; term < count; term++, to += targetStride)
+                    {
+                        if (TLanes.ElementSize == sizeof(float))
+                            ((float*)to)[row] = ((float*)from)[term];
+                        else
+                            ((double*)to)[row] = ((double*)from)[term];
+                    }
                 }
             }
         }
     }
 
-    /// <summary>Rows r and r + 4 share a register, so two 4 × 4 transposes run side by side.</summary>
     [MethodImpl(Jit.Inline)]
-    private static void TransposeEightByFour(byte* source, long stride, byte* target, long targetStride)
+    private static byte* Store<TStored>(Vector256<float> words, byte* target, long stride)
+        where TStored : struct, IStoredType
     {
-        var r0 = Pair(source, stride);
-        var r1 = Pair(source + stride, stride);
-        var r2 = Pair(source + (2 * stride), stride);
-        var r3 = Pair(source + (3 * stride), stride);
-        var (low01, high01) = (Avx.UnpackLow(r0, r1).AsDouble(), Avx.UnpackHigh(r0, r1).AsDouble());
-        var (low23, high23) = (Avx.UnpackLow(r2, r3).AsDouble(), Avx.UnpackHigh(r2, r3).AsDouble());
-        Avx.UnpackLow(low01, low23).Store((double*)target);
-        Avx.UnpackHigh(low01, low23).Store((double*)(target + targetStride));
-        Avx.UnpackLow(high01, high23).Store((double*)(target + (2 * targetStride)));
-        Avx.UnpackHigh(high01, high23).Store((double*)(target + (3 * targetStride)));
+        TStored.Term(words, 0).Store((float*)target);
+        if (TStored.TermsPerWord > 1)
+            TStored.Term(words, 1).Store((float*)(target + stride));
+        return target + (TStored.TermsPerWord * stride);
     }
-
-    [MethodImpl(Jit.Inline)]
-    private static Vector256<float> Pair(byte* row, long stride) =>
-        Vector256.Create(Vector128.Load((float*)row), Vector128.Load((float*)(row + (4 * stride))));
 }
