@@ -22,6 +22,9 @@ internal struct Operand
 
     public readonly bool IsPresent => Planes[0] != 0;
 
+    /// <summary>Whether it has no derivative.</summary>
+    public readonly bool IsConstant => !((ReadOnlySpan<nint>)Planes)[1..].ContainsAnyExcept(0);
+
     /// <summary>The same planes, starting so many bytes further on.</summary>
     public readonly Operand Offset(long bytes)
     {

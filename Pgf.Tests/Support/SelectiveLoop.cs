@@ -4,19 +4,19 @@ namespace Pgf.Tests.Support;
 /// The selective scan and its tangent as a plain float64 loop over one channel, written from the formula and sharing
 /// nothing with the library.
 /// </summary>
-internal sealed class SelectiveLoop(double[] a, Discretization discretization)
+internal sealed class SelectiveLoop(double[] a, Discretization discretization, double[]? dA = null)
 {
     private readonly double[] _h = new double[a.Length];
     private readonly double[] _dh = new double[a.Length];
 
-    /// <summary>One step, for a direction in u and Δ.</summary>
+    /// <summary>One step, for a direction in u, Δ and A.</summary>
     public (double Y, double Tangent) Step(
         double u, double du, double delta, double dDelta, ReadOnlySpan<float> b, ReadOnlySpan<float> c)
     {
         double y = 0, dy = 0;
         for (int n = 0; n < a.Length; n++)
         {
-            double x = delta * a[n], dx = dDelta * a[n], decay = Math.Exp(x);
+            double x = delta * a[n], dx = (dDelta * a[n]) + (delta * (dA?[n] ?? 0)), decay = Math.Exp(x);
             bool near = Math.Abs(x) < 1e-4;
             double phi = near ? 1 + (x / 2) + (x * x / 6) : (decay - 1) / x;
             double dPhi = dx * (near ? 0.5 + (x / 3) + (x * x / 8) : (decay - phi) / x);
@@ -47,7 +47,9 @@ internal sealed class SelectiveLoop(double[] a, Discretization discretization)
         double[][] y = new double[channels][], tangent = new double[channels][];
         Parallel.For(0, channels, d =>
         {
-            var loop = new SelectiveLoop(x.A.ToArray<double>()[(d * states)..((d + 1) * states)], discretization);
+            var own = (d * states)..((d + 1) * states);
+            var loop = new SelectiveLoop(
+                x.A.ToArray<double>()[own], discretization, v.GetValueOrDefault("A")?.ToArray<double>()[own]);
             (y[d], tangent[d]) = (new double[length], new double[length]);
             for (int t = 0, at = d; t < length; t++, at += channels)
             {

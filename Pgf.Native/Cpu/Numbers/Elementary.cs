@@ -11,14 +11,6 @@ internal static class Elementary<TLanes>
     public const double Ln2 = 0.6931471805599453;
 
     [MethodImpl(Jit.Inline)]
-    public static TLanes Exp2(TLanes x)
-    {
-        var whole = TLanes.Round(x);
-        var fraction = x - whole;
-        return TLanes.TimesPowerOfTwo(TLanes.Fma(Series<TLanes>.Exp2Ratio(fraction), fraction, 1), whole);
-    }
-
-    [MethodImpl(Jit.Inline)]
     public static TLanes Exp(TLanes x)
     {
         var fraction = Reduce(x, out var whole);

@@ -10,14 +10,17 @@ namespace Pgf.Native.Cpu.Numbers;
 internal static class Series<TLanes>
     where TLanes : unmanaged, ILanes<TLanes>
 {
+    public const double Exp2Term1 = 0.693147182, Exp2Term2 = 0.240226507, Exp2Term3 = 5.55035695e-2;
+    public const double Exp2Term4 = 9.61808302e-3, Exp2Term5 = 1.33908633e-3, Exp2Term6 = 1.54531634e-4;
+
     /// <summary>(2ᶠ − 1)/f for |f| ≤ ½, within 2.3e-8.</summary>
     [MethodImpl(Jit.Inline)]
     public static TLanes Exp2Ratio(TLanes f)
     {
         if (TLanes.ElementSize == sizeof(double))
             return Horner(f, Taylor.Exp2Ratio);
-        var p = TLanes.Fma(TLanes.Fma(TLanes.Splat(1.54531634e-4), f, 1.33908633e-3), f, 9.61808302e-3);
-        return TLanes.Fma(TLanes.Fma(TLanes.Fma(p, f, 5.55035695e-2), f, 0.240226507), f, 0.693147182);
+        var p = TLanes.Fma(TLanes.Fma(TLanes.Splat(Exp2Term6), f, Exp2Term5), f, Exp2Term4);
+        return TLanes.Fma(TLanes.Fma(TLanes.Fma(p, f, Exp2Term3), f, Exp2Term2), f, Exp2Term1);
     }
 
     /// <summary>2·atanh(s)/s as a function of z = s², for z ≤ 1/9, within 8e-9.</summary>

@@ -41,7 +41,7 @@ internal unsafe struct ComplexCurves<TLanes>
         }
     }
 
-    /// <summary>Sets φ₁ and its derivatives from <see cref="Exp"/>, by the rules of <see cref="AnyStep"/>.</summary>
+    /// <summary>Sets φ₁ and its derivatives from <see cref="Exp"/>, as in <see cref="Phi1{TLanes}"/>.</summary>
     [MethodImpl(Jit.Loop)]
     public static void FindGains<TJet>(
         ComplexCurves<TLanes>* curves, Complex<TJet, TLanes>* rate, Step<TJet>* steps, int length)

@@ -4,47 +4,18 @@ using Pgf.Native.Cpu.Numbers;
 
 namespace Pgf.Native.Cpu.Scans;
 
-/// <summary>What the states of a block of channels share at one step.</summary>
-internal struct Step<TJet>
-    where TJet : unmanaged
-{
-    public TJet Delta;
-
-    /// <summary>u, times Δ where the states' gains leave that factor out.</summary>
-    public TJet Input;
-
-    /// <summary>The output so far, before its gate.</summary>
-    public TJet Y;
-}
-
-/// <summary>B and C at one step. Their lanes run over states, and the loops broadcast one.</summary>
-internal struct Coupling<TJet>
-    where TJet : unmanaged
-{
-    public TJet B;
-    public TJet C;
-}
-
-/// <summary>What the adjoint needs to know of one state at one step.</summary>
-internal struct Trace<TJet>
-    where TJet : unmanaged
-{
-    public TJet State;
-    public TJet Decay;
-    public TJet Gain;
-
-    /// <summary>The gain's derivative: in ΔA, or for the zero-order hold in A.</summary>
-    public TJet GainSlope;
-}
-
 /// <summary>
 /// The inner loops of the diagonal scan: one state of one block of channels, over a stretch of steps. The state stays
-/// in registers, and all else is in the first-level cache.
+/// in registers, and all else is in the first-level cache. A loop can take the next state along: the two then share
+/// their loads and stores, and each computes while the other waits on its last step.
 /// </summary>
-internal unsafe struct Recurrence<TJet, TLanes>
+internal unsafe partial struct Recurrence<TJet, TLanes>
     where TJet : unmanaged, IJet<TJet, TLanes>
     where TLanes : unmanaged, ILanes<TLanes>
 {
+    /// <summary>Entries of <see cref="Traces"/> from one state to the next.</summary>
+    public const int TraceLength = Chunks.Length + 1;
+
     public Step<TJet>* Steps;
     public int Length;
 
@@ -57,130 +28,207 @@ internal unsafe struct Recurrence<TJet, TLanes>
     /// <summary>The sum of Δ over the stretch.</summary>
     public TJet* Duration;
 
+    /// <summary>The values of the decays, <c>[steps, 2]</c>.</summary>
+    public TLanes* Exponentials;
+
     /// <summary>
     /// Where the adjoint has each step recorded. The entry before the first holds the starting state.
     /// </summary>
     public Trace<TJet>* Traces;
 
-    /// <summary>Runs the steps, and adds this state's share to their outputs.</summary>
-    /// <typeparam name="TTransition">The form of the gain.</typeparam>
-    /// <typeparam name="THeld">Whether the gain is that of the zero-order hold.</typeparam>
-    /// <typeparam name="TExact">Whether the state is handed on through <see cref="Carry{TJet, TLanes}"/>.</typeparam>
-    /// <typeparam name="TTraced">Whether to fill <see cref="Traces"/> rather than hand the state on.</typeparam>
-    [MethodImpl(Jit.Loop)]
-    public readonly void Advance<TTransition, THeld, TExact, TTraced>()
-        where TTransition : struct, ITransition
-        where THeld : struct, ISwitch
-        where TExact : struct, ISwitch
-        where TTraced : struct, ISwitch
+    /// <summary>Whether a traced run must also find the outputs.</summary>
+    public bool TracesOutputs;
+
+    /// <summary>Whether the rate's derivatives are known to be zero.</summary>
+    public bool RateIsFixed;
+
+    /// <summary>What the adjoint adds to, apart from the cotangent of a step's Y, which it reads.</summary>
+    public Step<TJet>* DSteps;
+    public Coupling<TJet>* DCouplings;
+    public TJet* DRate;
+
+    /// <summary>Whether two states' sums fit the registers, beside the terms of such a step.</summary>
+    [MethodImpl(Jit.Inline)]
+    public static bool HasRoomForPair<TAdjoint>(Transition transition, bool isExact)
+        where TAdjoint : struct, ISwitch => transition <= Transition.Long && (typeof(TJet) == typeof(Real<TLanes>)
+        || (typeof(TJet) == typeof(Dual<TLanes>) && typeof(TAdjoint) == typeof(Off)
+            && (TLanes.HasManyRegisters || !isExact)));
+
+    /// <summary>Goes from an even state to the one after it, which shares its register of B and C.</summary>
+    [MethodImpl(Jit.Inline)]
+    public void MoveToNextState()
     {
-        float* dither = Chunks.Dither(Length);
-        TJet rate = *Rate, h = *State, local = default;
-        var binaryRate = TJet.Value(rate) * TLanes.Splat(Elementary<TLanes>.Log2E);
-        var inverseRate = typeof(THeld) == typeof(On) ? Functions.Reciprocal.At(TJet.Value(rate)).Of(rate) : default;
-        byte* lane = Lane;
-        var trace = Traces;
-        for (Step<TJet>* step = Steps, end = step + Length; step < end; step++, lane += sizeof(Coupling<TJet>))
-        {
-            var delta = step->Delta;
-            var x = delta * rate;
-            var exponential = Elementary<TLanes>.Exp2(
-                (typeof(TExact) == typeof(On) || typeof(TTraced) == typeof(On)) && TLanes.ElementSize == sizeof(float)
-                ? TLanes.Fma(TJet.Value(delta), binaryRate, TLanes.Broadcast((byte*)dither++))
-                : TJet.Value(delta) * binaryRate);
-            var decay = TJet.Chain(x, exponential, exponential, exponential);
-            var drive = step->Input * TJet.Broadcast(lane);
-            if (typeof(TTransition) != typeof(EulerStep))
-            {
-                TJet* slope = typeof(TTraced) == typeof(On) ? &trace->GainSlope : null;
-                var gain = typeof(THeld) == typeof(On)
-                    ? Gains<TJet, TLanes>.Held<TTransition, TTraced>(delta, x, decay, inverseRate, slope)
-                    : Gains<TJet, TLanes>.Phi1<TTransition, TTraced>(x, exponential, slope);
-                drive *= gain;
-                if (typeof(TTraced) == typeof(On))
-                    trace->Gain = gain;
-            }
-
-            h = TJet.Fma(decay, h, drive);
-            step->Y = TJet.Fma(TJet.Broadcast(lane + sizeof(TJet)), h, step->Y);
-
-            if (typeof(TExact) == typeof(On))
-                local = TJet.Fma(decay, local, drive);
-            if (typeof(TTraced) == typeof(On))
-            {
-                trace->State = h;
-                trace->Decay = decay;
-                trace++;
-            }
-        }
-
-        if (typeof(TExact) == typeof(On))
-            HandOn(local);
-        else if (typeof(TTraced) == typeof(Off))
-            Carry<TJet, TLanes>.Plain(h, State, Remainder);
+        Lane += TLanes.ElementSize;
+        Rate++;
+        State++;
+        Remainder++;
+        Exponentials++;
+        Traces += TraceLength;
+        DCouplings += Chunks.Length;
+        DRate++;
     }
 
-    /// <summary>
-    /// Takes the state's cotangent, which <see cref="State"/> now points at, back over traced steps. The cotangent of a
-    /// step's Y is read, and the others are added to.
-    /// </summary>
-    [MethodImpl(Jit.Loop)]
-    public readonly void Retreat<TGain, THeld, TExact>(Step<TJet>* dSteps, Coupling<TJet>* dCouplings, TJet* dRate)
-        where TGain : struct, ISwitch
-        where THeld : struct, ISwitch
-        where TExact : struct, ISwitch
+    /// <summary>Runs the steps; or for the adjoint traces them, and takes the cotangent back over them.</summary>
+    [MethodImpl(Jit.Inline)]
+    public readonly void Run<TAdjoint>(Transition transition, bool isExact, bool isPair)
+        where TAdjoint : struct, ISwitch
     {
-        TJet rate = *Rate, dh = *State, local = default, dRateHere = default;
-        int last = Length - 1;
-        byte* lane = Lane + (last * sizeof(Coupling<TJet>));
-        var trace = Traces + last;
-        var dStep = dSteps + last;
-        var dCoupling = dCouplings + last;
-        for (Step<TJet>* first = Steps, step = first + last; step >= first; step--, dStep--, dCoupling--, trace--)
+        switch (transition)
         {
-            TJet dy = dStep->Y, b = TJet.Broadcast(lane), c = TJet.Broadcast(lane + sizeof(TJet));
-            lane -= sizeof(Coupling<TJet>);
-            dCoupling->C = TJet.Fma(dy, trace->State, dCoupling->C);
-            dh = TJet.Fma(c, dy, dh);
-            if (typeof(TExact) == typeof(On))
-                local = trace->Decay * TJet.Fma(c, dy, local);
-
-            var dDrive = typeof(TGain) == typeof(On) ? trace->Gain * dh : dh;
-            dCoupling->B = TJet.Fma(step->Input, dDrive, dCoupling->B);
-            dStep->Input = TJet.Fma(b, dDrive, dStep->Input);
-
-            var dGain = typeof(TGain) == typeof(On) ? step->Input * b * dh : default;
-            dh = trace->Decay * dh;
-            var dx = dh * trace[-1].State;
-            if (typeof(THeld) == typeof(On))
-            {
-                dStep->Delta = TJet.Fma(dGain, trace->Decay, dStep->Delta);
-                dRateHere = TJet.Fma(dGain, trace->GainSlope, dRateHere);
-            }
-            else if (typeof(TGain) == typeof(On))
-            {
-                dx = TJet.Fma(dGain, trace->GainSlope, dx);
-            }
-
-            dStep->Delta = TJet.Fma(dx, rate, dStep->Delta);
-            dRateHere = TJet.Fma(dx, step->Delta, dRateHere);
+            case Transition.Euler: Run<EulerStep, TAdjoint>(isExact, isPair); break;
+            case Transition.Long: Run<LongStep, TAdjoint>(isExact, isPair); break;
+            case Transition.ShortPhi1: Run<Phi1Step<On>, TAdjoint>(isExact, isPair); break;
+            case Transition.Phi1: Run<Phi1Step<Off>, TAdjoint>(isExact, isPair); break;
+            case Transition.ShortHeld: Run<HeldStep<On>, TAdjoint>(isExact, isPair); break;
+            default: Run<HeldStep<Off>, TAdjoint>(isExact, isPair); break;
         }
+    }
 
-        *dRate += dRateHere;
-        if (typeof(TExact) == typeof(On))
-            HandOn(local);
-        else
-            Carry<TJet, TLanes>.Plain(dh, State, Remainder);
+    [MethodImpl(Jit.Loop)]
+    private readonly void Run<TTransition, TAdjoint>(bool isExact, bool isPair)
+        where TTransition : struct, ITransition
+        where TAdjoint : struct, ISwitch
+    {
+        switch (isExact, isPair)
+        {
+            case (true, true): Run<TTransition, TAdjoint, On, On>(); break;
+            case (true, false): Run<TTransition, TAdjoint, On, Off>(); break;
+            case (false, true): Run<TTransition, TAdjoint, Off, On>(); break;
+            default: Run<TTransition, TAdjoint, Off, Off>(); break;
+        }
     }
 
     [MethodImpl(Jit.Inline)]
-    private readonly void HandOn(TJet local)
+    private readonly void Run<TTransition, TAdjoint, TExact, TPair>()
+        where TTransition : struct, ITransition
+        where TAdjoint : struct, ISwitch
+        where TExact : struct, ISwitch
+        where TPair : struct, ISwitch
     {
-        // The stretch's duration has a spare slot behind it, which spares the loop an addressed local.
-        Duration[1] = local;
-        HandOn();
+        if (typeof(TJet) == typeof(Real<TLanes>) || RateIsFixed)
+            Advance<TTransition, TExact, TAdjoint, On, TPair>();
+        else
+            Advance<TTransition, TExact, TAdjoint, Off, TPair>();
+        if (typeof(TAdjoint) == typeof(On))
+            Retreat<TTransition, TExact, TPair>();
+    }
+
+    /// <summary>Runs the steps, and adds this state's share to their outputs.</summary>
+    /// <typeparam name="TTransition">The form of the gain.</typeparam>
+    /// <typeparam name="TExact">Whether the state is handed on through <see cref="Carry{TJet, TLanes}"/>.</typeparam>
+    /// <typeparam name="TTraced">Whether to fill <see cref="Traces"/> rather than hand the state on.</typeparam>
+    /// <typeparam name="TFixed">Whether the rate's derivatives are known to be zero.</typeparam>
+    /// <typeparam name="TPair">Whether to take the next state along.</typeparam>
+    [MethodImpl(Jit.Loop)]
+    private readonly void Advance<TTransition, TExact, TTraced, TFixed, TPair>()
+        where TTransition : struct, ITransition
+        where TExact : struct, ISwitch
+        where TTraced : struct, ISwitch
+        where TFixed : struct, ISwitch
+        where TPair : struct, ISwitch
+    {
+        Running first = default, second = default;
+        bool isTraced = typeof(TTraced) == typeof(On);
+        first.Begin<TTransition>(Rate, isTraced ? &Traces[-1].State : State);
+        if (typeof(TPair) == typeof(On))
+            second.Begin<TTransition>(Rate + 1, isTraced ? &Traces[TraceLength - 1].State : State + 1);
+
+        byte* lane = Lane;
+        var trace = Traces;
+        var exponential = Exponentials;
+        bool tracesOutputs = TracesOutputs;
+        for (Step<TJet>* step = Steps, end = step + Length; step < end;
+            step++, trace++, exponential += 2, lane += sizeof(Coupling<TJet>))
+        {
+            TJet delta = step->Delta, input = typeof(TTransition) == typeof(LongStep) ? step->LongInput : step->Input;
+            first.Advance<TTransition, TExact, TTraced, TFixed>(
+                delta, input * TJet.Broadcast(lane), exponential[0], trace);
+            if (typeof(TPair) == typeof(On))
+            {
+                second.Advance<TTransition, TExact, TTraced, TFixed>(
+                    delta, input * TJet.Broadcast(lane + TLanes.ElementSize), exponential[1], trace + TraceLength);
+            }
+
+            if (typeof(TTraced) == typeof(On) && !tracesOutputs)
+                continue;
+            var y = TJet.Fma(TJet.Broadcast(lane + sizeof(TJet)), first.H, step->Y);
+            if (typeof(TPair) == typeof(On))
+                y = TJet.Fma(TJet.Broadcast(lane + sizeof(TJet) + TLanes.ElementSize), second.H, y);
+            step->Y = y;
+        }
+
+        if (typeof(TTraced) == typeof(Off))
+            End<TExact, TPair>(first, second);
+    }
+
+    /// <summary>Takes the state's cotangent, which <see cref="State"/> now points at, back over traced steps.</summary>
+    [MethodImpl(Jit.Loop)]
+    private readonly void Retreat<TTransition, TExact, TPair>()
+        where TTransition : struct, ITransition
+        where TExact : struct, ISwitch
+        where TPair : struct, ISwitch
+    {
+        Running first = default, second = default;
+        first.Begin<TTransition>(Rate, State);
+        if (typeof(TPair) == typeof(On))
+            second.Begin<TTransition>(Rate + 1, State + 1);
+
+        int last = Length - 1;
+        byte* lane = Lane + (last * sizeof(Coupling<TJet>));
+        var trace = Traces + last;
+        var dStep = DSteps + last;
+        var dCoupling = DCouplings + last;
+        for (Step<TJet>* start = Steps, step = start + last; step >= start;
+            step--, dStep--, dCoupling--, trace--, lane -= sizeof(Coupling<TJet>))
+        {
+            TJet input = typeof(TTransition) == typeof(LongStep) ? step->LongInput : step->Input, dy = dStep->Y;
+            TJet dInput = typeof(TTransition) == typeof(LongStep) ? dStep->LongInput : dStep->Input;
+            var dDelta = dStep->Delta;
+            first.Retreat<TTransition, TExact>(&step->Delta, input, dy, lane, trace, dCoupling, ref dInput, ref dDelta);
+            if (typeof(TPair) == typeof(On))
+            {
+                second.Retreat<TTransition, TExact>(
+                    &step->Delta, input, dy, lane + TLanes.ElementSize, trace + TraceLength, dCoupling + Chunks.Length,
+                    ref dInput, ref dDelta);
+            }
+
+            dStep->Delta = dDelta;
+            if (typeof(TTransition) == typeof(LongStep))
+                dStep->LongInput = dInput;
+            else
+                dStep->Input = dInput;
+        }
+
+        DRate[0] += first.RateCotangent<TTransition>();
+        if (typeof(TPair) == typeof(On))
+            DRate[1] += second.RateCotangent<TTransition>();
+        End<TExact, TPair>(first, second);
+    }
+
+    [MethodImpl(Jit.Inline)]
+    private readonly void End<TExact, TPair>(in Running first, in Running second)
+        where TExact : struct, ISwitch
+        where TPair : struct, ISwitch
+    {
+        if (typeof(TExact) == typeof(Off))
+        {
+            Carry<TJet, TLanes>.Plain(first.H, State, Remainder);
+            if (typeof(TPair) == typeof(On))
+                Carry<TJet, TLanes>.Plain(second.H, State + 1, Remainder + 1);
+            return;
+        }
+
+        // The stretch's duration has two spare slots behind it, which spare the loop an addressed local.
+        Duration[1] = first.Local;
+        if (typeof(TPair) == typeof(On))
+            Duration[2] = second.Local;
+        HandOn(typeof(TPair) == typeof(On) ? 2 : 1);
     }
 
     [MethodImpl(Jit.Loop)]
-    private readonly void HandOn() => Carry<TJet, TLanes>.Across(*Duration * *Rate, Duration[1], State, Remainder);
+    private readonly void HandOn(int states)
+    {
+        for (int state = 0; state < states; state++)
+            Carry<TJet, TLanes>.Across(*Duration * Rate[state], Duration[1 + state], State + state, Remainder + state);
+    }
 }

@@ -30,7 +30,7 @@ internal unsafe partial struct Strip<TJet, TLanes>
         }
 
         *_duration = sum;
-        _leastDelta = least;
+        _leastDelta = TLanes.IfLess(least, TLanes.Splat(LongStep.LeastDelta), default, least);
         _greatestDelta = TLanes.Max(greatest, -least);
     }
 
@@ -49,61 +49,72 @@ internal unsafe partial struct Strip<TJet, TLanes>
             State = States + index,
             Remainder = Remainders + index,
             Duration = _duration,
+            Exponentials = _decays.Values,
+            RateIsFixed = _ratesAreFixed,
         };
     }
 
-    /// <summary>Runs the cheapest loop that is exact for this state's range of ΔA.</summary>
     [MethodImpl(Jit.Inline)]
-    public readonly void Advance<TExact, TTraced>(in Recurrence<TJet, TLanes> recurrence)
-        where TExact : struct, ISwitch
-        where TTraced : struct, ISwitch
+    public readonly bool ForgetsFast(in Recurrence<TJet, TLanes> recurrence) => ForgetsFast(recurrence.Rate);
+
+    /// <summary>Runs one or two real states, or their adjoints, each in the cheapest loop that is exact.</summary>
+    [MethodImpl(Jit.Inline)]
+    public void Run<TAdjoint>(ref Recurrence<TJet, TLanes> recurrence, int states)
+        where TAdjoint : struct, ISwitch
+    {
+        TJet* rate = recurrence.Rate, lastRate = rate + states - 1;
+        (bool isExact, bool isLastExact) = (!ForgetsFast(rate), !ForgetsFast(lastRate));
+        _decays.Deltas = (byte*)&recurrence.Steps->Delta;
+        _decays.Length = recurrence.Length;
+        _decays.FirstRate = TJet.Value(*rate);
+        _decays.SecondRate = TJet.Value(*lastRate);
+        if (typeof(TAdjoint) == typeof(On) || isExact || isLastExact)
+            _decays.Find<On>(_greatestDelta);
+        else
+            _decays.Find<Off>(_greatestDelta);
+
+        var (transition, lastTransition) = (TransitionOf(rate), TransitionOf(lastRate));
+        bool isPair = states == 2 && transition == lastTransition && isExact == isLastExact
+            && Recurrence<TJet, TLanes>.HasRoomForPair<TAdjoint>(transition, isExact);
+        recurrence.Run<TAdjoint>(transition, isExact, isPair);
+        if (states == 1 || isPair)
+            return;
+        recurrence.MoveToNextState();
+        recurrence.Run<TAdjoint>(lastTransition, isLastExact, isPair: false);
+    }
+
+    [MethodImpl(Jit.Inline)]
+    private readonly Transition TransitionOf(TJet* rate)
     {
         if (Args->Discretization == Discretization.Euler)
-            recurrence.Advance<EulerStep, Off, TExact, TTraced>();
-        else if (Args->Discretization == Discretization.Zoh)
-            AdvanceWithGain<On, TExact, TTraced>(recurrence);
-        else
-            AdvanceWithGain<Off, TExact, TTraced>(recurrence);
+            return Transition.Euler;
+        var size = TLanes.Abs(TJet.Value(*rate));
+        if (TLanes.AllLess(TLanes.Splat(LongStep.LeastSize), _leastDelta * size))
+            return Transition.Long;
+        bool isShort = TLanes.AllLess(_greatestDelta * size, TLanes.Splat(1));
+        return Args->Discretization == Discretization.Zoh
+            ? isShort ? Transition.ShortHeld : Transition.Held
+            : isShort ? Transition.ShortPhi1 : Transition.Phi1;
     }
 
     [MethodImpl(Jit.Inline)]
-    public readonly bool ForgetsFast(in Recurrence<TJet, TLanes> recurrence) =>
-        Carry<TJet, TLanes>.IsNeedless(TJet.Value(*_duration) * TJet.Value(*recurrence.Rate));
-
-    [MethodImpl(Jit.Inline)]
-    private readonly void AdvanceWithGain<THeld, TExact, TTraced>(in Recurrence<TJet, TLanes> recurrence)
-        where THeld : struct, ISwitch
-        where TExact : struct, ISwitch
-        where TTraced : struct, ISwitch
-    {
-        var rate = TLanes.Abs(TJet.Value(*recurrence.Rate));
-        if (TLanes.AllLess(TLanes.Splat(1), _leastDelta * rate))
-            recurrence.Advance<LongStep, THeld, TExact, TTraced>();
-        else if (TLanes.AllLess(_greatestDelta * rate, TLanes.Splat(1)))
-            recurrence.Advance<ShortStep, THeld, TExact, TTraced>();
-        else
-            recurrence.Advance<AnyStep, THeld, TExact, TTraced>();
-    }
+    private readonly bool ForgetsFast(TJet* rate) =>
+        Carry<TJet, TLanes>.IsNeedless(TJet.Value(*_duration) * TJet.Value(*rate));
 
     [MethodImpl(Jit.Loop)]
     private void Advance(int block, int start, int end)
     {
         Measure(start, end);
-        for (int state = 0; state < Args->States; state++)
+        for (int state = 0, states = Args->States; state < states; state += 2)
         {
             Lookahead.Step();
             var recurrence = Over(block, state, start, end);
             if (Args->IsComplex)
-                Complex.Advance(this, recurrence, block, state++);
-            else if (ForgetsFast(recurrence))
-                Advance<Off, Off>(recurrence);
+                Complex.Advance(this, recurrence, block, state);
             else
-                Advance<On, Off>(recurrence);
-            if (Args->States > 2 * StatesPerSum
-                && (state % StatesPerSum == StatesPerSum - 1 || state == Args->States - 1))
-            {
-                SetOutputsAside(start, end, isFirst: state < StatesPerSum, isLast: state == Args->States - 1);
-            }
+                Run<Off>(ref recurrence, Math.Min(2, states - state));
+            if (states > 2 * StatesPerSum && ((state + 2) % StatesPerSum == 0 || state + 2 >= states))
+                SetOutputsAside(start, end, isFirst: state < StatesPerSum, isLast: state + 2 >= states);
         }
     }
 

@@ -46,6 +46,8 @@ internal unsafe partial struct Strip<TJet, TLanes>
     private readonly TJet* _duration;
     private readonly TJet* _totals;
     private readonly TJet* _starts;
+    private readonly bool _ratesAreFixed;
+    private Decays<TLanes> _decays;
     private TLanes _leastDelta;
     private TLanes _greatestDelta;
 
@@ -60,10 +62,12 @@ internal unsafe partial struct Strip<TJet, TLanes>
         States = Rates + (layout.Blocks * args->States);
         Remainders = States + (layout.Blocks * args->States);
         _duration = Remainders + (layout.Blocks * args->States);
-        _totals = _duration + 2;
-        Steps = (Step<TJet>*)(_totals + Chunks.Length);
+        _totals = _duration + 3;
+        _decays = new((TLanes*)(_totals + Chunks.Length), sizeof(Step<TJet>));
+        Steps = (Step<TJet>*)(_decays.Values + (2 * Chunks.Length));
         _couplings = (Coupling<TJet>*)(Steps + Chunks.Length);
         Complex = new(args, layout.Blocks, Rates, (TJet*)(_couplings + (layout.StateVectors * Chunks.Length)));
+        _ratesAreFixed = args->A.IsConstant;
     }
 
     public readonly int* Reset => Args->Reset == 0 ? null : (int*)Args->Reset + Row;
@@ -78,7 +82,7 @@ internal unsafe partial struct Strip<TJet, TLanes>
     }
 
     public static long Size(DiagonalScanArgs* args, in StripLayout layout) =>
-        (3L * layout.Blocks * args->States) + 2 + (Chunks.Length * (4 + (2L * layout.StateVectors)))
+        (3L * layout.Blocks * args->States) + 3 + (Chunks.Length * (7 + (2L * layout.StateVectors)))
         + ComplexStates<TJet, TLanes>.Size(args, layout.Blocks);
 
     [MethodImpl(Jit.Loop)]
@@ -167,14 +171,13 @@ internal unsafe partial struct Strip<TJet, TLanes>
     /// </summary>
     public void LookAt(int steps, Operand* a, Operand* b, Operand* c, Operand* d)
     {
-        Lookahead =
-            new Lookahead(Blocks * sizeof(TLanes), Chunks.Length, Blocks * Args->States / (Args->IsComplex ? 2 : 1));
+        Lookahead.Begin(Chunks.Length, Blocks * ((Args->States + 1) / 2));
 
         // A strip that takes half of each row reads nearly in order, which the processor's own prefetcher follows.
         if (Args->Channels <= 2 * _layout.Width)
             return;
         foreach (nint operand in (ReadOnlySpan<nint>)[(nint)a, (nint)b, (nint)c, (nint)d])
-            Lookahead.Add((Operand*)operand, Row + steps, Column(0));
+            Lookahead.Add((Operand*)operand, Row + steps, Column(0), Blocks * sizeof(TLanes));
     }
 
     [MethodImpl(Jit.Loop)]
@@ -196,7 +199,18 @@ internal unsafe partial struct Strip<TJet, TLanes>
             step->Input = args->InputHasDelta ? delta * u : u;
             step->Y = skip * u;
         }
+
+        if (args->Discretization != Discretization.Euler && !args->IsComplex)
+            SetLongInputs();
     }
+
+    /// <summary>1/Δ, and zero where the step is too short to be a <see cref="LongStep"/>.</summary>
+    [MethodImpl(Jit.Inline)]
+    public static TJet InverseOf(TJet delta) => TJet.IfLess(
+        TJet.Value(delta),
+        TLanes.Splat(LongStep.LeastDelta),
+        default,
+        Functions.Reciprocal.At(TJet.Value(delta)).Of(delta));
 
     public readonly void Forget(int block)
     {
@@ -223,6 +237,19 @@ internal unsafe partial struct Strip<TJet, TLanes>
 
     [MethodImpl(Jit.Inline)]
     private readonly long Column(int block) => ((long)_firstChannel * TLanes.ElementSize) + (block * sizeof(TLanes));
+
+    [MethodImpl(Jit.Loop)]
+    private readonly void SetLongInputs()
+    {
+        bool isHeld = Args->Discretization == Discretization.Zoh;
+        for (Step<TJet>* step = Steps, end = step + Length; step < end; step++)
+        {
+            if (isHeld)
+                step->LongInput = step->Input;
+            else
+                step->LongInput = step->Input * InverseOf(step->Delta);
+        }
+    }
 
     [MethodImpl(Jit.Loop)]
     private readonly void WriteOutputs(int block)

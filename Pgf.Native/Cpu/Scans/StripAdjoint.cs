@@ -8,12 +8,14 @@ namespace Pgf.Native.Cpu.Scans;
 
 /// <summary>
 /// The adjoint of one strip. It takes the chunks last to first, and runs each state forward again from the chunk's
-/// checkpoint before it goes back, so that no more than 32 steps of one state are ever stored.
+/// checkpoint before it goes back, so that no more than 32 steps of two states are ever stored.
 /// </summary>
 internal unsafe struct StripAdjoint<TJet, TLanes>
     where TJet : unmanaged, IJet<TJet, TLanes>
     where TLanes : unmanaged, ILanes<TLanes>
 {
+    private const int TraceLength = Recurrence<TJet, TLanes>.TraceLength;
+
     private readonly DiagonalScanArgs* _args;
     private readonly DiagonalScanArgs* _cotangents;
     private readonly int _stateVectors;
@@ -35,14 +37,14 @@ internal unsafe struct StripAdjoint<TJet, TLanes>
         _stateVectors = layout.StateVectors;
         _strip = new(_args, layout, strip, scratch);
         _traces = (Trace<TJet>*)(scratch + Strip<TJet, TLanes>.Size(_args, layout)) + 1;
-        _dSteps = (Step<TJet>*)(_traces + Chunks.Length);
+        _dSteps = (Step<TJet>*)(_traces - 1 + (2 * TraceLength));
         _dCouplings = (Coupling<TJet>*)(_dSteps + Chunks.Length);
         _dRates = (TJet*)(_dCouplings + (_args->States * Chunks.Length));
         _sums = (TJet*)_args->Checkpoints + (layout.Count * layout.StartsPerStrip) + (strip * layout.SumsPerStrip);
     }
 
     public static long Size(DiagonalScanArgs* args, in StripLayout layout) =>
-        Strip<TJet, TLanes>.Size(args, layout) + 4 + (Chunks.Length * (7 + (2L * args->States)))
+        Strip<TJet, TLanes>.Size(args, layout) + (8 * TraceLength) + (Chunks.Length * (4 + (2L * args->States)))
             + (layout.Blocks * args->States);
 
     [MethodImpl(Jit.Loop)]
@@ -68,6 +70,8 @@ internal unsafe struct StripAdjoint<TJet, TLanes>
                         _strip.Forget(block);
                 }
 
+                if (_args->Discretization != Discretization.Euler && !_args->IsComplex)
+                    AddLongInputCotangents();
                 AddInputCotangents(block);
                 if (_cotangents->Gate.IsPresent)
                     AddGateCotangents(block);
@@ -90,7 +94,7 @@ internal unsafe struct StripAdjoint<TJet, TLanes>
     private void Retreat(int block, int start, int end, TJet* startingStates)
     {
         _strip.Measure(start, end);
-        for (int state = 0; state < _args->States; state++)
+        for (int state = 0; state < _args->States; state += 2)
         {
             _strip.Lookahead.Step();
             var recurrence = _strip.Over(block, state, start, end);
@@ -105,31 +109,20 @@ internal unsafe struct StripAdjoint<TJet, TLanes>
                     Couplings = dCouplings,
                     Rate = dRate,
                 };
-                _strip.Complex.Retreat(_strip, recurrence, (block, state++), startingStates, targets);
+                _strip.Complex.Retreat(_strip, recurrence, (block, state), startingStates, targets);
                 continue;
             }
 
+            int states = Math.Min(2, _args->States - state);
+            for (int i = 0; i < states; i++)
+                _traces[(i * TraceLength) - 1].State = startingStates == null ? default : startingStates[state + i];
             recurrence.Traces = _traces;
-            _traces[-1].State = startingStates == null ? default : startingStates[state];
-            _strip.Advance<Off, On>(recurrence with { State = &_traces[-1].State });
-            if (_strip.ForgetsFast(recurrence))
-                Retreat<Off>(recurrence, _dSteps + start, dCouplings, dRate);
-            else
-                Retreat<On>(recurrence, _dSteps + start, dCouplings, dRate);
+            recurrence.TracesOutputs = _cotangents->Gate.IsPresent;
+            recurrence.DSteps = _dSteps + start;
+            recurrence.DCouplings = dCouplings;
+            recurrence.DRate = dRate;
+            _strip.Run<On>(ref recurrence, states);
         }
-    }
-
-    [MethodImpl(Jit.Inline)]
-    private readonly void Retreat<TExact>(
-        in Recurrence<TJet, TLanes> recurrence, Step<TJet>* dSteps, Coupling<TJet>* dCouplings, TJet* dRate)
-        where TExact : struct, ISwitch
-    {
-        if (_args->Discretization == Discretization.Euler)
-            recurrence.Retreat<Off, Off, TExact>(dSteps, dCouplings, dRate);
-        else if (_args->Discretization == Discretization.Zoh)
-            recurrence.Retreat<On, On, TExact>(dSteps, dCouplings, dRate);
-        else
-            recurrence.Retreat<On, Off, TExact>(dSteps, dCouplings, dRate);
     }
 
     [MethodImpl(Jit.Loop)]
@@ -149,7 +142,25 @@ internal unsafe struct StripAdjoint<TJet, TLanes>
 
             _dSteps[t].Delta = default;
             _dSteps[t].Input = default;
+            _dSteps[t].LongInput = default;
             _dSteps[t].Y = dy;
+        }
+    }
+
+    [MethodImpl(Jit.Loop)]
+    private readonly void AddLongInputCotangents()
+    {
+        bool isHeld = _args->Discretization == Discretization.Zoh;
+        for (Step<TJet>* step = _strip.Steps, dStep = _dSteps, end = step + _strip.Length; step < end; step++, dStep++)
+        {
+            var dInput = dStep->LongInput;
+            if (!isHeld)
+            {
+                dInput *= Strip<TJet, TLanes>.InverseOf(step->Delta);
+                dStep->Delta -= dInput * step->LongInput;
+            }
+
+            dStep->Input += dInput;
         }
     }
 

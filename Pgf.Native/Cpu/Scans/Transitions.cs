@@ -4,69 +4,92 @@ using Pgf.Native.Cpu.Numbers;
 
 namespace Pgf.Native.Cpu.Scans;
 
-/// <summary>
-/// What one step does to a state, as a function of x = ΔA: it decays by eˣ, and its input gains φ₁(x) or 1.
-/// </summary>
-internal interface ITransition
+/// <summary>Which <see cref="ITransition"/> is the cheapest that is exact over a stretch.</summary>
+internal enum Transition
 {
-    /// <summary>φ₁ and as many of its derivatives as <paramref name="order"/> asks, given x and eˣ.</summary>
-    static abstract Expansion<TLanes> Gain<TLanes>(TLanes x, TLanes decay, int order)
-        where TLanes : unmanaged, ILanes<TLanes>;
+    Euler,
+    Long,
+    ShortPhi1,
+    Phi1,
+    ShortHeld,
+    Held,
+}
+
+/// <summary>
+/// What one step does to a state, as a function of x = ΔA: it decays by eˣ, and its input gains 1, φ₁(x) or Δ·φ₁(x).
+/// The JIT specialises a loop for each form.
+/// </summary>
+internal unsafe interface ITransition
+{
+    /// <summary>Whether the slope of <see cref="Gain"/> is in A, not in x.</summary>
+    static virtual bool IsHeld => false;
+
+    /// <summary>The gain, for a form that the loops do not write out. A traced step also stores its slope.</summary>
+    static virtual TJet Gain<TJet, TLanes, TTraced>(TJet delta, TJet x, TJet decay, TJet inverseRate, TJet* slope)
+        where TJet : unmanaged, IJet<TJet, TLanes>
+        where TLanes : unmanaged, ILanes<TLanes>
+        where TTraced : struct, ISwitch => TJet.Constant(TLanes.Splat(1));
 }
 
 /// <summary>The gain is 1.</summary>
-internal readonly struct EulerStep : ITransition
-{
-    [MethodImpl(Jit.Inline)]
-    public static Expansion<TLanes> Gain<TLanes>(TLanes x, TLanes decay, int order)
-        where TLanes : unmanaged, ILanes<TLanes> => new(TLanes.Splat(1), default, default);
-}
+internal readonly struct EulerStep : ITransition;
 
-/// <summary>φ₁ where |x| ≥ 1, upwards from the exponential: x·φ₁⁽ᵏ⁾ = eˣ − k·φ₁⁽ᵏ⁻¹⁾.</summary>
+/// <summary>
+/// Where |x| ≥ ½, Δ·φ₁ is (eˣ − 1)/A with little cancellation. That needs no series, and no division in the loop.
+/// </summary>
 internal readonly struct LongStep : ITransition
 {
+    public const double LeastSize = 0.5;
+
+    /// <summary>A step is never taken as long below this, so that the derivatives of 1/Δ stay finite.</summary>
+    public const double LeastDelta = 1.0 / (1 << 20);
+}
+
+/// <summary>The gain is φ₁(x), where |x| ≤ 1 or anywhere.</summary>
+internal readonly unsafe struct Phi1Step<TShort> : ITransition
+    where TShort : struct, ISwitch
+{
     [MethodImpl(Jit.Inline)]
-    public static Expansion<TLanes> Gain<TLanes>(TLanes x, TLanes decay, int order)
+    public static TJet Gain<TJet, TLanes, TTraced>(TJet delta, TJet x, TJet decay, TJet inverseRate, TJet* slope)
+        where TJet : unmanaged, IJet<TJet, TLanes>
         where TLanes : unmanaged, ILanes<TLanes>
+        where TTraced : struct, ISwitch
     {
-        var inverse = TLanes.Splat(1) / x;
-        var value = (decay - TLanes.Splat(1)) * inverse;
-        var first = (decay - value) * inverse;
-        return new(value, first, (decay - (first + first)) * inverse);
+        int order = TJet.Order + (typeof(TTraced) == typeof(On) ? 1 : 0);
+        var phi1 = typeof(TShort) == typeof(On)
+            ? Phi1<TLanes>.NearZero(TJet.Value(x), TJet.Value(decay), order)
+            : Phi1<TLanes>.Anywhere(TJet.Value(x), TJet.Value(decay), order);
+        if (typeof(TTraced) == typeof(On))
+            *slope = phi1.SlopeOf(x);
+        return phi1.Of(x);
     }
 }
 
 /// <summary>
-/// φ₁ where |x| ≤ 1. Upwards the same rule would cancel, so it runs down from a series for the top derivative.
+/// The zero-order hold's gain Δ·φ₁(ΔA), where |x| ≤ 1 or anywhere. Its slope in Δ is the decay, which the product rule
+/// would find as φ₁ + ΔA·φ₁′. Beyond 1 that cancels, so there the gain is taken as (decay − 1)/A.
 /// </summary>
-internal readonly struct ShortStep : ITransition
+internal readonly unsafe struct HeldStep<TShort> : ITransition
+    where TShort : struct, ISwitch
 {
-    [MethodImpl(Jit.Inline)]
-    public static Expansion<TLanes> Gain<TLanes>(TLanes x, TLanes decay, int order)
-        where TLanes : unmanaged, ILanes<TLanes>
-    {
-        if (order == 0)
-            return new(Series<TLanes>.Phi1(x), default, default);
-        var second = order == 1 ? default : Series<TLanes>.Phi1Second(x);
-        var first = order == 1 ? Series<TLanes>.Phi1First(x) : TLanes.Fma(-x, second, decay) * TLanes.Splat(0.5);
-        return new(TLanes.Fma(-x, first, decay), first, second);
-    }
-}
+    public static bool IsHeld => true;
 
-/// <summary>φ₁ anywhere: each lane takes the form that suits it.</summary>
-internal readonly struct AnyStep : ITransition
-{
     [MethodImpl(Jit.Inline)]
-    public static Expansion<TLanes> Gain<TLanes>(TLanes x, TLanes decay, int order)
+    public static TJet Gain<TJet, TLanes, TTraced>(TJet delta, TJet x, TJet decay, TJet inverseRate, TJet* slope)
+        where TJet : unmanaged, IJet<TJet, TLanes>
         where TLanes : unmanaged, ILanes<TLanes>
+        where TTraced : struct, ISwitch
     {
-        var near = ShortStep.Gain(x, decay, order);
-        var far = LongStep.Gain(x, decay, order);
-        var size = TLanes.Abs(x);
-        var one = TLanes.Splat(1);
-        return new(
-            TLanes.IfLess(size, one, near.Value, far.Value),
-            TLanes.IfLess(size, one, near.First, far.First),
-            TLanes.IfLess(size, one, near.Second, far.Second));
+        var near = delta * Phi1Step<On>.Gain<TJet, TLanes, TTraced>(delta, x, decay, inverseRate, slope);
+        if (typeof(TTraced) == typeof(On))
+            *slope = delta * delta * *slope;
+        if (typeof(TShort) == typeof(On))
+            return near;
+
+        var size = TLanes.Abs(TJet.Value(x));
+        var far = (decay - TJet.Constant(TLanes.Splat(1))) * inverseRate;
+        if (typeof(TTraced) == typeof(On))
+            *slope = TJet.IfLess(size, TLanes.Splat(1), *slope, ((delta * decay) - far) * inverseRate);
+        return TJet.IfLess(size, TLanes.Splat(1), near, far);
     }
 }

@@ -26,7 +26,16 @@ internal unsafe struct BlockProduct<TJet, TLanes>(
 {
     private const int TileRows = 4;
 
+    /// <summary>
+    /// Terms that meet all rows and planes before the next do. A few columns of more rows of Right would overfill their
+    /// sets of the first-level cache.
+    /// </summary>
+    private const int DepthPerPass = 32;
+
     public LeftForm Form;
+
+    /// <summary>What to fetch meanwhile, if anything.</summary>
+    public Lookahead* Ahead;
 
     /// <summary>A bit for each derivative plane of the left factor that is known to be zero.</summary>
     public int ZeroPlanes;
@@ -51,6 +60,10 @@ internal unsafe struct BlockProduct<TJet, TLanes>(
         return TJet.Order == 2 && (zero & 0b110) == 0 ? 0 : zero;
     }
 
+    /// <summary>How often, at least, a product with so many registers in a row steps <see cref="Ahead"/>.</summary>
+    public static int Turns(int vectors) =>
+        PlaneCount * (1 + ((vectors - 1) / (TLanes.HasManyRegisters ? 4 : 3)));
+
     public readonly void WriteTo(Block<TJet, TLanes> target) => Run(target, adds: false);
 
     public readonly void AddTo(Block<TJet, TLanes> target) => Run(target, adds: true);
@@ -58,25 +71,22 @@ internal unsafe struct BlockProduct<TJet, TLanes>(
     [MethodImpl(Jit.Loop)]
     private readonly void Run(Block<TJet, TLanes> target, bool adds)
     {
-        for (int leftPlane = 0; leftPlane < PlaneCount; leftPlane++, adds = true)
+        for (int vector = 0, width; vector < right.Vectors; vector += width)
         {
-            for (int rightPlane = 0; rightPlane < PlaneCount && (ZeroPlanes >> leftPlane & 1) == 0; rightPlane++)
+            int rest = right.Vectors - vector;
+            width = TLanes.HasManyRegisters ? Math.Min(rest, 4) : rest == 4 ? 2 : Math.Min(rest, 3);
+            for (int start = 0; start < depth; start += DepthPerPass)
             {
-                if (((JetKind)PlaneCount).ProductPlane(leftPlane, rightPlane) is not (>= 0 and int plane))
-                    continue;
-                byte* factors = (byte*)((TLanes*)left.Data + leftPlane);
-                for (int vector = 0, width; vector < right.Vectors; vector += width)
+                var factors = (TLanes*)(Form == LeftForm.Transposed ? left[start] : left.Data + (start / TLanes.Count));
+                TLanes* terms = (TLanes*)(right[start] + vector), sums = (TLanes*)(target.Data + vector);
+                int count = Math.Min(DepthPerPass, depth - start);
+                for (int leftPlane = 0; leftPlane < PlaneCount; leftPlane++)
                 {
-                    int rest = right.Vectors - vector;
-                    width = TLanes.HasManyRegisters ? Math.Min(rest, 4) : rest == 4 ? 2 : Math.Min(rest, 3);
-                    TLanes* terms = (TLanes*)(right.Data + vector) + rightPlane,
-                        sums = (TLanes*)(target.Data + vector) + plane;
-                    switch (width)
+                    bool continues = adds || start > 0 || leftPlane > 0;
+                    for (int plane = 0; plane < PlaneCount && (ZeroPlanes >> leftPlane & 1) == 0; plane++)
                     {
-                        case 1: Multiply<One>(factors, terms, sums, adds); break;
-                        case 2: Multiply<Two>(factors, terms, sums, adds); break;
-                        case 3: Multiply<Three>(factors, terms, sums, adds); break;
-                        default: Multiply<Four>(factors, terms, sums, adds); break;
+                        if (((JetKind)PlaneCount).ProductPlane(leftPlane, plane) is >= 0 and int sum)
+                            Multiply(width, (byte*)(factors + leftPlane), terms + plane, sums + sum, count, continues);
                     }
                 }
             }
@@ -84,19 +94,34 @@ internal unsafe struct BlockProduct<TJet, TLanes>(
     }
 
     [MethodImpl(Jit.Inline)]
-    private readonly void Multiply<TWidth>(byte* factors, TLanes* terms, TLanes* sums, bool adds)
+    private readonly void Multiply(int width, byte* factors, TLanes* terms, TLanes* sums, int count, bool adds)
+    {
+        if (Ahead != null)
+            Ahead->Step();
+        switch (width)
+        {
+            case 1: Multiply<One>(factors, terms, sums, count, adds); break;
+            case 2: Multiply<Two>(factors, terms, sums, count, adds); break;
+            case 3: Multiply<Three>(factors, terms, sums, count, adds); break;
+            default: Multiply<Four>(factors, terms, sums, count, adds); break;
+        }
+    }
+
+    [MethodImpl(Jit.Inline)]
+    private readonly void Multiply<TWidth>(byte* factors, TLanes* terms, TLanes* sums, int count, bool adds)
         where TWidth : struct, IWidth
     {
         if (Form == LeftForm.Transposed)
-            Multiply<TWidth, On, Off>(factors, terms, sums, adds);
+            Multiply<TWidth, On, Off>(factors, terms, sums, count, adds);
         else if (Form == LeftForm.Causal)
-            Multiply<TWidth, Off, On>(factors, terms, sums, adds);
+            Multiply<TWidth, Off, On>(factors, terms, sums, count, adds);
         else
-            Multiply<TWidth, Off, Off>(factors, terms, sums, adds);
+            Multiply<TWidth, Off, Off>(factors, terms, sums, count, adds);
     }
 
     [MethodImpl(Jit.Loop)]
-    private readonly void Multiply<TWidth, TTransposed, TCausal>(byte* factors, TLanes* terms, TLanes* sums, bool adds)
+    private readonly void Multiply<TWidth, TTransposed, TCausal>(
+        byte* factors, TLanes* terms, TLanes* sums, int count, bool adds)
         where TWidth : struct, IWidth
         where TTransposed : struct, ISwitch
         where TCausal : struct, ISwitch
@@ -121,7 +146,7 @@ internal unsafe struct BlockProduct<TJet, TLanes>(
                 : row * leftRow);
             byte* term = (byte*)terms, factor;
             nint at = 0;
-            for (nint end = step * (typeof(TCausal) == typeof(On) ? row + 1 : depth); at < end;
+            for (nint end = step * (typeof(TCausal) == typeof(On) ? row + 1 : count); at < end;
                 at += step, term += rightRow)
             {
                 factor = first + (typeof(TTransposed) == typeof(On) ? at : Along(at));
@@ -185,13 +210,13 @@ internal unsafe struct BlockProduct<TJet, TLanes>(
         public void Add(byte* element, in Row<TWidth> row)
         {
             var factor = TLanes.Broadcast(element);
-            _a = TLanes.Fma(factor, row._a, _a);
+            TLanes.AddProduct(ref _a, factor, row._a);
             if (TWidth.Vectors > 1)
-                _b = TLanes.Fma(factor, row._b, _b);
+                TLanes.AddProduct(ref _b, factor, row._b);
             if (TWidth.Vectors > 2)
-                _c = TLanes.Fma(factor, row._c, _c);
+                TLanes.AddProduct(ref _c, factor, row._c);
             if (TWidth.Vectors > 3)
-                _d = TLanes.Fma(factor, row._d, _d);
+                TLanes.AddProduct(ref _d, factor, row._d);
         }
 
         [MethodImpl(Jit.Inline)]

@@ -30,8 +30,7 @@ internal unsafe struct OuterStrip<TJet, TLanes>
     private readonly int _zeroPlanes;
     private readonly TJet* _starts;
     private readonly long _startJets;
-    private Lookahead _comingValues;
-    private Lookahead _comingKeys;
+    private readonly Lookahead* _ahead;
 
     public OuterStrip(OuterCall* call, in OuterLayout layout, int strip, ref TJet* free)
     {
@@ -49,6 +48,7 @@ internal unsafe struct OuterStrip<TJet, TLanes>
         Values = Block<TJet, TLanes>.Take(ref free, OuterScanArgs.ChunkSteps, vectors);
         Results = Block<TJet, TLanes>.Take(ref free, OuterScanArgs.ChunkSteps, vectors);
         State = new(Args->Keys, Width, ref free);
+        _ahead = Lookahead.Take(ref free);
     }
 
     private readonly long ValueColumn => (((long)Chunk.Head * Args->Values) + _firstValue) * TLanes.ElementSize;
@@ -60,13 +60,13 @@ internal unsafe struct OuterStrip<TJet, TLanes>
         for (int chunk = 0; chunk < Args->Chunks; chunk++)
         {
             Enter(chunk);
+            Expect(Chunk.Row + OuterScanArgs.ChunkSteps, &Args->Y);
             if (_starts != null)
                 State.Rounded.Transpose(Width, Checkpoint(chunk));
             Product(Chunk.FadedQueries, State.Rounded, Chunk.Length, Args->Keys).WriteTo(Results);
             Product(Chunk.Weights, Values, Chunk.Length, Chunk.Length, LeftForm.Causal).AddTo(Results);
             AddSkip(Values);
             Results.Write(&Args->Y, StepOffset(&Args->Y), Args->Y.Stride, Chunk.Length, Width);
-            Expect(Chunk.Row + OuterScanArgs.ChunkSteps, &Args->Y);
             Advance(Chunk.FadedKeys, Values);
         }
 
@@ -85,21 +85,20 @@ internal unsafe struct OuterStrip<TJet, TLanes>
         Values.Read(&Args->V, StepOffset(&Args->V), Args->V.Stride, Chunk.Length, Width);
     }
 
-    /// <summary>Has the coming chunk's operands fetched while the state is carried.</summary>
+    /// <summary>Has the coming chunk's operands fetched during this one's products.</summary>
     [MethodImpl(Jit.Loop)]
-    public void Expect(long row, Operand* results)
+    public readonly void Expect(long row, Operand* results)
     {
-        int turns = (Args->Keys + Band - 1) / Band;
-        _comingValues = new(Width * TLanes.ElementSize, OuterScanArgs.ChunkSteps, turns);
-        _comingValues.Add(&Args->V, row, ValueColumn);
-        _comingValues.Add(results, row, ValueColumn);
-        _comingKeys = new(Args->Keys * TLanes.ElementSize, OuterScanArgs.ChunkSteps, turns);
+        int products = 2 + ((Args->Keys + Band - 1) / Band), keys = Args->Keys * TLanes.ElementSize;
+        _ahead->Begin(OuterScanArgs.ChunkSteps, products * BlockProduct<TJet, TLanes>.Turns(Values.Vectors));
+        _ahead->Add(&Args->V, row, ValueColumn, Width * TLanes.ElementSize);
+        _ahead->Add(results, row, ValueColumn, Width * TLanes.ElementSize);
         if (Args->Groups < Args->Heads)
             return;
-        _comingKeys.Add(&Args->Q, row, Chunk.KeyColumn);
-        _comingKeys.Add(&Args->K, row, Chunk.KeyColumn);
+        _ahead->Add(&Args->Q, row, Chunk.KeyColumn, keys);
+        _ahead->Add(&Args->K, row, Chunk.KeyColumn, keys);
         if (Args->DecaysByKey)
-            _comingKeys.Add(&Args->LogDecay, row, (long)Chunk.Head * Args->Keys * TLanes.ElementSize);
+            _ahead->Add(&Args->LogDecay, row, (long)Chunk.Head * keys, keys);
     }
 
     /// <summary>The state at the start of a chunk, as <c>[values, keys]</c>.</summary>
@@ -111,7 +110,7 @@ internal unsafe struct OuterStrip<TJet, TLanes>
     /// <summary>A product whose left factor is one of the chunk's.</summary>
     public readonly BlockProduct<TJet, TLanes> Product(
         Block<TJet, TLanes> left, Block<TJet, TLanes> right, int rows, int depth, LeftForm form = LeftForm.Plain) =>
-        new(left, right, rows, depth) { Form = form, ZeroPlanes = _zeroPlanes };
+        new(left, right, rows, depth) { Form = form, ZeroPlanes = _zeroPlanes, Ahead = _ahead };
 
     [MethodImpl(Jit.Loop)]
     public readonly void AddSkip(Block<TJet, TLanes> values)
@@ -135,8 +134,6 @@ internal unsafe struct OuterStrip<TJet, TLanes>
         for (int first = 0; first < Args->Keys; first += Band)
         {
             int count = Math.Min(Band, Args->Keys - first);
-            _comingValues.Step();
-            _comingKeys.Step();
             var band = new Block<TJet, TLanes>(keys.Data + (first / TLanes.Count), keys.Vectors);
             Product(band, values, count, Chunk.Length, LeftForm.Transposed).WriteTo(Results);
             State.Carry(Chunk.Decays, first, count, Results.Data);

@@ -54,6 +54,7 @@ internal unsafe struct OuterStripAdjoint<TJet, TLanes>
         for (int chunk = _strip.Args->Chunks - 1; chunk >= 0; chunk--)
         {
             _strip.Enter(chunk);
+            _strip.Expect(_strip.Chunk.Row - Steps, &_cotangents->Y);
             int length = _strip.Chunk.Length;
             _dOutputs.Read(
                 &_cotangents->Y, _strip.StepOffset(&_cotangents->Y), _cotangents->Y.Stride, length, _strip.Width);
@@ -62,7 +63,6 @@ internal unsafe struct OuterStripAdjoint<TJet, TLanes>
             ToKeys(_strip.Checkpoint(chunk), length);
             new Span<TJet>(_shares.Data, length * _shares.Vectors).CopyTo(
                 new Span<TJet>(_allShares + ((long)chunk * Steps * _shares.Vectors), length * _shares.Vectors));
-            _strip.Expect(_strip.Chunk.Row - Steps, &_cotangents->Y);
             _strip.Advance(_strip.Chunk.FadedQueries, _dOutputs);
         }
 

@@ -34,9 +34,7 @@ internal unsafe struct RankOneStrip<TJet, TLanes>
     private readonly int _firstValue;
     private readonly int _zeroPlanes;
     private readonly TJet* _checkpoints;
-    private Lookahead _comingValues;
-    private Lookahead _comingKeys;
-    private Lookahead _comingFeedback;
+    private readonly Lookahead* _ahead;
 
     public RankOneStrip(RankOneScanArgs* args, in OuterLayout layout, int strip, ref TJet* free)
     {
@@ -47,6 +45,7 @@ internal unsafe struct RankOneStrip<TJet, TLanes>
         _firstValue = within * layout.Width;
         Width = Math.Min(layout.Width, args->Values - _firstValue);
         _checkpoints = args->Checkpoints == 0 ? null : (TJet*)args->Checkpoints + (strip * layout.StartsPerStrip);
+        _ahead = Lookahead.Take(ref free);
         _zeroPlanes = BlockProduct<TJet, TLanes>.ZeroPlanesOf(args->Q, args->K, args->A, args->B, args->LogDecay);
 
         int vectors = (Width + TLanes.Count - 1) / TLanes.Count;
@@ -66,11 +65,11 @@ internal unsafe struct RankOneStrip<TJet, TLanes>
         for (int chunk = 0; chunk < _layout.Chunks; chunk++)
         {
             Enter(chunk);
+            Expect(Chunk.Row + Steps, &Args->Y);
             if (_checkpoints != null)
                 State.Rounded.Transpose(Width, SavedState(chunk));
             Solve(_checkpoints == null ? Results : SavedReads(chunk));
             Output();
-            Expect(Chunk.Row + Steps, &Args->Y);
             Advance(Chunk.B.Faded, Written, Chunk.K.Faded, Args->DeltaRule ? default : Values);
         }
 
@@ -101,12 +100,12 @@ internal unsafe struct RankOneStrip<TJet, TLanes>
 
     /// <summary>Faded vectors times the state.</summary>
     public readonly BlockProduct<TJet, TLanes> Read(Block<TJet, TLanes> faded) =>
-        new(faded, State.Rounded, Chunk.Length, Args->Keys) { ZeroPlanes = _zeroPlanes };
+        new(faded, State.Rounded, Chunk.Length, Args->Keys) { ZeroPlanes = _zeroPlanes, Ahead = _ahead };
 
     /// <summary>Weights times a row for each step.</summary>
     public readonly BlockProduct<TJet, TLanes> Weigh(
         Block<TJet, TLanes> weights, Block<TJet, TLanes> rows, LeftForm form) =>
-        new(weights, rows, Chunk.Length, Chunk.Length) { Form = form, ZeroPlanes = _zeroPlanes };
+        new(weights, rows, Chunk.Length, Chunk.Length) { Form = form, ZeroPlanes = _zeroPlanes, Ahead = _ahead };
 
     /// <summary>Works out step t's x from its z.</summary>
     [MethodImpl(Jit.Loop)]
@@ -118,21 +117,20 @@ internal unsafe struct RankOneStrip<TJet, TLanes>
             written[vector] = Args->DeltaRule ? rate * (value[vector] - read[vector]) : read[vector];
     }
 
-    /// <summary>Has the coming chunk's operands fetched while the state is carried.</summary>
+    /// <summary>Has the coming chunk's operands fetched during this one's products.</summary>
     [MethodImpl(Jit.Loop)]
-    public void Expect(long row, Operand* results)
+    public readonly void Expect(long row, Operand* results)
     {
-        int turns = (Args->Keys + Band - 1) / Band;
-        _comingValues = new(Width * TLanes.ElementSize, Steps, turns);
-        _comingValues.Add(&Args->V, row, ValueColumn);
-        _comingValues.Add(results, row, ValueColumn);
-        _comingKeys = _comingFeedback = new(Args->Keys * TLanes.ElementSize, Steps, turns);
-        _comingKeys.Add(&Args->Q, row, Chunk.KeyColumn);
-        _comingKeys.Add(&Args->K, row, Chunk.KeyColumn);
+        int products = 3 + ((Args->Keys + Band - 1) / Band), keys = Args->Keys * TLanes.ElementSize;
+        _ahead->Begin(Steps, products * BlockProduct<TJet, TLanes>.Turns(Values.Vectors));
+        _ahead->Add(&Args->V, row, ValueColumn, Width * TLanes.ElementSize);
+        _ahead->Add(results, row, ValueColumn, Width * TLanes.ElementSize);
+        _ahead->Add(&Args->Q, row, Chunk.KeyColumn, keys);
+        _ahead->Add(&Args->K, row, Chunk.KeyColumn, keys);
+        _ahead->Add(&Args->A, row, Chunk.KeyColumn, keys);
+        _ahead->Add(&Args->B, row, Chunk.KeyColumn, keys);
         if (Args->DecaysByKey)
-            _comingKeys.Add(&Args->LogDecay, row, (long)Chunk.Head * Args->Keys * TLanes.ElementSize);
-        _comingFeedback.Add(&Args->A, row, Chunk.KeyColumn);
-        _comingFeedback.Add(&Args->B, row, Chunk.KeyColumn);
+            _ahead->Add(&Args->LogDecay, row, (long)Chunk.Head * keys, keys);
     }
 
     /// <summary>
@@ -148,9 +146,6 @@ internal unsafe struct RankOneStrip<TJet, TLanes>
         for (int first = 0; first < Args->Keys; first += Band)
         {
             int count = Math.Min(Band, Args->Keys - first);
-            _comingValues.Step();
-            _comingKeys.Step();
-            _comingFeedback.Step();
             Write(keys, values, first, count).WriteTo(Results);
             if (otherValues.Data != null)
                 Write(otherKeys, otherValues, first, count).AddTo(Results);
@@ -163,6 +158,7 @@ internal unsafe struct RankOneStrip<TJet, TLanes>
         new(new(keys.Data + (first / TLanes.Count), keys.Vectors), values, count, Chunk.Length)
         {
             Form = LeftForm.Transposed,
+            Ahead = _ahead,
             ZeroPlanes = _zeroPlanes,
         };
 

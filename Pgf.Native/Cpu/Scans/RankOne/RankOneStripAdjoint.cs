@@ -51,10 +51,10 @@ internal unsafe struct RankOneStripAdjoint<TJet, TLanes>
             var shares = new Block<TJet, TLanes>(_shares + ((long)chunk * Steps * _shareVectors), _shareVectors);
             shares.Clear(0, _strip.Chunk.Length);
             Operand* source = &_cotangents->Y;
+            _strip.Expect(_strip.Chunk.Row - Steps, source);
             _dOutputs.Read(source, _strip.StepOffset(source), source->Stride, _strip.Chunk.Length, _strip.Width);
             ToValues(_strip.SavedReads(chunk), shares);
             ToKeys(_strip.SavedState(chunk), shares);
-            _strip.Expect(_strip.Chunk.Row - Steps, source);
             _strip.Advance(_strip.Chunk.FadedA, _dReads, _strip.Chunk.FadedQ, _dOutputs);
         }
 

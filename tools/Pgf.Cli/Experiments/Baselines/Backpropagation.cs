@@ -3,7 +3,6 @@ using System.Runtime.CompilerServices;
 using Pgf.Native.Cpu;
 using Pgf.Native.Cpu.Lanes;
 using Pgf.Native.Cpu.Numbers;
-using Pgf.Native.Cpu.Scans;
 
 namespace Pgf.Cli.Experiments.Baselines;
 
@@ -120,7 +119,8 @@ internal sealed unsafe class Backpropagation<TLanes> : DenseLayer
             for (int state = 0; state < states; state++)
             {
                 TLanes z = delta * Repeat(rates + state), decay = Elementary<TLanes>.Exp(z);
-                var h = TLanes.Fma(decay, *before++, AnyStep.Gain(z, decay, order: 0).Value * Repeat(b + state) * u);
+                var gain = Phi1<TLanes>.Anywhere(z, decay, order: 0).Value;
+                var h = TLanes.Fma(decay, *before++, gain * Repeat(b + state) * u);
                 sum = TLanes.Fma(Repeat(c + state), h, sum);
                 *after++ = h;
             }
@@ -149,7 +149,7 @@ internal sealed unsafe class Backpropagation<TLanes> : DenseLayer
             {
                 TLanes rate = Repeat(rates + state), write = Repeat(b + state), z = delta.Value * rate;
                 TLanes decay = Elementary<TLanes>.Exp(z);
-                var gain = AnyStep.Gain(z, decay, order: 1);
+                var gain = Phi1<TLanes>.Anywhere(z, decay, order: 1);
                 TLanes total = TLanes.Fma(dSum, Repeat(c + state), *dh), dDrive = total * gain.Value;
                 var dz = total * TLanes.Fma(decay, *before++, gain.First * write * u);
                 _dRead[state] = TLanes.Fma(dSum, *after++, _dRead[state]);

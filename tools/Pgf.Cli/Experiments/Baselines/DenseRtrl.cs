@@ -3,7 +3,6 @@ using System.Runtime.CompilerServices;
 using Pgf.Native.Cpu;
 using Pgf.Native.Cpu.Lanes;
 using Pgf.Native.Cpu.Numbers;
-using Pgf.Native.Cpu.Scans;
 
 namespace Pgf.Cli.Experiments.Baselines;
 
@@ -74,7 +73,7 @@ internal sealed unsafe class DenseRtrl<TLanes>(LayerProblem problem) : DenseLaye
             TLanes z = delta * TLanes.Load((byte*)(Rates + state), left), decay = Elementary<TLanes>.Exp(z);
             TLanes kept = decay * TLanes.Load((byte*)(h + state), left);
             TLanes drive = TLanes.Load((byte*)(b + state), left) * TLanes.Splat(u);
-            var gain = AnyStep.Gain(z, decay, order: 1);
+            var gain = Phi1<TLanes>.Anywhere(z, decay, order: 1);
             var after = TLanes.Fma(gain.Value, drive, kept);
             TLanes.Store((byte*)(h + state), after, left);
             TLanes.Store((byte*)(decays + state), decay, left);
