@@ -104,7 +104,7 @@ internal unsafe struct StateCurvature<TLanes>
             step++, terms++, coupling += stretch->BStride)
         {
             TLanes delta = step->Delta, decay = terms->Decay;
-            var phi1 = typeof(TGain) == typeof(On) ? AnyStep.Gain(delta * rate, decay, order: 2) : default;
+            var phi1 = typeof(TGain) == typeof(On) ? Phi1<TLanes>.Anywhere(delta * rate, decay, order: 2) : default;
             TLanes before = Numbers[0].High + h, input = step->U * TLanes.Broadcast(coupling);
             var partials = StepPartials<TLanes>.Of<TGain, THeld>(delta, rate, decay, phi1, decay * before, input);
             h = TLanes.Fma(terms->Factor, before, TLanes.Fma(_kept, h, partials.Gain * input));

@@ -177,7 +177,9 @@ internal readonly unsafe struct StateTraces<TLanes>(
                 step++, weights += Blocks, coupling += BStride)
             {
                 TLanes u = *weights, decay = weights[PassSteps * Blocks], input = u * TLanes.Broadcast(coupling);
-                var phi1 = typeof(TGain) == typeof(On) ? AnyStep.Gain(step->Delta * rate, decay, order: 1) : default;
+                var phi1 = typeof(TGain) == typeof(On)
+                    ? Phi1<TLanes>.Anywhere(step->Delta * rate, decay, order: 1)
+                    : default;
                 var partials = StepPartials<TLanes>.Of<TGain, THeld>(
                     step->Delta, rate, decay, phi1, sums->State.High + h, input);
                 h = TLanes.Fma(partials.Gain, input, h);
