@@ -6,6 +6,9 @@ namespace Pgf.Genomics;
 /// <summary>Finds records by the names that other files give them.</summary>
 internal sealed partial class RecordNames
 {
+    /// <summary>Room for the assembly report of half a million scaffolds.</summary>
+    private const int MostAliasCharacters = 1 << 26;
+
     /// <summary>RefSeq and GenBank number a species' autosomes, X and Y in a row: human, then mouse.</summary>
     private static readonly (string Prefix, int First, int Autosomes)[] Series =
         [("NC_", 1, 22), ("CM", 663, 22), ("NC_", 67, 19), ("CM", 994, 19)];
@@ -34,7 +37,7 @@ internal sealed partial class RecordNames
     public static List<string[]> ReadAliases(TextFile file)
     {
         // UCSC's older layout has a row for each alias: the alias, UCSC's name and the alias's source.
-        var rows = TextTable.Read(file).Select(row => row.Cells switch
+        var rows = TextTable.Read(file, MostAliasCharacters).Select(row => row.Cells switch
         {
             [var name, var role, _, _, var genBank, "=" or "<>", var refSeq, .. var rest] when role.Contains('-') =>
                 [name, genBank, refSeq, .. rest.Skip(2).Take(1)],

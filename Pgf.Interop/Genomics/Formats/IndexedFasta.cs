@@ -11,6 +11,7 @@ internal sealed class IndexedFasta
     private const int PieceBases = 1 << 16;
     private const int MostLineEndBytes = 64;
     private const int MostHeaderBytes = 1 << 16;
+    private const int MostIndexCharacters = 1 << 29;
 
     private readonly DiskFile _file;
     private readonly Bgzf? _blocks;
@@ -27,7 +28,7 @@ internal sealed class IndexedFasta
         }
 
         using var index = TextFile.Open(file.Name + ".fai");
-        foreach (var row in TextTable.Read(index))
+        foreach (var row in TextTable.Read(index, MostIndexCharacters))
             _entries.Add(Parse(row));
         if (_entries.Count == 0)
             throw new InputException($"{index.Name} is empty. Run samtools faidx again.");

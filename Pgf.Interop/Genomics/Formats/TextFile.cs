@@ -69,8 +69,8 @@ internal sealed class TextFile : IDisposable
         }
     }
 
-    /// <summary>Starts at the first character.</summary>
-    public TextScanner Scan()
+    /// <summary>Starts at the first character. A text longer than the limit is refused once that is reached.</summary>
+    public TextScanner Scan(long mostCharacters = long.MaxValue)
     {
         try
         {
@@ -88,7 +88,7 @@ internal sealed class TextFile : IDisposable
             }
 
             var reader = new StreamReader(Content(gzipped), EncodingOf(head), false, BufferSize, leaveOpen: !gzipped);
-            return new TextScanner(reader, Name);
+            return new TextScanner(reader, Name, mostCharacters);
         }
         catch (InvalidDataException error)
         {
@@ -131,7 +131,7 @@ internal sealed class TextFile : IDisposable
         return true;
     }
 
-    // Both formats start with an ASCII character, so its zero bytes tell the encoding where there is no mark.
+    // All these formats start with an ASCII character, so its zero bytes tell the encoding where there is no mark.
     private static Encoding EncodingOf(ReadOnlySpan<byte> head) => head switch
     {
         [0xFF, 0xFE, 0, 0, ..] or [not 0, 0, 0, 0, ..] => Encoding.UTF32,

@@ -3,12 +3,13 @@ using System.Text;
 namespace Pgf.Genomics;
 
 /// <summary>A window on a text that counts lines, whether they end in LF, CRLF or CR.</summary>
-internal sealed class TextScanner(TextReader reader, string name) : IDisposable
+internal sealed class TextScanner(TextReader reader, string name, long mostCharacters) : IDisposable
 {
     private readonly char[] _buffer = new char[1 << 15];
     private readonly StringBuilder _kept = new();
     private int _start;
     private int _end;
+    private long _characters;
 
     public string Name => name;
 
@@ -89,5 +90,8 @@ internal sealed class TextScanner(TextReader reader, string name) : IDisposable
         {
             throw TextFile.Damaged(name, error);
         }
+
+        if ((_characters += _end) > mostCharacters)
+            throw new InputException($"{name} has more than the limit of {mostCharacters:N0} characters.");
     }
 }

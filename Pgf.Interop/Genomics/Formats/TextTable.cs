@@ -19,23 +19,30 @@ internal sealed record TextRow(string File, long Line, string[] Cells)
 /// </summary>
 internal static class TextTable
 {
-    public const int MaxRows = 10_000_000;
+    private const int MostRows = 10_000_000;
 
     /// <summary>The rest of a line is ignored, as only its first cells are used.</summary>
     private const int KeptLength = 1 << 14;
 
-    public static IEnumerable<TextRow> Read(TextFile file)
+    /// <param name="file">The table.</param>
+    /// <param name="mostCharacters">A limit on the whole, for a caller that keeps the text.</param>
+    public static IEnumerable<TextRow> Read(TextFile file, long mostCharacters = long.MaxValue)
     {
-        using var text = file.Scan();
+        using var text = file.Scan(mostCharacters);
         for (int rows = 1; text.SkipBlanks() >= 0; rows++)
         {
             long number = text.Line;
-            if (rows > MaxRows)
-                throw text.Error(number, $"the file has more than {MaxRows:N0} rows.");
+            RequireRows(text, number, rows);
             string[] cells = Split(text.ReadLine(KeptLength).TrimEnd());
             if (!cells[0].StartsWith('#') && cells.Any(cell => cell != ""))
                 yield return new(file.Name, number, cells);
         }
+    }
+
+    public static void RequireRows(TextScanner text, long line, int rows)
+    {
+        if (rows > MostRows)
+            throw text.Error(line, $"the file has more than {MostRows:N0} rows.");
     }
 
     /// <summary>R writes 100000 as 1e+05 and pandas as 100000.0, exactly. Excel's 1.23E+06 has lost digits.</summary>
@@ -47,15 +54,14 @@ internal static class TextTable
         return long.TryParse(text, style, CultureInfo.InvariantCulture, out long number) ? number : null;
     }
 
-    public static string Unquote(string cell) =>
-        cell is ['"', .. var content, '"'] ? content.Replace("\"\"", "\"", StringComparison.Ordinal) : cell;
-
     private static string[] Split(string line)
     {
         // A name holds no space, so the first word shows the separator.
         string first = line.Split(' ', 2)[0];
         char separator = line.Contains('\t') ? '\t' : first.FirstOrDefault(letter => letter is ';' or ',', ' ');
-        var options = StringSplitOptions.TrimEntries | (separator == ' ' ? StringSplitOptions.RemoveEmptyEntries : 0);
-        return [.. line.Split(separator, options).Select(cell => Unquote(cell).Trim()).DefaultIfEmpty("")];
+
+        // A quote that is never closed is text, as in a BED file's later columns.
+        string[] cells = Cells.Split(line, separator) ?? line.Split(separator, StringSplitOptions.TrimEntries);
+        return [.. cells.Where(cell => separator != ' ' || cell != "").DefaultIfEmpty("")];
     }
 }

@@ -57,7 +57,7 @@ internal sealed class VcfReader : IDisposable
             if ((headerLength += line.Length) > 4L * MaxLineLength)
                 throw _text.Error(number, $"the header has more than {4L * MaxLineLength:N0} characters.");
             if (line.TrimStart('"').StartsWith("##", StringComparison.Ordinal))
-                _metaLines.Add(TextTable.Unquote(line));
+                _metaLines.Add(Cells.Unquote(line));
             else if (NamesColumns(line))
                 Columns = Split(line);
         }
@@ -132,9 +132,9 @@ internal sealed class VcfReader : IDisposable
         }
 
         if (fields.Length > FixedColumns && fields[^1].Contains('"'))
-            fields[^1] = string.Join('\t', fields[^1].Split('\t').Select(TextTable.Unquote));
+            fields[^1] = string.Join('\t', fields[^1].Split('\t').Select(Cells.Unquote));
         foreach (ref var field in fields.AsSpan(0, Math.Min(fields.Length, FixedColumns)))
-            field = TextTable.Unquote(field) is { Length: > 0 } content ? content : ".";
+            field = Cells.Unquote(field) is { Length: > 0 } content ? content : ".";
         return fields;
     }
 }

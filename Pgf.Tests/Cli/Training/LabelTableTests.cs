@@ -1,5 +1,7 @@
 using System.Text;
 using Pgf.Cli.Training;
+using Pgf.Genomics;
+using Pgf.Tests.Genomics.Formats;
 using Pgf.Tests.Support;
 using static Pgf.Tests.Support.Tensors;
 
@@ -13,24 +15,30 @@ public sealed class LabelTableTests
     [TestCase("\uFEFFMy table;;\r\n\r\nid; Label ;\"SEQ\"\r\n1;é;ACGT\r\n;;\r\n2;\"b\"; GG \r\n", "utf-8")]
     [TestCase("\uFEFFlabel\tsequence\ré\tACGT\r# a note\rb\tGG", "utf-16")]
     [TestCase("#sequence,label\nACGT,é\nGG,b,\n", "latin1")]
+    [TestCase("\tsequence\tlabel\tnote\n0\tACGT\té\t\"a\tb\n\"\"c\"\"\"\n1\tGG\tb\t5\" end\n", "utf-8")]
+    [TestCase("sequence,label\nACGT,é\n\uFEFFsequence,label\nGG,b\n", "utf-8")]
     public void A_table_reads_the_same_however_it_is_saved(string text, string encoding)
     {
         using var folder = new TemporaryFolder();
         File.WriteAllBytes(folder["t.csv"], Encoding.GetEncoding(encoding).GetBytes(text));
 
-        LabelTable.Read(folder["t.csv"]).Select(row => (row.Sequence, row.Label))
+        SequenceTable.Read(folder["t.csv"]).Select(row => (row.Sequence, row.Label))
             .Should().Equal(("ACGT", "é"), ("GG", "b"));
     }
 
     [TestCase("ACGT,a\nGG,b\n", "", "*no header*'sequence' and 'label'*")]
     [TestCase("sequence,label\nACGT,a\nGG,\n", "", "*line 3: there is no label*")]
     [TestCase("sequence,label\nACGT,a\n\"GG,b\n", "", "*line 3: a quote is not closed*")]
+    [TestCase("sequence,label\nACGT,1,5\nGG,2\n", "--regress", "*line 2: there are more cells than the header's 2*")]
+    [TestCase("id,sequence,label\n#1,ACGT,a\n2,GG,b\n", "", "*line 2: '#1' could start a comment or a row*")]
+    [TestCase("sequence,label\nACGT,\u001B[2J\nGG,b\n", "", "*line 2: the label '\\x1b[2J'*")]
     [TestCase("sequence,label\nAC-T,a\nGG,b\n", "", "*line 2*no token for the letter '-'*")]
     [TestCase("sequence,label\nACGT,a\nGG,a\n", "", "*Every label*'a'*")]
     [TestCase("sequence,label\nA,b\nC,Gene\nG,gene.\n", "", "*'Gene' and 'gene.'*one class*")]
     [TestCase("sequence,label\nA,b\nC,g\u00e9ne\nG,ge\u0301ne\n", "", "*one class*")]
     [TestCase("sequence,label\nA,0\nC,1\nG,1.0\n", "", "*'1' and '1.0'*one class*")]
-    [TestCase("sequence;label\nACGT;1,5\nGG;2\n", "--regress", "*line 2*'1,5' is not a number*")]
+    [TestCase("sequence;label\nACGT;1,500\nGG;2\n", "--regress", "*line 2*'1,500' is not a number*")]
+    [TestCase("sequence;label\nACGT;1,5\nGG;2.5\n", "--regress", "*line 2*'1,5' is not a number*")]
     [TestCase("sequence,label\nACGT,a\nGG,b\n", "--freeze head", "*Nothing can be frozen*'head'*")]
     public void A_bad_table_is_refused_with_its_line(string text, string options, string message)
     {
@@ -45,28 +53,20 @@ public sealed class LabelTableTests
         run.Error.Should().Match(message);
     }
 
-    [Test]
-    public void A_damaged_table_is_read_or_refused()
-    {
-        using var folder = new TemporaryFolder();
-        var (random, read) = (new Random(1), 0);
-        for (int trial = 0; trial < 500; trial++)
-        {
-            byte[] bytes = "id,sequence,label\r\n1,ACGT,\"a, b\"\r\n2,GGA,c\r\n"u8.ToArray();
-            for (int change = random.Next(4); change >= 0; change--)
-                bytes[random.Next(bytes.Length)] = random.Next(2) == 0 ? (byte)random.Next(256) : "\",\n\0"u8[change];
-            File.WriteAllBytes(folder["t.csv"], bytes[..random.Next(bytes.Length / 2, bytes.Length)]);
-            try
-            {
-                read += LabelTable.Read(folder["t.csv"]).Count;
-            }
-            catch (InputException refusal)
-            {
-                refusal.Message.Should().Contain("t.csv");
-            }
-        }
+    [TestCaseSource(typeof(SavedAs), nameof(SavedAs.Ways))]
+    public void A_table_may_be_saved_in_any_way_that_a_genome_may(string way) =>
+        SequenceTable.Read(SavedAs.File(SavedAs.Bytes(way, "sequence,label\nACGT,é\nGG,b\n")))
+            .Select(row => (row.Sequence, row.Label)).Should().Equal(("ACGT", "é"), ("GG", "b"));
 
-        read.Should().BePositive();
+    [Test]
+    public void A_gzipped_table_is_refused_if_it_is_cut_short_or_unpacks_beyond_the_limit()
+    {
+        byte[] whole = SavedAs.Bytes("gzip", "sequence,label\n" + string.Concat(Enumerable.Repeat("ACGT,a\n", 9999)));
+
+        SavedAs.File(whole[..^9]).Invoking(file => SequenceTable.Read(file))
+            .Should().Throw<InputException>().WithMessage("*truncated*");
+        SavedAs.File(whole).Invoking(file => SequenceTable.Read(file, mostCharacters: 50_000))
+            .Should().Throw<InputException>().WithMessage("*limit of 50,000 characters*");
     }
 
     [TestCase("mamba", "last")]
@@ -92,6 +92,20 @@ public sealed class LabelTableTests
         using Model first = Model.Load(folder["a"], TestDevice.Cpu), tuned = Model.Load(folder["b"], TestDevice.Cpu);
         first.Weights.Where(pair => Error(tuned.Weights[pair.Key], pair.Value) > 0).Select(pair => pair.Key)
             .Should().NotBeEmpty().And.OnlyContain(name => name.StartsWith("score.", StringComparison.Ordinal));
+    }
+
+    [TestCase("sequence,label\nACGT,1.234\nGT,-0.25\n")]
+    [TestCase("sequence;label\nACGU;1,234\ngu;−0,25\n")]
+    public void Decimal_commas_a_minus_sign_and_RNA_read_as_the_plain_forms(string text)
+    {
+        using var folder = new TemporaryFolder();
+        File.WriteAllText(folder["t.csv"], text);
+        using var data = new LabelData(folder["t.csv"], Vocabulary.Parse("ACGT").Letters, areNumbers: true);
+
+        Enumerable.Range(0, 2).Select(row => data.Read([new Window(row, 0, 1)]))
+            .Select(batch => (
+                string.Concat(batch.Inputs["input_ids"].ToArray<int>()), batch.Targets!.ToArray<double>()[0]))
+            .Should().BeEquivalentTo([("0123", 1.234), ("23", -0.25)]);
     }
 
     [Test]

@@ -10,6 +10,7 @@ internal sealed class TrainingInputs
     private const int MostSize = 1 << 13;
 
     private static readonly string[] TensorExtensions = [".safetensors", ".npz", ".npy", ".pt", ".pth", ".bin"];
+    private static readonly string[] TableEndings = [".csv", ".tsv", ".tab", ".csv.gz", ".tsv.gz"];
 
     private readonly Argument<string[]> _data = new("DATA")
     {
@@ -55,7 +56,7 @@ internal sealed class TrainingInputs
         ParseResult parsed, Device device, int seed, CancellationToken cancellation)
     {
         string[] paths = parsed.GetRequiredValue(_data);
-        bool isTable = LabelTable.HasItsName(paths[0]);
+        bool isTable = TableEndings.Any(ending => paths[0].EndsWith(ending, StringComparison.OrdinalIgnoreCase));
         if (IsTensors(parsed))
             parsed.Refuse("to tensor files", _architecture, _width, _layers, _letters, _bothStrands, _mask);
         else if (paths is [_, var extra, ..])

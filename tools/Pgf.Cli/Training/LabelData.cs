@@ -21,7 +21,7 @@ internal sealed partial class LabelData : TrainingData
     /// <param name="areNumbers">Whether the labels are numbers to fit, rather than names of classes.</param>
     public LabelData(string path, IReadOnlyDictionary<char, int> tokens, bool areNumbers)
     {
-        var rows = LabelTable.Read(path);
+        var rows = SequenceTable.Read(path);
         var labels = rows.Select(row => row.Label).Distinct();
 
         // Where classes are numbered already, they keep their order: 2 comes before 10.
@@ -38,9 +38,12 @@ internal sealed partial class LabelData : TrainingData
         }
 
         var ids = _classes?.Index().ToDictionary(one => one.Item, one => one.Index);
+        char point = HasDecimalCommas([.. labels]) ? ',' : '.';
+        bool isDna = tokens.Keys.All(letter => "ACGTRYSWKMBDHVN".Contains(char.ToUpperInvariant(letter)));
         int Token(char letter, long line) =>
             tokens.TryGetValue(letter, out int id) || tokens.TryGetValue(char.ToUpperInvariant(letter), out id)
             || tokens.TryGetValue(char.ToLowerInvariant(letter), out id)
+            || (isDna && letter is 'U' or 'u' && tokens.TryGetValue('T', out id))
                 ? id
                 : throw new InputException($"{path}, line {line}: the model has no token for the letter '{letter}'.");
 
@@ -48,7 +51,7 @@ internal sealed partial class LabelData : TrainingData
         _rows = [.. rows.Index().OrderBy(row => SeededRandom.Bits(0, row.Index)).Select(row => row.Item).Select(row => (
             row.Sequence.Where(letter => !char.IsWhiteSpace(letter))
                 .Select(letter => Token(letter, row.Line)).ToArray(),
-            ids?[row.Label] ?? Number(row.Label) ?? throw new InputException(
+            ids?[row.Label] ?? Number(row.Label.Replace(point, '.')) ?? throw new InputException(
                 $"{path}, line {row.Line}: the label '{row.Label}' is not a number such as -1.5 or 2e-3.")))];
     }
 
@@ -124,7 +127,15 @@ internal sealed partial class LabelData : TrainingData
     [GeneratedRegex(@"[A-Za-z]\p{Mn}+|[\u00C0-\u017F]")]
     private static partial Regex Accented();
 
+    /// <summary>Whether no number has a point, and some comma cannot be one that parts thousands.</summary>
+    private static bool HasDecimalCommas(string[] labels) =>
+        !labels.Any(label => label.Contains('.'))
+        && labels.Any(label => label.Contains(',') && !Thousands().IsMatch(label));
+
+    [GeneratedRegex(@"^[-+−]?[1-9]\d{0,2}(,\d{3})+$")]
+    private static partial Regex Thousands();
+
     private static double? Number(string text) =>
-        double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out double number)
+        double.TryParse(text.Replace('−', '-'), NumberStyles.Float, CultureInfo.InvariantCulture, out double number)
         && double.IsFinite(number) ? number : null;
 }
