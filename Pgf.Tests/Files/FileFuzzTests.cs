@@ -1,8 +1,8 @@
 using System.Diagnostics;
-using System.Globalization;
 using System.IO.Compression;
 using System.Text;
 using Pgf.Files;
+using Pgf.Genomics;
 using Pgf.Tests.Support;
 using static Pgf.Tests.Files.Sample;
 
@@ -80,6 +80,54 @@ public class FileFuzzTests
             TokenizerFiles.Read(checkpoint.ReadCompanions(), 12);
         });
 
+    [Test]
+    public void A_damaged_state_of_a_flow_is_resumed_or_refused()
+    {
+        using var folder = new TemporaryFolder();
+        using var model = Model.Create(new ModelDesign("mamba-block") { Width = 1, States = 1 }, TestDevice.Cpu);
+        using var flow = model.StartJvp();
+        flow.Push([1f], [1f], [], []);
+        flow.Save(folder["state"]);
+
+        Fuzz("state", File.ReadAllBytes(folder["state"]), flow.Resume);
+    }
+
+    [Test]
+    public void A_damaged_state_of_a_training_run_is_resumed_or_refused()
+    {
+        using var folder = new TemporaryFolder();
+        using var model = Model.Create(new ModelDesign("mamba-block") { Width = 1, States = 1 }, TestDevice.Cpu);
+        using var trainer = new Trainer(model, Loss.MeanSquaredError, new AdamW());
+        trainer.Step(new Batch(new ModelInputs { U = Ramp(1, 2, 1) }, Ramp(1, 2, 1)));
+        trainer.Save(folder.Path);
+        const string Name = Pgf.Training.TrainingState.FileName;
+
+        Fuzz(Name, File.ReadAllBytes(folder[Name]), path => trainer.Resume(Path.GetDirectoryName(path)!));
+    }
+
+    [Test]
+    public void A_damaged_journal_is_refused_or_gives_only_the_scores_that_were_kept()
+    {
+        using var folder = new TemporaryFolder();
+        using var model = Model.Create(new ModelDesign("mamba") { Width = 1, Layers = 1 }, TestDevice.Cpu);
+        var dna = new DnaModel(model).Operator;
+        VariantScore[] kept = [new() { Exact = -1.5, FirstOrder = 2 }, new() { Flank = 3, CutShort = true }];
+        using (var journal = new ScoreJournal(folder["journal"], dna, new(), []))
+        {
+            journal.Add(0, kept[0]);
+            journal.Add(1, kept[1]);
+            journal.Write();
+        }
+
+        Fuzz("journal", File.ReadAllBytes(folder["journal"]), path =>
+        {
+            using var journal = new ScoreJournal(path, dna, new(), []);
+            var scores = new VariantScore?[kept.Length];
+            journal.Read(scores);
+            scores.Zip(kept, (read, original) => read ?? original).Should().Equal(kept);
+        });
+    }
+
     private static void ReadTensors(string path)
     {
         using var file = TensorFile.OpenMapped(path);
@@ -96,11 +144,9 @@ public class FileFuzzTests
         using var folder = new TemporaryFolder();
         wrap ??= bytes => bytes;
         read(folder.Write(name, wrap(good)));
-        double seconds = double.Parse(
-            Environment.GetEnvironmentVariable("PGF_FUZZ_SECONDS") ?? "0", CultureInfo.InvariantCulture);
         var total = Stopwatch.StartNew();
         int refused = 0;
-        for (int round = 0; round < QuickRounds || total.Elapsed.TotalSeconds < seconds; round++)
+        foreach (int round in FuzzRounds.AtLeast(QuickRounds))
         {
             // Truncating a file in place makes some file systems wait for the disk.
             File.Delete(folder[name]);
@@ -120,7 +166,7 @@ public class FileFuzzTests
             }
 
             (GC.GetAllocatedBytesForCurrentThread() - allocated).Should().BeLessThan(MostBytes, "of round {0}", round);
-            if (seconds > 0)
+            if (FuzzRounds.Seconds > 0)
                 (total.Elapsed - started).TotalSeconds.Should().BeLessThan(1, "of round {0}", round);
         }
 

@@ -1,5 +1,4 @@
-using System.Diagnostics;
-using System.Globalization;
+using System.Text;
 using Pgf.Genomics;
 using Pgf.Tests.Support;
 
@@ -43,6 +42,27 @@ internal sealed class GenomeFuzzTests
         bytes => RecordNames.ReadAliases(SavedAs.File(bytes)),
         (_, groups) => groups.Should().OnlyContain(names => names.Length > 1 && !names.Contains("")));
 
+    [Test]
+    public void A_mangled_table_of_sequences_is_refused_or_gives_rows_with_both_cells() => Fuzz(
+        "A title\nid,sequence,label\n1,ACGT,\"é, b\"\n# a note\n2,GGA,c\n3,\"GG\nA\",c\n",
+        bytes => SequenceTable.Read(SavedAs.File(bytes)),
+        (_, rows) => rows.Should().OnlyContain(row => row.Sequence != "" && row.Label != "")
+            .And.BeInAscendingOrder(row => row.Line));
+
+    [Test]
+    public void A_mangled_variant_region_or_list_of_letters_is_refused_or_fits()
+    {
+        using var genome = Genome.Open(Repository.PathOf("samples", "lambda.fa.gz"));
+        FuzzArgument("NC_001416.1:g.10,000T>A", text => Variant.Parse(text, genome).Check().Should().BeNull());
+        FuzzArgument("NC_001416:1,000-48502", text => Region.Parse(text, genome).Length.Should().BeInRange(1, 48_502));
+        FuzzArgument("A=7,C=8,G=9,T=10,[MASK]=3", text => Vocabulary.Parse(text).Letters.Values
+            .Should().NotContain(id => id < 0));
+
+        static void FuzzArgument(string sample, Action<string> check) => Outcomes(
+            QuickRounds, round => check(Encoding.Latin1.GetString(Mangle(SavedAs.Utf8(sample), new(round)))))
+            .Accepted.Should().BePositive();
+    }
+
     [TestCase("plain", ".fai")]
     [TestCase("bgzip", ".fai")]
     [TestCase("bgzip", ".gzi")]
@@ -57,7 +77,7 @@ internal sealed class GenomeFuzzTests
         byte[] seed = mangled == ".fai" ? index : [.. blocks.SelectMany(BitConverter.GetBytes)];
         File.WriteAllBytes(folder["g"], fasta);
         File.WriteAllBytes(folder["g.fai"], index);
-        for (int round = 0; round < 300; round++)
+        foreach (int round in FuzzRounds.AtLeast(300))
         {
             File.WriteAllBytes(folder["g" + mangled], round == 0 ? seed : Mangle(seed, new Random(round)));
             try
@@ -76,31 +96,36 @@ internal sealed class GenomeFuzzTests
 
     private static void Fuzz<T>(string sample, Func<byte[], T> read, Action<byte[], T> check)
     {
-        var seconds = double.Parse(
-            Environment.GetEnvironmentVariable("PGF_FUZZ_SECONDS") ?? "0", CultureInfo.InvariantCulture);
         byte[][] seeds = [.. SavedAs.Ways.Select(way => SavedAs.Bytes(way, sample))];
-        var clock = Stopwatch.StartNew();
-        var (accepted, refused) = (0, 0);
-        for (var round = 0; round < QuickRounds || clock.Elapsed.TotalSeconds < seconds; round++)
+        var (accepted, refusals) = Outcomes(QuickRounds, round =>
         {
             var bytes = Mangle(seeds[round % seeds.Length], new Random(round));
-            T result;
+            check(bytes, read(bytes));
+        });
+
+        refusals.Should().OnlyContain(message => message.StartsWith("input", StringComparison.Ordinal));
+        Math.Min(accepted, refusals.Count).Should().BeGreaterThan(QuickRounds / 20, "both outcomes must be exercised");
+    }
+
+    /// <summary>Each round must pass, or be refused with one line that a terminal can show.</summary>
+    private static (int Accepted, List<string> Refusals) Outcomes(int rounds, Action<int> attempt)
+    {
+        var (accepted, refusals) = (0, new List<string>());
+        foreach (int round in FuzzRounds.AtLeast(rounds))
+        {
             try
             {
-                result = read(bytes);
+                attempt(round);
+                accepted++;
             }
             catch (InputException error)
             {
-                error.Message.Should().StartWith("input").And.NotContainAny("\n", "\u001B");
-                refused++;
-                continue;
+                error.Message.Should().NotContainAny("\n", "\u001B");
+                refusals.Add(error.Message);
             }
-
-            check(bytes, result);
-            accepted++;
         }
 
-        Math.Min(accepted, refused).Should().BeGreaterThan(QuickRounds / 20, "both outcomes must be exercised");
+        return (accepted, refusals);
     }
 
     private static byte[] Mangle(byte[] seed, Random random)
