@@ -8,6 +8,7 @@
 #load "build/prerequisites.cake"
 #load "build/lint.cake"
 #load "build/pack.cake"
+#load "build/reference.cake"
 #load "build/torch.cake"
 #load "build/test.cake"
 
