@@ -2,7 +2,9 @@ using System.IO.Enumeration;
 
 namespace Pgf;
 
-/// <summary>How a call or a flow runs, and which results it gives. Only the precision changes their values.</summary>
+/// <summary>
+/// How a call or a flow runs, and which results it gives. Only the precision and the tile change their rounding.
+/// </summary>
 public sealed record CallOptions
 {
     /// <summary>The type of the arithmetic and the results, whatever the inputs' own types are.</summary>

@@ -36,7 +36,7 @@ public sealed partial class GenomeRecord
     /// <summary>The place after its last base.</summary>
     public long End => Start + Length;
 
-    /// <summary>Its bases.</summary>
+    /// <summary>The number of its bases.</summary>
     public long Length { get; }
 
     /// <summary>The first word of its header, as written.</summary>

@@ -5,7 +5,7 @@ namespace Pgf.Genomics;
 /// <summary>The bases of a record from <c>Start</c>, counted from 0, up to but without <c>End</c>.</summary>
 public sealed record Region(GenomeRecord Record, long Start, long End)
 {
-    /// <summary>Its bases.</summary>
+    /// <summary>The number of its bases.</summary>
     public long Length => End - Start;
 
     /// <summary>Reads <c>RECORD</c> or <c>[RECORD:]FIRST-LAST</c>, which count from 1 and include both ends.</summary>

@@ -44,7 +44,9 @@ public abstract class Operator
     /// <summary>A scan by its name, or else the <see cref="Model"/> at a path, which the caller disposes of.</summary>
     /// <param name="nameOrPath">One of <see cref="ScanNames"/>, or a checkpoint.</param>
     /// <param name="device">Where it runs.</param>
-    /// <param name="options">A scan's options as text, such as <c>zoh</c> for <c>discretization</c>.</param>
+    /// <param name="options">
+    /// A scan's options as text, such as <c>zoh</c> for <c>discretization</c>; or keys of a model's config.
+    /// </param>
     public static Operator Open(
         string nameOrPath, Device device, IReadOnlyDictionary<string, string>? options = null) =>
         ScanCatalog.Open(nameOrPath, device, options ?? new Dictionary<string, string>());

@@ -3,7 +3,7 @@ using Pgf.Tests.Support;
 
 namespace Pgf.Tests.Emulator;
 
-/// <summary>Prints the figures of docs/emulator.md.</summary>
+/// <summary>Prints the speeds that docs/emulator.md gives.</summary>
 [Explicit("It measures time, so it wants an idle machine.")]
 internal sealed class SpeedReport : EmulatorFixture
 {

@@ -20,7 +20,11 @@ public sealed partial class NewProjectTests
             private static readonly Model model = Model.Create(new ModelDesign("mamba"), device);
 
             [System.Runtime.CompilerServices.ModuleInitializer]
-            internal static void Join() => Pgf.Samples.Program.Samples["manual"] = (_, _, _) => RunExamples().Wait();
+            internal static void Join()
+            {
+                Pgf.Samples.Program.Samples["manual"] = (_, _, _) => RunExamples().Wait();
+                Pgf.Samples.Program.Samples["tutorial"] = (_, _, _) => Tutorial.Run();
+            }
         }
         """;
 
@@ -37,7 +41,7 @@ public sealed partial class NewProjectTests
             ["NUGET_PACKAGES"] = _folder["packages"],
         };
         Shell.Run(project, environment, "dotnet", "new", "console", "--no-restore", "--no-update-check");
-        foreach (string page in (string[])["api.md", "torchsharp.md"])
+        foreach (string page in (string[])["tutorial.md", "api.md", "torchsharp.md"])
         {
             foreach (Match line in InstallLine().Matches(File.ReadAllText(Repository.PathOf("docs", page))))
                 Shell.Run(project, environment, "sh", "-c", line.Value);
@@ -46,6 +50,7 @@ public sealed partial class NewProjectTests
         foreach (string file in Directory.GetFiles(Repository.PathOf("tools", "Pgf.Samples"), "*.cs"))
             File.Copy(file, Path.Combine(project, Path.GetFileName(file)), overwrite: true);
         File.WriteAllText(_folder["App/Examples.cs"], ManualExamples.Source(torch: true));
+        File.WriteAllText(_folder["App/Tutorial.cs"], ManualExamples.TutorialSource());
         File.WriteAllText(_folder["App/Surroundings.cs"], Surroundings);
         Shell.Run(
             project, environment, "dotnet", "build", "--output", _folder["out"], "--disable-build-servers",
@@ -57,6 +62,9 @@ public sealed partial class NewProjectTests
 
     [Test]
     public void Text_is_generated_with_no_checkpoint_given() => Run("generate").Should().Contain("eats mice.");
+
+    [Test]
+    public void The_tutorial_prints_what_it_says() => Run("tutorial").Should().Be(ManualExamples.TutorialOutput);
 
     [Test]
     public void The_torch_example_of_the_manual_runs()

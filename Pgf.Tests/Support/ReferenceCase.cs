@@ -13,8 +13,8 @@ public sealed class ReferenceCase
 
     /// <summary>
     /// The one result that is not always held to its case's bound, which is 1e-6. It is a single sum of 257 terms that
-    /// cancel 23-fold: correctly rounded decays alone put it off by 8.6e-7. The emulated GPU gives 2.1e-6, and a CPU
-    /// without fused multiply-add 1.6e-6.
+    /// cancel 23-fold: correctly rounded decays alone put it off by 8.6e-7. A GPU's decays are less exact, and a CPU
+    /// without fused multiply-add gives 1.6e-6.
     /// </summary>
     private const double CancellingSum = 3e-6;
 

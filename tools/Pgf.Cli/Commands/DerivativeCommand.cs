@@ -29,7 +29,7 @@ internal static class DerivativeCommand
         };
         var settings = new Option<string[]>("--set")
         {
-            Description = "An option of the scan, such as discretization=zoh.",
+            Description = "An option of the scan, such as discretization=zoh, or a key of the model's config.",
             HelpName = "OPTION=VALUE",
         };
         var timeLast = new Option<bool>("--time-last")
