@@ -18,6 +18,7 @@ internal sealed unsafe class MatMulTests
     {
         var random = new Random(1);
         float[] left = random.Noise(7, depth).ToArray<float>();
+        left[depth - 1] = depth == 520 ? 1e20f : 1;
         byte[] weights = new byte[columns * depth * type.Size()];
         Elements.Convert(
             MemoryMarshal.AsBytes(random.Noise(columns, depth).AsSpan<float>()), ElementType.Float32, weights, type);

@@ -14,7 +14,7 @@ internal sealed unsafe class MatMul<TLanes>(Workers workers) : IDisposable
     /// <summary>
     /// Terms per pass: a slice of a panel stays near the core, and a long sum's rounding stays small.
     /// </summary>
-    private const int DepthPerPass = 256;
+    private const int DepthPerPass = SingleRow.MostDepth;
 
     /// <summary>
     /// Rows per item where the panels are already packed: they stay in the first-level cache meanwhile.

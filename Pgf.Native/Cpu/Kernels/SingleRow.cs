@@ -10,6 +10,8 @@ namespace Pgf.Native.Cpu.Kernels;
 /// </summary>
 internal unsafe struct SingleRow
 {
+    public const int MostDepth = 256;
+
     /// <summary>Two registers of sums, since each waits on its own last term.</summary>
     private const int ColumnsAtOnce = 2 * Words.Rows;
     private const int LineBytes = 64;
@@ -33,62 +35,78 @@ internal unsafe struct SingleRow
     public static bool Takes(int columns, int depth) =>
         Words.IsSupported && Fma.IsSupported && columns % ColumnsAtOnce == 0 && depth % (Words.RowBytes / 2) == 0;
 
+    [SkipLocalsInit]
     [MethodImpl(Jit.Loop)]
     public readonly void Run()
     {
-        switch (Type)
+        float* scaled = stackalloc float[MostDepth];
+        Vector256<float>* sums = stackalloc Vector256<float>[2];
+        bool triesScaled = Type == ElementType.Float16 && ScaledFloat16.IsFast;
+        for (int k = 0; k < Depth && triesScaled; k += Vector256<float>.Count)
+            (Vector256.Load(Left + k) * ScaledFloat16.Scale).Store(scaled + k);
+
+        for (int column = 0; column < Columns; column += ColumnsAtOnce)
         {
-            case ElementType.Float16: Run<StoredFloat16>(); break;
-            case ElementType.BFloat16: Run<StoredBFloat16>(); break;
-            default: Run<StoredFloat32>(); break;
+            if (Type == ElementType.Float32)
+                Sum<StoredFloat32>(Left, column, sums);
+            else if (Type == ElementType.BFloat16)
+                Sum<StoredBFloat16>(Left, column, sums);
+            else if (!triesScaled || !Sum<ScaledFloat16>(scaled, column, sums))
+                Sum<StoredFloat16>(Left, column, sums);
+            for (int half = 0, at = column; half < 2; half++, at += Words.Rows)
+                (sums[half] + (Addend == null ? default : Vector256.Load(Addend + at))).Store(Y + at);
         }
     }
 
     [MethodImpl(Jit.Inline)]
-    private static Vector256<float> Add<TStored>(Vector256<float> sum, Vector256<float> words, float* left)
+    private static void Add<TStored>(
+        ref Vector256<float> sum, Vector256<float> words, float* left, ref Vector256<ushort> greatest)
         where TStored : struct, IStoredType
     {
         sum = Fma.MultiplyAdd(Vector256.Create(left[0]), TStored.Term(words, 0), sum);
-        return TStored.TermsPerWord == 1
-            ? sum
-            : Fma.MultiplyAdd(Vector256.Create(left[1]), TStored.Term(words, 1), sum);
+        if (TStored.TermsPerWord > 1)
+            sum = Fma.MultiplyAdd(Vector256.Create(left[1]), TStored.Term(words, 1), sum);
+        if (typeof(TStored) == typeof(ScaledFloat16))
+            greatest = Vector256.Max(greatest, words.AsUInt16() + words.AsUInt16());
     }
 
     [MethodImpl(Jit.Inline)]
-    private static Vector256<float> Add<TStored>(Vector256<float> sum, byte* weights, long stride, float* left)
+    private static void Add<TStored>(
+        ref Vector256<float> sum, byte* weights, long stride, float* left, ref Vector256<ushort> greatest)
         where TStored : struct, IStoredType
     {
         var words = new Words(weights, stride);
-        sum = Add<TStored>(sum, words.First, left);
-        sum = Add<TStored>(sum, words.Second, left + TStored.TermsPerWord);
-        sum = Add<TStored>(sum, words.Third, left + (2 * TStored.TermsPerWord));
-        return Add<TStored>(sum, words.Fourth, left + (3 * TStored.TermsPerWord));
+        Add<TStored>(ref sum, words.First, left, ref greatest);
+        Add<TStored>(ref sum, words.Second, left + TStored.TermsPerWord, ref greatest);
+        Add<TStored>(ref sum, words.Third, left + (2 * TStored.TermsPerWord), ref greatest);
+        Add<TStored>(ref sum, words.Fourth, left + (3 * TStored.TermsPerWord), ref greatest);
     }
 
+    /// <summary>Returns whether all was finite, which <see cref="ScaledFloat16"/> needs.</summary>
     [MethodImpl(Jit.Loop)]
-    private readonly void Run<TStored>()
+    private readonly bool Sum<TStored>(float* left, int column, Vector256<float>* sums)
         where TStored : struct, IStoredType
     {
+        const ushort DoubledInfinity = 2 * 0x7C00;
+        Vector256<float> first = default, second = default;
+        Vector256<ushort> greatest = default;
         long stride = Stride;
-        byte* ahead = Ahead;
-        for (int column = 0; column < Columns; column += ColumnsAtOnce)
+        byte* weights = Weights + (column * stride);
+        byte* ahead = Ahead + (column * Depth * sizeof(float) / TStored.TermsPerWord);
+        for (float* end = left + Depth; left < end;
+            left += 4 * TStored.TermsPerWord, weights += Words.RowBytes, ahead += ColumnsAtOnce * Words.RowBytes)
         {
-            Vector256<float> first = default, second = default;
-            byte* weights = Weights + (column * stride);
-            for (float* left = Left, end = left + Depth; left < end;
-                left += 4 * TStored.TermsPerWord, weights += Words.RowBytes, ahead += ColumnsAtOnce * Words.RowBytes)
-            {
-                Sse.Prefetch1(ahead);
-                Sse.Prefetch1(ahead + LineBytes);
-                Sse.Prefetch1(ahead + (2 * LineBytes));
-                Sse.Prefetch1(ahead + (3 * LineBytes));
-                first = Add<TStored>(first, weights, stride, left);
-                second = Add<TStored>(second, weights + (Words.Rows * stride), stride, left);
-            }
-
-            (first + (Addend == null ? default : Vector256.Load(Addend + column))).Store(Y + column);
-            (second + (Addend == null ? default : Vector256.Load(Addend + column + Words.Rows)))
-                .Store(Y + column + Words.Rows);
+            Sse.Prefetch1(ahead);
+            Sse.Prefetch1(ahead + LineBytes);
+            Sse.Prefetch1(ahead + (2 * LineBytes));
+            Sse.Prefetch1(ahead + (3 * LineBytes));
+            Add<TStored>(ref first, weights, stride, left, ref greatest);
+            Add<TStored>(ref second, weights + (Words.Rows * stride), stride, left, ref greatest);
         }
+
+        sums[0] = first;
+        sums[1] = second;
+        return Vector256.LessThanAll(greatest, Vector256.Create(DoubledInfinity))
+            && Vector256.AllWhereAllBitsSet(Vector256.IsFinite(first + second));
     }
 }

@@ -92,7 +92,10 @@ internal unsafe partial struct Strip<TJet, TLanes>
         for (int chunk = 0; chunk < Chunks.Count(Args->Steps); chunk++)
         {
             Enter(chunk);
-            LookAt(Chunks.Length, &Args->U, &Args->Delta, &Args->Gate, &Args->Y);
+            if (Args->Steps < Args->States)
+                LookAtNextStrip();
+            else
+                LookAt(Chunks.Length, &Args->U, &Args->Delta, &Args->Gate, &Args->Y);
             if (_starts != null)
             {
                 new Span<TJet>(States, Blocks * Args->States)
@@ -237,6 +240,17 @@ internal unsafe partial struct Strip<TJet, TLanes>
 
     [MethodImpl(Jit.Inline)]
     private readonly long Column(int block) => ((long)_firstChannel * TLanes.ElementSize) + (block * sizeof(TLanes));
+
+    /// <summary>For a call so short that its time goes to reading the rates and the states.</summary>
+    [MethodImpl(Jit.Loop)]
+    private void LookAtNextStrip()
+    {
+        Lookahead.Begin(Args->States, Blocks * ((Args->States + 1) / 2));
+        Operand rates = Args->A with { Stride = StateBytes }, state = Args->StateIn with { Stride = StateBytes };
+        Lookahead.Add(&rates, 0, SequenceOffset(&Args->A, Blocks), Blocks * sizeof(TLanes));
+        Lookahead.Add(&state, 0, SequenceOffset(&Args->StateIn, Blocks), Blocks * sizeof(TLanes));
+        Lookahead.Add(&state, Args->States, SequenceOffset(&Args->StateIn, Blocks), Blocks * sizeof(TLanes));
+    }
 
     [MethodImpl(Jit.Loop)]
     private readonly void SetLongInputs()
