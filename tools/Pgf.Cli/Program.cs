@@ -1,3 +1,4 @@
+using Pgf.Cli;
 using Pgf.Cli.Commands;
 using Pgf.Cli.Mpi;
 
@@ -5,4 +6,5 @@ using Pgf.Cli.Mpi;
 if (args.Contains(MpiJob.Flag))
     Environment.SetEnvironmentVariable("TERM", null);
 
+using var profile = JitProfile.Start(args);
 return await App.RunAsync(args, new Terminal(Console.Out, Console.Error, ShowsProgress: !Console.IsErrorRedirected));
