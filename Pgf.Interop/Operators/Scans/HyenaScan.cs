@@ -37,19 +37,21 @@ public sealed class HyenaScan(Device device) : Operator<HyenaInputs>(device)
 /// </summary>
 public sealed class HyenaInputs : TensorSet
 {
-    /// <summary><c>[b, L, D]</c>.</summary>
+    /// <summary>The output's gate, <c>[b, L, D]</c>.</summary>
     public TensorData Q { get => this["q"]; set => Put("q", value); }
 
-    /// <summary><c>[b, L, D]</c>.</summary>
+    /// <summary>The input's gate, <c>[b, L, D]</c>.</summary>
     public TensorData K { get => this["k"]; set => Put("k", value); }
 
-    /// <summary><c>[b, L, D]</c>.</summary>
+    /// <summary>The input, <c>[b, L, D]</c>.</summary>
     public TensorData V { get => this["v"]; set => Put("v", value); }
 
-    /// <summary><c>[D, N, 2]</c>, with a negative real part for a state that decays.</summary>
+    /// <summary>
+    /// The logarithms of the filter's poles, <c>[D, N, 2]</c>, with a negative real part for a state that decays.
+    /// </summary>
     public TensorData LogPoles { get => this["log_poles"]; set => Put("log_poles", value); }
 
-    /// <summary><c>[D, N, 2]</c>.</summary>
+    /// <summary>The filter's residues, <c>[D, N, 2]</c>.</summary>
     public TensorData Residues { get => this["residues"]; set => Put("residues", value); }
 
     /// <inheritdoc cref="SelectiveInputs.D"/>

@@ -52,16 +52,16 @@ public sealed class NeuralOdeInputs : TensorSet
     /// <summary>Each step's duration, <c>[b, L]</c>.</summary>
     public TensorData Delta { get => this["delta"]; set => Put("delta", value); }
 
-    /// <summary><c>[hidden, S + U]</c>.</summary>
+    /// <summary>The hidden layer's weight, <c>[hidden, S + U]</c>.</summary>
     public TensorData W1 { get => this["W1"]; set => Put("W1", value); }
 
-    /// <summary><c>[hidden]</c>.</summary>
+    /// <summary>Its bias, <c>[hidden]</c>.</summary>
     public TensorData B1 { get => this["b1"]; set => Put("b1", value); }
 
-    /// <summary><c>[S, hidden]</c>.</summary>
+    /// <summary>The output layer's weight, <c>[S, hidden]</c>.</summary>
     public TensorData W2 { get => this["W2"]; set => Put("W2", value); }
 
-    /// <summary><c>[S]</c>.</summary>
+    /// <summary>Its bias, <c>[S]</c>.</summary>
     public TensorData B2 { get => this["b2"]; set => Put("b2", value); }
 
     /// <summary>The initial state, <c>[b, S]</c>.</summary>

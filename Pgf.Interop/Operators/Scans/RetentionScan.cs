@@ -24,6 +24,6 @@ public sealed class RetentionInputs : OuterProductInputs
     /// <summary>The queries, <c>[b, L, H, K]</c>.</summary>
     public TensorData Q { get => this["q"]; set => Put("q", value); }
 
-    /// <summary><c>[H]</c>. Without it, head j has log(1 − 2^(−5−j)).</summary>
+    /// <summary>Each decay's logarithm, <c>[H]</c>. Without it, head j has log(1 − 2^(−5−j)).</summary>
     public TensorData? LogDecay { get => Find("log_decay"); set => Put("log_decay", value); }
 }

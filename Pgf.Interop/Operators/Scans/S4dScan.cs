@@ -48,16 +48,16 @@ public sealed class S4dInputs : TensorSet
     /// <inheritdoc cref="SelectiveInputs.U"/>
     public TensorData U { get => this["u"]; set => Put("u", value); }
 
-    /// <summary><c>[D]</c>, or <c>[b, L, D]</c>.</summary>
+    /// <summary>The step size, <c>[D]</c>, or <c>[b, L, D]</c>.</summary>
     public TensorData Delta { get => this["delta"]; set => Put("delta", value); }
 
-    /// <summary><c>[D, N, 2]</c>, with a negative real part for a state that decays.</summary>
+    /// <summary>The rates, <c>[D, N, 2]</c>, with a negative real part for a state that decays.</summary>
     public TensorData A { get => this["A"]; set => Put("A", value); }
 
-    /// <summary><c>[D, N, 2]</c>, or <c>[b, L, N, 2]</c>.</summary>
+    /// <summary>How the input drives each state, <c>[D, N, 2]</c>, or <c>[b, L, N, 2]</c>.</summary>
     public TensorData B { get => this["B"]; set => Put("B", value); }
 
-    /// <summary><c>[D, N, 2]</c>, or <c>[b, L, N, 2]</c>.</summary>
+    /// <summary>How the output reads each state, <c>[D, N, 2]</c>, or <c>[b, L, N, 2]</c>.</summary>
     public TensorData C { get => this["C"]; set => Put("C", value); }
 
     /// <inheritdoc cref="SelectiveInputs.D"/>

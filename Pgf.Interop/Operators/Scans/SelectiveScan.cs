@@ -43,16 +43,18 @@ public sealed class SelectiveScan(Device device) : Operator<SelectiveInputs>(dev
 /// <summary>The tensors of <see cref="SelectiveScan"/>, for b sequences, L steps, D channels and N states.</summary>
 public sealed class SelectiveInputs : TensorSet
 {
-    /// <summary><c>[b, L, D]</c>.</summary>
+    /// <summary>The input, <c>[b, L, D]</c>.</summary>
     public TensorData U { get => this["u"]; set => Put("u", value); }
 
-    /// <summary><c>[b, L, D]</c>.</summary>
+    /// <summary>The step size, <c>[b, L, D]</c>.</summary>
     public TensorData Delta { get => this["delta"]; set => Put("delta", value); }
 
-    /// <summary><c>[D, N]</c>, negative for a state that decays.</summary>
+    /// <summary>The rates, <c>[D, N]</c>, negative for a state that decays.</summary>
     public TensorData A { get => this["A"]; set => Put("A", value); }
 
-    /// <summary><c>[b, L, N]</c>, or <c>[b, L, G, N]</c>, where channel d uses group ⌊d·G/D⌋.</summary>
+    /// <summary>
+    /// The input matrix, <c>[b, L, N]</c>, or <c>[b, L, G, N]</c>, where channel d uses group ⌊d·G/D⌋.
+    /// </summary>
     public TensorData B { get => this["B"]; set => Put("B", value); }
 
     /// <summary>Shaped as <see cref="B"/>.</summary>
@@ -64,7 +66,7 @@ public sealed class SelectiveInputs : TensorSet
     /// <summary>The gate, <c>[b, L, D]</c>.</summary>
     public TensorData? Z { get => Find("z"); set => Put("z", value); }
 
-    /// <summary><c>[D]</c>.</summary>
+    /// <summary>What is added to the step size, <c>[D]</c>.</summary>
     public TensorData? DeltaBias { get => Find("delta_bias"); set => Put("delta_bias", value); }
 
     /// <summary>The initial state, <c>[b, D, N]</c>.</summary>

@@ -47,16 +47,16 @@ public sealed class SsdScan(Device device) : Operator<SsdInputs>(device)
 /// </summary>
 public sealed class SsdInputs : TensorSet
 {
-    /// <summary><c>[b, L, H, P]</c>.</summary>
+    /// <summary>The input, <c>[b, L, H, P]</c>.</summary>
     public TensorData X { get => this["x"]; set => Put("x", value); }
 
-    /// <summary><c>[b, L, H]</c>.</summary>
+    /// <summary>The step size, <c>[b, L, H]</c>.</summary>
     public TensorData Dt { get => this["dt"]; set => Put("dt", value); }
 
-    /// <summary><c>[H]</c>, negative for a state that decays.</summary>
+    /// <summary>The rates, <c>[H]</c>, negative for a state that decays.</summary>
     public TensorData A { get => this["A"]; set => Put("A", value); }
 
-    /// <summary><c>[b, L, G, N]</c>, where head j uses group ⌊j·G/H⌋.</summary>
+    /// <summary>The input matrix, <c>[b, L, G, N]</c>, where head j uses group ⌊j·G/H⌋.</summary>
     public TensorData B { get => this["B"]; set => Put("B", value); }
 
     /// <summary>Shaped as <see cref="B"/>.</summary>
@@ -65,7 +65,7 @@ public sealed class SsdInputs : TensorSet
     /// <summary>The skip connection, <c>[H]</c>.</summary>
     public TensorData? D { get => Find("D"); set => Put("D", value); }
 
-    /// <summary><c>[H]</c>.</summary>
+    /// <summary>What is added to the step size, <c>[H]</c>.</summary>
     public TensorData? DtBias { get => Find("dt_bias"); set => Put("dt_bias", value); }
 
     /// <summary>The initial state, <c>[b, H, P, N]</c>.</summary>
