@@ -16,6 +16,7 @@ internal readonly unsafe struct ScanCurvature<TLanes>
     private readonly ScanCurvatureArgs* _args;
     private readonly ChannelBlock<TLanes> _block;
     private readonly CurvatureStep<TLanes>* _steps;
+    private readonly StepCurves<TLanes>* _curves;
     private readonly StateCurvature<TLanes>.Terms* _terms;
     private readonly StateCurvature<TLanes>* _states;
 
@@ -27,7 +28,8 @@ internal readonly unsafe struct ScanCurvature<TLanes>
         _args = args;
         _block = new(&args->Scan, range);
         _steps = (CurvatureStep<TLanes>*)scratch;
-        _terms = (StateCurvature<TLanes>.Terms*)(_steps + Chunks.Length);
+        _curves = (StepCurves<TLanes>*)(_steps + Chunks.Length);
+        _terms = (StateCurvature<TLanes>.Terms*)(_curves + Chunks.Length);
         _sums = (Pair<TLanes>*)(_terms + Chunks.Length);
         _states = (StateCurvature<TLanes>*)(_sums + 2);
     }
@@ -43,9 +45,10 @@ internal readonly unsafe struct ScanCurvature<TLanes>
     private static void Blocks(ScanCurvatureArgs* args, int first, int end)
     {
         var strips = new ChannelStrips(args->Scan, TLanes.Count);
-        byte* scratch = ThreadScratch.Get<byte>(
-            (Chunks.Length * (sizeof(CurvatureStep<TLanes>) + sizeof(StateCurvature<TLanes>.Terms)))
-            + (2 * sizeof(Pair<TLanes>)) + ((long)args->Scan.States * sizeof(StateCurvature<TLanes>)));
+        int stepBytes =
+            sizeof(CurvatureStep<TLanes>) + sizeof(StepCurves<TLanes>) + sizeof(StateCurvature<TLanes>.Terms);
+        long stateBytes = (long)args->Scan.States * sizeof(StateCurvature<TLanes>);
+        byte* scratch = ThreadScratch.Get<byte>((Chunks.Length * stepBytes) + (2 * sizeof(Pair<TLanes>)) + stateBytes);
         for (int block = first; block < end; block++)
         {
             if (strips[block] is { Count: > 0 } range)
@@ -63,13 +66,14 @@ internal readonly unsafe struct ScanCurvature<TLanes>
             length = Chunks.StretchEnd(reset, 0, Math.Min(Chunks.Length, Scan->Steps - start));
             var stretch = new StateCurvature<TLanes>.Stretch
             {
-                Span = ReadSteps(start, length),
                 Steps = _steps,
                 Length = length,
+                Curves = _curves,
                 Terms = _terms,
                 BStride = Scan->B.Stride,
                 CStride = Scan->C.Stride,
             };
+            ReadSteps(start, &stretch);
             for (int state = 0; state < Scan->States; state++)
             {
                 if (Chunks.IsReset(reset, 0))
@@ -107,13 +111,12 @@ internal readonly unsafe struct ScanCurvature<TLanes>
         }
     }
 
-    /// <summary>Returns the sum of |Δ|.</summary>
     [MethodImpl(Jit.Loop)]
-    private TLanes ReadSteps(int start, int length)
+    private void ReadSteps(int start, StateCurvature<TLanes>.Stretch* stretch)
     {
         DiagonalScanArgs* scan = Scan;
-        TLanes bias = _block.Read(&scan->DeltaBias, 0), span = default;
-        for (int t = 0; t < length; t++)
+        var bias = _block.Read(&scan->DeltaBias, 0);
+        for (int t = 0; t < stretch->Length; t++)
         {
             var raw = _block.AtStep(&scan->Delta, start + t) + bias;
             var delta = scan->Softplus ? Activations.Softplus.At(raw) : Functions.Identity.At(raw);
@@ -126,10 +129,9 @@ internal readonly unsafe struct ScanCurvature<TLanes>
             step->Slope = _block.AtStep(&_args->Slope, start + t) * gate;
             step->Bend = _block.AtStep(&_args->Bend, start + t) * gate * gate;
             step->ByBias = step->ByBiasTwice = default;
-            span += TLanes.Abs(delta.Value);
+            stretch->Span += TLanes.Abs(delta.Value);
+            stretch->Greatest = TLanes.Max(stretch->Greatest, TLanes.Abs(delta.Value));
         }
-
-        return span;
     }
 
     [MethodImpl(Jit.Loop)]

@@ -88,26 +88,21 @@ internal unsafe struct StateCurvature<TLanes>
         where TGain : struct, ISwitch
         where THeld : struct, ISwitch
     {
-        // The exponentials have a loop of their own: it has no chain from step to step, and registers to spare.
         var rate = Rate;
-        var terms = stretch->Terms;
-        for (CurvatureStep<TLanes>* step = stretch->Steps, end = step + stretch->Length; step < end; step++, terms++)
-        {
-            terms->Decay = Elementary<TLanes>.Exp(step->Delta * rate, out var minusOne);
-            terms->Factor = TLanes.IfLess(default, _kept, minusOne, terms->Decay);
-        }
-
+        var curves = stretch->Curves;
+        StepCurves<TLanes>.Fill<TGain, On>(
+            curves, stretch->Length, &stretch->Steps->Delta, sizeof(CurvatureStep<TLanes>), rate, stretch->Greatest);
         var h = Numbers[0].Low;
         byte* coupling = stretch->B;
-        terms = stretch->Terms;
+        var terms = stretch->Terms;
         for (CurvatureStep<TLanes>* step = stretch->Steps, end = step + stretch->Length; step < end;
-            step++, terms++, coupling += stretch->BStride)
+            step++, curves++, terms++, coupling += stretch->BStride)
         {
-            TLanes delta = step->Delta, decay = terms->Decay;
-            var phi1 = typeof(TGain) == typeof(On) ? Phi1<TLanes>.Anywhere(delta * rate, decay, order: 2) : default;
+            TLanes delta = step->Delta, decay = curves->Decay;
             TLanes before = Numbers[0].High + h, input = step->U * TLanes.Broadcast(coupling);
-            var partials = StepPartials<TLanes>.Of<TGain, THeld>(delta, rate, decay, phi1, decay * before, input);
-            h = TLanes.Fma(terms->Factor, before, TLanes.Fma(_kept, h, partials.Gain * input));
+            var partials = StepPartials<TLanes>.Of<TGain, THeld>(delta, rate, curves, decay * before, input);
+            var factor = terms->Factor = TLanes.IfLess(default, _kept, curves->MinusOne, decay);
+            h = TLanes.Fma(factor, before, TLanes.Fma(_kept, h, partials.Gain * input));
             decay += decay;
             terms->ByRate.Set(partials.ByRate, partials.ByRateTwice, decay * delta, RateSlope, RateBend);
             terms->ByBias.Set(partials.ByDelta, partials.ByDeltaTwice, decay * rate, step->DeltaSlope, step->DeltaBend);
@@ -151,12 +146,14 @@ internal unsafe struct StateCurvature<TLanes>
     /// <summary>Some steps with no reset after the first, as one state sees them.</summary>
     public struct Stretch
     {
-        /// <summary>The sum of |Δ|.</summary>
+        /// <summary>The sum of |Δ|, and the greatest.</summary>
         public TLanes Span;
+        public TLanes Greatest;
         public CurvatureStep<TLanes>* Steps;
         public int Length;
 
         /// <summary>Room for each step's.</summary>
+        public StepCurves<TLanes>* Curves;
         public Terms* Terms;
         public byte* B;
         public byte* C;
@@ -167,8 +164,6 @@ internal unsafe struct StateCurvature<TLanes>
     /// <summary>What one step does to the derivatives.</summary>
     public struct Terms
     {
-        public TLanes Decay;
-
         /// <summary>The decay, less 1 where it is weak.</summary>
         public TLanes Factor;
         public Drives ByRate;

@@ -27,7 +27,8 @@ internal readonly unsafe struct StateTraces<TLanes>(
     private readonly Sums* _sums = (Sums*)(scratch + (2 * PassSteps * Blocks));
 
     /// <summary>The registers of scratch that it takes.</summary>
-    public static int Size => Blocks * ((2 * PassSteps) + (sizeof(Sums) / sizeof(TLanes)));
+    public static int Size => (2 * PassSteps * Blocks)
+        + (((Blocks * sizeof(Sums)) + (Chunks.Length * sizeof(StepCurves<TLanes>))) / sizeof(TLanes));
 
     private DiagonalScanArgs* Scan => &args->Scan;
 
@@ -97,6 +98,7 @@ internal readonly unsafe struct StateTraces<TLanes>(
             BStride = Scan->B.Stride,
             Weights = weights + block,
             Sums = _sums + block,
+            Curves = (StepCurves<TLanes>*)(_sums + Blocks),
         };
         if (Scan->Discretization == Discretization.Euler)
             chunk.Weigh<Off, Off>();
@@ -153,35 +155,44 @@ internal readonly unsafe struct StateTraces<TLanes>(
         public long BStride;
         public TLanes* Weights;
         public Sums* Sums;
+        public StepCurves<TLanes>* Curves;
 
         [MethodImpl(Jit.Loop)]
         public readonly void Weigh<TGain, THeld>()
             where TGain : struct, ISwitch
             where THeld : struct, ISwitch
         {
-            // The exponentials have a loop of their own: it has no chain from step to step, and registers to spare.
-            TLanes rate = Rate;
+            TLanes rate = Rate, greatest = default;
             TLanes* weights = Weights;
             for (TraceStep<TLanes>* step = Steps, end = step + Length; step < end; step++, weights += Blocks)
             {
                 *weights = Flush(Elementary<TLanes>.Exp(step->Remaining * rate)) * step->U;
-                if (typeof(TGain) == typeof(On))
-                    weights[PassSteps * Blocks] = Elementary<TLanes>.Exp(step->Delta * rate);
+                greatest = TLanes.Max(greatest, TLanes.Abs(step->Delta));
             }
 
+            int stride = sizeof(TraceStep<TLanes>);
+            if (typeof(TGain) == typeof(On))
+                StepCurves<TLanes>.Fill<On, Off>(Curves, Length, &Steps->Delta, stride, rate, greatest);
+            Sum<TGain, THeld>();
+        }
+
+        /// <summary>Each step's first weight holds u, decayed to the end of the tile.</summary>
+        [MethodImpl(Jit.Loop)]
+        private readonly void Sum<TGain, THeld>()
+            where TGain : struct, ISwitch
+            where THeld : struct, ISwitch
+        {
+            TLanes rate = Rate;
+            var curves = Curves;
             Sums* sums = Sums;
             TLanes h = sums->State.Low, byRate = sums->ByRate.Low, byDelta = sums->ByDelta.Low, byB = sums->ByB.Low;
             byte* coupling = B;
-            weights = Weights;
+            var weights = Weights;
             for (TraceStep<TLanes>* step = Steps, end = step + Length; step < end;
-                step++, weights += Blocks, coupling += BStride)
+                step++, curves++, weights += Blocks, coupling += BStride)
             {
-                TLanes u = *weights, decay = weights[PassSteps * Blocks], input = u * TLanes.Broadcast(coupling);
-                var phi1 = typeof(TGain) == typeof(On)
-                    ? Phi1<TLanes>.Anywhere(step->Delta * rate, decay, order: 1)
-                    : default;
-                var partials = StepPartials<TLanes>.Of<TGain, THeld>(
-                    step->Delta, rate, decay, phi1, sums->State.High + h, input);
+                TLanes u = *weights, input = u * TLanes.Broadcast(coupling), decayed = sums->State.High + h;
+                var partials = StepPartials<TLanes>.Of<TGain, THeld>(step->Delta, rate, curves, decayed, input);
                 h = TLanes.Fma(partials.Gain, input, h);
                 byRate += partials.ByRate;
                 byDelta += *weights = Flush(partials.ByDelta * step->Slope);
