@@ -108,28 +108,32 @@ struct Place {
     }
 };
 
-/// What a thread reads for its steps of a chunk. Steps outside the range hold zeros.
+/// Reads a column of so many rows, of which those past `rows` are zero.
+template <int Count>
+PGF_DEVICE void readColumn(float (&column)[Count], const Operand& operand, int64 row, int64 at, int rows) {
+    Cursor cursor;
+    cursor.start(operand, row, at, rows);
+    PGF_UNROLLED(i, Count) {
+        Jet x = {};
+        cursor.read(i, x);
+        column[i] = x.value();
+    }
+}
+
+/// What a thread reads for its steps of a chunk.
 struct ChunkInputs {
     float delta[WarpSteps], slope[WarpSteps], later[WarpSteps], u[WarpSteps], b[WarpSteps], remaining;
-    uint32 present;
 
-    PGF_DEVICE void read(const TracesLaunch& launch, const Place& place, int64 coupling, int chunk, int start) {
+    PGF_DEVICE void read(const TracesLaunch& launch, const Place& place, int64 coupling, int chunk) {
         const DiagonalScanArgs& scan = launch.args.scan;
+        int step = chunk * ChunkSteps + place.warp * WarpSteps, rows = scan.steps - step;
+        int64 row = int64(place.sequence) * scan.steps + step;
         remaining = number(launch.remaining, launch.chunkRow(place.sequence, chunk + 1), place.channel);
-        present = 0;
-        PGF_UNROLLED(i, WarpSteps) {
-            int step = chunk * ChunkSteps + place.warp * WarpSteps + i;
-            int64 row = int64(place.sequence) * scan.steps + step;
-            delta[i] = slope[i] = later[i] = u[i] = b[i] = 0;
-            if (step >= start && step < scan.steps) {
-                delta[i] = number(launch.steps, row, place.channel);
-                slope[i] = number(launch.steps, row, int64(scan.channels) + place.channel);
-                later[i] = number(launch.steps, row, 2 * int64(scan.channels) + place.channel);
-                u[i] = number(scan.u, row, place.channel);
-                b[i] = number(scan.b, row, coupling);
-                present |= 1 << i;
-            }
-        }
+        readColumn(delta, launch.steps, row, place.channel, rows);
+        readColumn(slope, launch.steps, row, int64(scan.channels) + place.channel, rows);
+        readColumn(later, launch.steps, row, 2 * int64(scan.channels) + place.channel, rows);
+        readColumn(u, scan.u, row, place.channel, rows);
+        readColumn(b, scan.b, row, coupling, rows);
     }
 };
 
@@ -152,13 +156,7 @@ struct Product {
         int thread = ptx::thread(), quad = thread / 4;
         int column = ptx::blockY() * FlatThreads + (quad / WarpSize * 4 + thread % 4) * WarpSize + quad % WarpSize;
         int steps = column < args.columns ? args.scan.steps - chunk * ChunkSteps : 0;
-        Cursor x;
-        x.start(args.x, int64(place.sequence) * args.scan.steps + chunk * ChunkSteps, column, steps);
-        PGF_UNROLLED(t, ChunkSteps) {
-            Jet value = {};
-            x.read(t, value);
-            ahead[t] = value.value();
-        }
+        readColumn(ahead, args.x, int64(place.sequence) * args.scan.steps + chunk * ChunkSteps, column, steps);
     }
 
     PGF_DEVICE void stage(Shared& shared) const {
@@ -167,7 +165,7 @@ struct Product {
     }
 
     PGF_DEVICE void multiply(const Shared& shared, const Place& place, int first, int end) {
-#pragma unroll 2
+#pragma unroll 4
         for (int t = first; t < end; t++) {
             Quad weights[2] = {shared.weights[t][0][place.warp], shared.weights[t][1][place.warp]};
             PGF_UNROLLED(quad, Columns / 4) {
@@ -231,7 +229,7 @@ PGF_DEVICE void traceBlock(const TracesLaunch& launch, Product::Shared* shared) 
     Total<float> byRate = {}, byDelta = {}, byB = {};
     ChunkInputs inputs;
     Product product = {};
-    inputs.read(launch, place, coupling, first, start);
+    inputs.read(launch, place, coupling, first);
     if constexpr (WithProduct)
         product.read(args, place, first);
 #pragma unroll 1
@@ -240,13 +238,14 @@ PGF_DEVICE void traceBlock(const TracesLaunch& launch, Product::Shared* shared) 
         float u[WarpSteps], drives = 0;
         PGF_UNROLLED(i, WarpSteps) {
             float exponent = place.rate * (inputs.remaining + inputs.later[i]);
-            u[i] = inputs.present >> i & 1 ? ptx::ex2(exponent * Log2E) * inputs.u[i] : 0;
+            bool counts = chunk * ChunkSteps + place.warp * WarpSteps + i >= start;
+            u[i] = counts ? ptx::ex2(exponent * Log2E) * inputs.u[i] : 0;
             e[i] = Exponential::toFirstOrder(inputs.delta[i] * place.rate);
             drives += StepPartials(scan.rule(), inputs.delta[i], place.rate, e[i], 0, 0).gain * u[i] * inputs.b[i];
         }
         ofWarp[place.warp][place.lane] = drives;
         ptx::barrier();
-        float earlier = 0, all = 0;
+        float earlier = 0, all = 0, sums[3] = {};
         PGF_UNROLLED(warp, Warps) {
             earlier = warp == place.warp ? all : earlier;
             all += ofWarp[warp][place.lane];
@@ -256,19 +255,19 @@ PGF_DEVICE void traceBlock(const TracesLaunch& launch, Product::Shared* shared) 
             StepPartials step(scan.rule(), inputs.delta[i], place.rate, e[i], decayed, input);
             float deltaWeight = step.byDelta.slope * inputs.slope[i], bWeight = step.gain * u[i];
             earlier += step.gain * input;
-            byRate.add(step.byRate.slope), byDelta.add(deltaWeight), byB.add(bWeight);
+            sums[0] += step.byRate.slope, sums[1] += deltaWeight, sums[2] += bWeight;
             if constexpr (WithProduct) {
                 ((float*)shared->weights[place.warp * WarpSteps + i][0])[place.lane] = deltaWeight;
                 ((float*)shared->weights[place.warp * WarpSteps + i][1])[place.lane] = bWeight;
             }
         }
-        state.add(all);
+        state.add(all), byRate.add(sums[0]), byDelta.add(sums[1]), byB.add(sums[2]);
         if constexpr (WithProduct)
             product.stage(*shared);
         ptx::barrier();
         bool isLast = chunk == launch.chunks - 1;
         if (!isLast)
-            inputs.read(launch, place, coupling, chunk + 1, start);
+            inputs.read(launch, place, coupling, chunk + 1);
         if constexpr (WithProduct) {
             if (!isLast)
                 product.read(args, place, chunk + 1);
