@@ -18,6 +18,7 @@ internal static class TunedWorkloads
 
     /// <summary>About the default tile of the paper's layer.</summary>
     private const int LayerSteps = 14_848;
+    private const double LayerUpdates = LayerSteps * Layer.Width * Layer.States;
 
     private const int ComplexSteps = 8192, ComplexChannels = 256, ComplexStates = 32;
     private const double ComplexUpdates = ComplexSteps * ComplexChannels * ComplexStates;
@@ -29,7 +30,14 @@ internal static class TunedWorkloads
     public static Workload[] All { get; } =
     [
         new("paper", $"The paper's layer, JVP, {LayerSteps:N0} steps", Scans, PaperLayer,
-            Warps(1024), Instructions(Update, (double)LayerSteps * Layer.Width * Layer.States, 65), LoadToUse(600)),
+            Warps(1024), Instructions(Update, LayerUpdates, 65), LoadToUse(600)),
+        new("paper-run", "The same tile, values", Scans,
+            device => OnePass(device, (model, x, _, options) => model.Run(x, options))),
+        new("online", "The same tile, online gradient, where no state forgets", ["traces"],
+            device => OnePass(device, OnlineGradient), Instructions(Update, LayerUpdates), BankConflicts(10)),
+        new("curvature", "The same tile, exact Hessian diagonal", ["curvature"],
+            device => OnePass(device, (model, x, g, options) => model.HessianDiagonal(x, g, options)),
+            Warps(768), Instructions(Update, LayerUpdates)),
         new("mamba-run", "A layer and the head of mamba-130m, values", Scans,
             device => LanguageModel(device, MambaWeights(), Derivative.Run),
             Warps(768), Instructions(Update, Steps * Channels * States, 26), LoadToUse(600)),
@@ -56,6 +64,21 @@ internal static class TunedWorkloads
         using var model = Model.FromWeights(Layer.UsualWeights(), device);
         var tensors = TensorSet.Of(Layer.Sequence(LayerSteps).Where(pair => pair.Key is "u" or "tangent.u"));
         model.Evaluate(Derivative.Jvp, tensors, new() { TileSteps = LayerSteps });
+    }
+
+    private static void OnePass(Device device, Action<Model, ModelInputs, Outputs, CallOptions> call)
+    {
+        var weights = Layer.UsualWeights();
+        weights["A_log"] = Draw.Filled(_ => -16, Layer.States);
+        using var model = Model.FromWeights(weights, device);
+        var tensors = Layer.Sequence(LayerSteps);
+        call(model, new() { U = tensors["u"] }, new() { Y = tensors["grad.y"] }, new() { TileSteps = LayerSteps });
+    }
+
+    private static void OnlineGradient(Model model, ModelInputs x, Outputs g, CallOptions options)
+    {
+        using var flow = model.StartGrad(options: options);
+        flow.Push(x, g.Y);
     }
 
     private static void LanguageModel(Device device, TensorSet weights, Derivative call, string config = "{}")

@@ -15,7 +15,8 @@ internal static class CostRows
         new("calls-slow", bench => Calls(bench, Layer.SlowWeights())),
         new("destinations", Destinations),
         new("directions", ManyDirections),
-        new("one-pass", OnePass),
+        new("one-pass", bench => OnePass(bench, Layer.UsualWeights())),
+        new("one-pass-slow", bench => OnePass(bench, Layer.SlowWeights())),
         new("head-only", HeadOnly));
 
     private static Line[] Calls(Bench bench, TensorSet weights)
@@ -27,11 +28,11 @@ internal static class CostRows
             (Call.Jvp, "jvp", 2.5), (Call.Grad, "grad", 3.5), (Call.Jvp2, "jvp2", 6), (Call.Hvp, "hvp", 7));
     }
 
-    private static Line[] OnePass(Bench bench)
+    private static Line[] OnePass(Bench bench, TensorSet weights)
     {
         const int Steps = Layer.Steps / 16;
         var sequence = Layer.Sequence(Steps);
-        using var model = Model.FromWeights(Layer.UsualWeights(), bench.Device);
+        using var model = Model.FromWeights(weights, bench.Device);
         var (x, g) = (new ModelInputs { U = sequence["u"] }, new Outputs { Y = sequence["grad.y"] });
         using var flow = model.StartGrad();
         flow.Push(x, g.Y);
@@ -42,7 +43,7 @@ internal static class CostRows
 
         bench.Notes.Add($"`one-pass` takes {Steps:N0} steps a call, and its run pushes them to a flow.");
         return Costs(
-            bench, Layer.UsualWeights(), Steps,
+            bench, weights, Steps,
             (Call.OnlineGrad, "online gradient", 12), (Call.HessianDiagonal, "exact Hessian diagonal", 20));
     }
 
