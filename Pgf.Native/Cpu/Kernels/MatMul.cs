@@ -14,7 +14,7 @@ internal sealed unsafe class MatMul<TLanes>(Workers workers) : IDisposable
     /// <summary>
     /// Terms per pass: a slice of a panel stays near the core, and a long sum's rounding stays small.
     /// </summary>
-    private const int DepthPerPass = SingleRow.MostDepth;
+    private const int DepthPerPass = 256;
 
     /// <summary>
     /// Rows per item where the panels are already packed: they stay in the first-level cache meanwhile.
@@ -32,10 +32,15 @@ internal sealed unsafe class MatMul<TLanes>(Workers workers) : IDisposable
         (job.Start, var last) = addendFirst ? (args.Addend, args.Bias) : (args.Bias, args.Addend);
         job.Epilogue = new(args.Activation, last.IsPresent ? MapCombine.Add : MapCombine.None, last);
 
-        job.IsSingleRow = args is { Rows: 1, RightTransposed: true } && TLanes.ElementSize == sizeof(float)
-            && SingleRow.Takes(args.Columns, args.Depth) && SingleRow.Takes(Panels<TLanes>.Width, DepthPerPass);
-        bool isCached = args.RightIsConstant && !job.IsSingleRow, allPacked = isCached;
-        for (int plane = 0; plane < jet.Planes() && isCached; plane++)
+        if (TLanes.ElementSize == sizeof(float) && SingleRow.Takes(args))
+        {
+            new SingleRow(jet, args, job.Start, DepthPerPass).Run(workers);
+            Finish(&job, 0, 1, 0, args.Columns);
+            return;
+        }
+
+        bool allPacked = args.RightIsConstant;
+        for (int plane = 0; plane < jet.Planes() && args.RightIsConstant; plane++)
         {
             job.Packed[plane] = args.Right.Planes[plane] == 0 ? 0 : _cache.Find(&job.Args, plane);
             allPacked &= job.Packed[plane] != 0 || args.Right.Planes[plane] == 0;
@@ -98,7 +103,7 @@ internal sealed unsafe class MatMul<TLanes>(Workers workers) : IDisposable
                         continue;
 
                     tile.Depth = vanishes ? 0 : Math.Min(DepthPerPass, args->Depth - start);
-                    if (!vanishes && !job->IsSingleRow && tile.Panel == null)
+                    if (!vanishes && tile.Panel == null)
                         tile.Panel = Slice(job, right, panel, start, tile.Depth, scratch);
                     tile.Left = (byte*)args->Left.Planes[left] + (firstRow * tile.LeftRowStep)
                         + (start * tile.LeftDepthStep);
@@ -108,10 +113,7 @@ internal sealed unsafe class MatMul<TLanes>(Workers workers) : IDisposable
                     tile.Addend = addend->Planes[plane] == 0
                         ? null
                         : (byte*)addend->Planes[plane] + (firstRow * addend->Stride) + column;
-                    if (job->IsSingleRow)
-                        RunSingleRow(args, tile, right, panel, start);
-                    else
-                        tile.Run();
+                    tile.Run();
                     begun |= 1 << plane;
                 }
             }
@@ -119,26 +121,6 @@ internal sealed unsafe class MatMul<TLanes>(Workers workers) : IDisposable
 
         if (!job->Epilogue.IsIdentity || args->Screen.IsPresent)
             Finish(job, firstRow, tile.RowCount, column, tile.Columns);
-    }
-
-    [MethodImpl(Jit.Loop)]
-    private static void RunSingleRow(MatMulArgs* args, in MicroTile<TLanes> tile, int plane, int panel, int start)
-    {
-        var type = Panels<TLanes>.TypeOf(args, plane);
-        new SingleRow
-        {
-            Columns = tile.Columns,
-            Depth = tile.Depth,
-            Left = (float*)tile.Left,
-            Addend = (float*)tile.Addend,
-            Y = (float*)tile.Y,
-            Weights = Panels<TLanes>.Stored(args, plane, panel, start),
-            Stride = Panels<TLanes>.StrideOf(args, plane),
-            Type = type,
-
-            // The next panel's weights lie in one piece, which memory serves far faster than sixteen rows at once.
-            Ahead = Panels<TLanes>.Stored(args, plane, panel + 1, 0) + ((long)start * tile.Columns * type.Size()),
-        }.Run();
     }
 
     /// <summary>Runs the epilogue on an item's sums, which are still in the cache.</summary>
@@ -168,6 +150,5 @@ internal sealed unsafe class MatMul<TLanes>(Workers workers) : IDisposable
         public PlaneAddresses Packed;
         public int Panels;
         public int RowsPerBlock;
-        public bool IsSingleRow;
     }
 }

@@ -34,12 +34,13 @@ internal static unsafe class Panels<TLanes>
     public static void Pack(MatMulArgs* args, int plane, int panel, int start, int depth, TLanes* target)
     {
         int columns = ColumnsOf(panel, args->Columns), vectors = Vectors(columns);
-        var type = TypeOf(args, plane);
-        long stride = StrideOf(args, plane);
+        var type = plane == 0 && args->RightType.IsHalf() ? args->RightType : Precision;
+        long stride = type.IsHalf() ? args->Right.Stride / 2 : args->Right.Stride;
         if (columns % TLanes.Count != 0)
             new Span<TLanes>(target, depth * vectors).Clear();
 
-        byte* source = Stored(args, plane, panel, start);
+        (long row, long column) = args->RightTransposed ? (panel * Width, start) : (start, panel * Width);
+        byte* source = (byte*)args->Right.Planes[plane] + (row * stride) + (column * type.Size());
         if (args->RightTransposed)
         {
             long targetStride = vectors * sizeof(TLanes);
@@ -59,20 +60,6 @@ internal static unsafe class Panels<TLanes>
             for (int vector = 0; vector < vectors && !type.IsHalf(); vector++)
                 target[vector] = TLanes.Load(source + (vector * sizeof(TLanes)), columns - (vector * TLanes.Count));
         }
-    }
-
-    /// <summary>Only the value plane can be stored in half precision.</summary>
-    public static ElementType TypeOf(MatMulArgs* args, int plane) =>
-        plane == 0 && args->RightType.IsHalf() ? args->RightType : Precision;
-
-    public static long StrideOf(MatMulArgs* args, int plane) =>
-        TypeOf(args, plane).IsHalf() ? args->Right.Stride / 2 : args->Right.Stride;
-
-    /// <summary>Where a panel's terms from <paramref name="start"/> on begin in the factor as it is stored.</summary>
-    public static byte* Stored(MatMulArgs* args, int plane, int panel, int start)
-    {
-        (long row, long column) = args->RightTransposed ? (panel * Width, start) : (start, panel * Width);
-        return (byte*)args->Right.Planes[plane] + (row * StrideOf(args, plane)) + (column * TypeOf(args, plane).Size());
     }
 
     public static void Transpose(byte* source, long stride, int rows, int length, byte* target, long targetStride) =>

@@ -1,62 +1,40 @@
+using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
 using System.Runtime.Intrinsics;
 using System.Runtime.Intrinsics.X86;
+using Pgf.Native.Kernels;
 
 namespace Pgf.Native.Cpu.Kernels;
 
 /// <summary>
-/// The product of one row with a layer's weights, which is bound by memory: it reads each weight once, as it is stored,
-/// and packs nothing. It sums in the order of <see cref="MicroTile{TLanes}"/>, so a row has the same bits in any batch.
+/// The product of one float32 row with a layer's weights, which is bound by memory: it reads each weight once, as it is
+/// stored. It sums in the order of the packed product, so a row has the same bits in any batch.
 /// </summary>
-internal unsafe struct SingleRow
+/// <remarks>
+/// The columns are cut into sixteen ranges, and an item takes one column of each. So each lane reads one long stretch
+/// of memory, and the processor fetches many such stretches half again as fast as a single one.
+/// </remarks>
+internal unsafe struct SingleRow(JetKind jet, in MatMulArgs args, in Operand start, int depthPerPass)
 {
-    public const int MostDepth = 256;
-
     /// <summary>Two registers of sums, since each waits on its own last term.</summary>
-    private const int ColumnsAtOnce = 2 * Words.Rows;
-    private const int LineBytes = 64;
+    private const int Ranges = 2 * Words.Rows;
 
-    public int Columns;
-    public int Depth;
-    public float* Left;
+    private readonly MatMulArgs _args = args;
+    private readonly Operand _start = start;
+    private readonly int _range = args.Columns / Ranges;
 
-    /// <summary>Null where there is nothing to add.</summary>
-    public float* Addend;
-    public float* Y;
+    public static bool Takes(in MatMulArgs args) => Words.IsSupported && Fma.IsSupported
+        && args is { Rows: 1, RightTransposed: true, Columns: > 0 }
+        && args.Columns % Ranges == 0 && args.Depth % (Words.RowBytes / 2) == 0;
 
-    /// <summary>The first column's first term, and the bytes to the next column.</summary>
-    public byte* Weights;
-    public long Stride;
-    public ElementType Type;
-
-    /// <summary>Where to start fetching as many bytes as this reads, for a later call.</summary>
-    public byte* Ahead;
-
-    public static bool Takes(int columns, int depth) =>
-        Words.IsSupported && Fma.IsSupported && columns % ColumnsAtOnce == 0 && depth % (Words.RowBytes / 2) == 0;
-
-    [SkipLocalsInit]
-    [MethodImpl(Jit.Loop)]
-    public readonly void Run()
+    /// <summary>Writes the start plus the product to Y.</summary>
+    public readonly void Run(Workers workers)
     {
-        float* scaled = stackalloc float[MostDepth];
-        Vector256<float>* sums = stackalloc Vector256<float>[2];
-        bool triesScaled = Type == ElementType.Float16 && ScaledFloat16.IsFast;
-        for (int k = 0; k < Depth && triesScaled; k += Vector256<float>.Count)
-            (Vector256.Load(Left + k) * ScaledFloat16.Scale).Store(scaled + k);
-
-        for (int column = 0; column < Columns; column += ColumnsAtOnce)
-        {
-            if (Type == ElementType.Float32)
-                Sum<StoredFloat32>(Left, column, sums);
-            else if (Type == ElementType.BFloat16)
-                Sum<StoredBFloat16>(Left, column, sums);
-            else if (!triesScaled || !Sum<ScaledFloat16>(scaled, column, sums))
-                Sum<StoredFloat16>(Left, column, sums);
-            for (int half = 0, at = column; half < 2; half++, at += Words.Rows)
-                (sums[half] + (Addend == null ? default : Vector256.Load(Addend + at))).Store(Y + at);
-        }
+        var self = this;
+        workers.For(_range, 16L * (_args.Depth + 8) * jet.Planes(), &self, &Items);
     }
+
+    private static void Items(SingleRow* self, int first, int end) => self->Multiply(first, end);
 
     [MethodImpl(Jit.Inline)]
     private static void Add<TStored>(
@@ -82,31 +60,108 @@ internal unsafe struct SingleRow
         Add<TStored>(ref sum, words.Fourth, left + (3 * TStored.TermsPerWord), ref greatest);
     }
 
-    /// <summary>Returns whether all was finite, which <see cref="ScaledFloat16"/> needs.</summary>
+    /// <summary>Adds one pass to two registers of totals, unless a scaled sum or weight was not finite.</summary>
     [MethodImpl(Jit.Loop)]
-    private readonly bool Sum<TStored>(float* left, int column, Vector256<float>* sums)
+    private static bool TryAdd<TStored>(
+        float* left, int depth, byte* weights, long toSecond, long stride, Vector256<float>* totals)
         where TStored : struct, IStoredType
     {
         const ushort DoubledInfinity = 2 * 0x7C00;
         Vector256<float> first = default, second = default;
         Vector256<ushort> greatest = default;
-        long stride = Stride;
-        byte* weights = Weights + (column * stride);
-        byte* ahead = Ahead + (column * Depth * sizeof(float) / TStored.TermsPerWord);
-        for (float* end = left + Depth; left < end;
-            left += 4 * TStored.TermsPerWord, weights += Words.RowBytes, ahead += ColumnsAtOnce * Words.RowBytes)
+        for (float* end = left + depth; left < end; left += 4 * TStored.TermsPerWord, weights += Words.RowBytes)
         {
-            Sse.Prefetch1(ahead);
-            Sse.Prefetch1(ahead + LineBytes);
-            Sse.Prefetch1(ahead + (2 * LineBytes));
-            Sse.Prefetch1(ahead + (3 * LineBytes));
             Add<TStored>(ref first, weights, stride, left, ref greatest);
-            Add<TStored>(ref second, weights + (Words.Rows * stride), stride, left, ref greatest);
+            Add<TStored>(ref second, weights + toSecond, stride, left, ref greatest);
         }
 
-        sums[0] = first;
-        sums[1] = second;
-        return Vector256.LessThanAll(greatest, Vector256.Create(DoubledInfinity))
-            && Vector256.AllWhereAllBitsSet(Vector256.IsFinite(first + second));
+        if (typeof(TStored) == typeof(ScaledFloat16)
+            && !(Vector256.LessThanAll(greatest, Vector256.Create(DoubledInfinity))
+                && Vector256.AllWhereAllBitsSet(Vector256.IsFinite(first + second))))
+        {
+            return false;
+        }
+
+        totals[0] = first + totals[0];
+        totals[1] = second + totals[1];
+        return true;
+    }
+
+    [SkipLocalsInit]
+    [MethodImpl(Jit.Loop)]
+    private readonly void Multiply(int first, int end)
+    {
+        int planes = jet.Planes(), depth = _args.Depth;
+        float* totals = stackalloc float[Jets.MostPlanes * Ranges];
+        float* scaled = _args.RightType == ElementType.Float16 && ScaledFloat16.IsFast ? ScaleLeft() : null;
+        for (int item = first; item < end; item++)
+        {
+            // The second register is a column ahead, which keeps its lines out of the first's cache sets.
+            int toSecond = (Words.Rows * _range) + (item + 1 < _range ? 1 : -item);
+            for (int plane = 0; plane < planes; plane++)
+            {
+                float* start = (float*)_start.Planes[plane], total = totals + (plane * Ranges);
+                for (int lane = 0, column = item; lane < Words.Rows; lane++, column += _range)
+                {
+                    total[lane] = start == null ? 0 : start[column];
+                    total[lane + Words.Rows] = start == null ? 0 : start[column + toSecond];
+                }
+            }
+
+            for (int k = 0; k < depth; k += depthPerPass)
+                AddPass(item, toSecond, k, scaled, totals);
+
+            for (int plane = 0; plane < planes; plane++)
+            {
+                float* y = (float*)_args.Y.Planes[plane], total = totals + (plane * Ranges);
+                for (int lane = 0, column = item; lane < Words.Rows && y != null; lane++, column += _range)
+                    (y[column], y[column + toSecond]) = (total[lane], total[lane + Words.Rows]);
+            }
+        }
+    }
+
+    [MethodImpl(Jit.Inline)]
+    private readonly void AddPass(int column, int toSecond, int k, float* scaled, float* totals)
+    {
+        int planes = jet.Planes(), count = Math.Min(depthPerPass, _args.Depth - k);
+        for (int right = 0; right < planes; right++)
+        {
+            var type = right == 0 ? _args.RightType : ElementType.Float32;
+            int size = type is ElementType.Float16 or ElementType.BFloat16 ? 2 : sizeof(float);
+            long row = size == 2 ? _args.Right.Stride / 2 : _args.Right.Stride;
+            byte* weights = (byte*)_args.Right.Planes[right] + (column * row) + (k * size);
+            (long second, long stride) = (toSecond * row, _range * row);
+            for (int left = 0; left < planes && _args.Right.Planes[right] != 0; left++)
+            {
+                int plane = jet.ProductPlane(left, right);
+                if (plane < 0 || _args.Left.Planes[left] == 0 || _args.Y.Planes[plane] == 0)
+                    continue;
+                float* x = (float*)_args.Left.Planes[left] + k, scaledX = scaled + ((long)left * _args.Depth) + k;
+                var sums = (Vector256<float>*)(totals + (plane * Ranges));
+                if (size != 2)
+                    TryAdd<StoredFloat32>(x, count, weights, second, stride, sums);
+                else if (type == ElementType.BFloat16)
+                    TryAdd<StoredBFloat16>(x, count, weights, second, stride, sums);
+                else if (scaled == null || !TryAdd<ScaledFloat16>(scaledX, count, weights, second, stride, sums))
+                    TryAdd<StoredFloat16>(x, count, weights, second, stride, sums);
+            }
+        }
+    }
+
+    /// <summary>The planes of Left, times what <see cref="ScaledFloat16"/> leaves out.</summary>
+    private readonly float* ScaleLeft()
+    {
+        int depth = _args.Depth;
+        float* scaled = ThreadScratch.Get<float>((long)jet.Planes() * depth);
+        for (int plane = 0; plane < jet.Planes(); plane++)
+        {
+            if (_args.Left.Planes[plane] is not 0 and var left)
+            {
+                TensorPrimitives.Multiply(
+                    new((float*)left, depth), ScaledFloat16.Scale, new(scaled + ((long)plane * depth), depth));
+            }
+        }
+
+        return scaled;
     }
 }
