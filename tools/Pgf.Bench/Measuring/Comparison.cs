@@ -74,7 +74,7 @@ internal sealed class Comparison : IDisposable
         using var theirs = TensorFile.Open(path);
         double error = Agree(process.Greeting, ours.Results, theirs, tolerance);
         _bench.Notes.Add($"{ours.Contender.Name}: {process.Greeting} agrees to {error:0.0e0}.{note}");
-        return [new(ours.Contender, Form(forms[0]), target)];
+        return [new(ours.Contender, Form(forms[0]) with { IsWarm = true }, target)];
     }
 
     /// <summary>Times the contenders of these lines and of the baseline's, and returns them all.</summary>

@@ -20,6 +20,9 @@ internal sealed record Contender(string Name, Work Work, Action Call)
 {
     private readonly List<double> _times = [];
 
+    /// <summary>Whether it has been called already, and is slow enough to spare another untimed call.</summary>
+    public bool IsWarm { get; init; }
+
     public double Seconds => _times.Order().ElementAt(_times.Count / 2);
 
     public double Rate => Work.Count / Seconds;

@@ -17,7 +17,7 @@ internal static class Rounds
 
     public static void Run(double seconds, Contender[] contenders)
     {
-        foreach (var contender in contenders)
+        foreach (var contender in contenders.Where(contender => !contender.IsWarm))
             contender.Call();
         var clock = Stopwatch.StartNew();
         for (int round = 0; round < LeastRounds || clock.Elapsed.TotalSeconds < seconds; round++)

@@ -7,21 +7,23 @@ namespace Pgf.Bench.Peers;
 /// <summary>Another library, behind a Python script that answers the requests of <c>protocol.py</c>.</summary>
 /// <param name="Name">Its name on the command line.</param>
 /// <param name="Script">The script, beside this file.</param>
-/// <param name="Library">Where its llama.cpp lies, if it has one.</param>
-internal sealed record Peer(string Name, string Script, Func<Bench, string>? Library = null)
+/// <param name="Arguments">The script's arguments after the number of threads.</param>
+internal sealed record Peer(string Name, string Script, Func<Bench, string[]> Arguments)
 {
-    public static Peer Jax { get; } = new("jax", "jax_peer.py");
+    public static Peer Jax { get; } = new("jax", "jax_peer.py", _ => []);
 
-    public static Peer PyTorch { get; } = new("pytorch", "torch_peer.py");
+    /// <summary>With the channels shared out by hand among CPU devices, one for each thread.</summary>
+    public static Peer ShardedJax { get; } = new("jax-sharded", "jax_peer.py", _ => ["sharded"]);
+
+    public static Peer PyTorch { get; } = new("pytorch", "torch_peer.py", _ => []);
 
     /// <summary>LLamaSharp's builds, one for each instruction set.</summary>
-    public static Peer Llama { get; } = new("llama", "llama_peer.py", PackagedLlama);
+    public static Peer Llama { get; } = OfLlama("llama", PackagedLlama);
 
     /// <summary>conda-forge's build, which has MKL for large products, but on x64 only SSE3 for all else.</summary>
-    public static Peer CondaLlama { get; } =
-        new("llama-conda", "llama_peer.py", _ => Path.Combine(Prefix, "lib", LlamaFile));
+    public static Peer CondaLlama { get; } = OfLlama("llama-conda", _ => Path.Combine(Prefix, "lib", LlamaFile));
 
-    public static Peer[] All => [Jax, PyTorch, Llama, CondaLlama];
+    public static Peer[] All => [Jax, ShardedJax, PyTorch, Llama, CondaLlama];
 
     private static string Prefix => Environment.GetEnvironmentVariable("PGF_PEERS") is { Length: > 0 } prefix
         ? prefix
@@ -35,10 +37,7 @@ internal sealed record Peer(string Name, string Script, Func<Bench, string>? Lib
     {
         var start = new ProcessStartInfo(
             Path.Combine(Prefix, OperatingSystem.IsWindows() ? "python.exe" : "bin/python"),
-            [
-                Path.Combine(AppContext.BaseDirectory, "Peers", Script), $"{bench.Threads}",
-                .. Library is null ? [] : new[] { Library(bench), bench.TemporaryFile("model.gguf") },
-            ]);
+            [Path.Combine(AppContext.BaseDirectory, "Peers", Script), $"{bench.Threads}", .. Arguments(bench)]);
         var variables = start.Environment;
         variables["OMP_NUM_THREADS"] = variables["MKL_NUM_THREADS"] = $"{bench.Threads}";
 
@@ -58,6 +57,9 @@ internal sealed record Peer(string Name, string Script, Func<Bench, string>? Lib
 
         return new(start);
     }
+
+    private static Peer OfLlama(string name, Func<Bench, string> library) =>
+        new(name, "llama_peer.py", bench => [library(bench), bench.TemporaryFile("model.gguf")]);
 
     private static string PackagedLlama(Bench bench)
     {

@@ -1,10 +1,10 @@
-"""JAX's jit as a peer, in several forms. `jax_peer.py THREADS`"""
+"""JAX's jit as a peer, in several forms. `jax_peer.py THREADS [sharded]`"""
 
 import math
 import os
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import jax
@@ -24,19 +24,16 @@ class Loop:
     steps: int
     by_chunks: bool = False
 
-    # A gradient keeps the state only so often and recomputes the rest, or with 0 keeps all that it computes.
+    # A gradient keeps the state only so often and recomputes the rest, which is faster than keeping all of it.
     checkpoints: int = 0
-
-    # XLA runs a loop of small kernels on one core. Shards of the channels, each on a CPU device, use them all.
-    sharded: bool = False
 
     def __str__(self) -> str:
         turn = f"chunks of {self.steps}" if self.by_chunks else f"{self.steps} step(s) a turn"
-        return turn + f", checkpoints every {self.checkpoints}" * bool(self.checkpoints) + ", sharded" * self.sharded
+        return turn + f", checkpoints every {self.checkpoints}" * bool(self.checkpoints)
 
 
-def mesh_of(loop: Loop) -> Mesh:
-    return Mesh(jax.devices()[: None if loop.sharded else 1], ("channels",))
+def mesh() -> Mesh:
+    return Mesh(jax.devices(), ("channels",))
 
 
 def by_pieces(size: int, advance: Advance, state: Array, steps: Tensors) -> tuple[Array, Array]:
@@ -56,14 +53,12 @@ def scan(recurrence: Recurrence, loop: Loop, rates: Array, state: Array, steps: 
 def evaluate(recurrence: Recurrence, loop: Loop, x: Tensors) -> Array:
     rates, state, steps = recurrence.prepare(x)
     run = partial(scan, recurrence, loop)
-    if loop.sharded:
+    if jax.device_count() > 1:
         of_state = PartitionSpec(*[None] * recurrence.channel_axis, "channels")
         of_steps = PartitionSpec(None, "channels")
         each = {name: PartitionSpec() if name in recurrence.shared else of_steps for name in steps}
         # Unchecked, the shards' gradients of a shared tensor are summed once, and not at every step.
-        run = jax.shard_map(
-            run, mesh=mesh_of(loop), in_specs=(of_state, of_state, each), out_specs=of_steps, check_vma=False
-        )
+        run = jax.shard_map(run, mesh=mesh(), in_specs=(of_state, of_state, each), out_specs=of_steps, check_vma=False)
     return recurrence.finish(x, run(rates, state, steps))
 
 
@@ -78,34 +73,34 @@ def differentiate(recurrence: Recurrence, loop: Loop, call: str, tensors: Tensor
 
 
 def loops(recurrence: Recurrence, call: str) -> list[Loop]:
+    """Those that come near the fastest. `Selective.chunk` takes XLA many times as long as single steps do."""
     if not isinstance(recurrence, Selective):
-        plain = [Loop(size, by_chunks=True) for size in (16, 32, 64)]
-    elif call == "Grad":
-        plain = [Loop(1), Loop(1, checkpoints=1), Loop(1, checkpoints=8), Loop(1, checkpoints=32)]
-    else:
-        plain = [Loop(1), Loop(2), Loop(4)]
-    return plain + [replace(loop, sharded=True) for loop in plain if jax.device_count() > 1]
+        return [Loop(size, by_chunks=True) for size in (16, 32, 64)]
+    if call == "Grad":
+        return [Loop(1, checkpoints=every) for every in (1, 32)]
+    return [Loop(1), Loop(4)]
 
 
 def forms_of(operator: str, call: str, tensors: Tensors) -> dict[str, Form]:
     recurrence = RECURRENCES[operator](jnp)
 
     def form(loop: Loop) -> Form:
-        placed = jax.device_put(tensors, NamedSharding(mesh_of(loop), PartitionSpec()))
+        placed = jax.device_put(tensors, NamedSharding(mesh(), PartitionSpec()))
         compiled = jax.jit(partial(differentiate, recurrence, loop, call))
         return lambda: dict(jax.block_until_ready(compiled(placed)))
 
     return {str(loop): form(loop) for loop in loops(recurrence, call)}
 
 
-def main(threads: int) -> None:
+def main(threads: int, sharded: bool) -> None:
     # XLA has no setting for its threads: it starts one for each core that it may use.
     if sys.platform == "linux":
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:threads])
     jax.config.update("jax_platforms", "cpu")
-    jax.config.update("jax_num_cpu_devices", math.gcd(threads, 8))
-    serve(f"JAX {jax.__version__}", forms_of)
+    # XLA runs a loop of small kernels on one core. Shards of the channels, each on a CPU device, use them all.
+    jax.config.update("jax_num_cpu_devices", math.gcd(threads, 8) if sharded else 1)
+    serve(f"JAX {jax.__version__}" + ", sharded" * sharded, forms_of)
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]))
+    main(int(sys.argv[1]), "sharded" in sys.argv)

@@ -88,20 +88,19 @@ class Llama:
         model = self.api.llama_model_load_from_file(bytes(self.path), self.api.llama_model_default_params())
         if not model:
             raise RuntimeError(f"llama.cpp cannot load {self.path}.")
-        vocabulary = len(tensors["backbone.embeddings.weight"])
-        if call == "Step":
-            return {"one token a call": self.form(model, tokens.reshape(-1, 1), 1, vocabulary)}
-        return {f"micro-batches of {size}": self.form(model, tokens[None], size, vocabulary) for size in (32, 128, 512)}
+        pieces = tokens.reshape(-1, 1) if call == "Step" else tokens[None]
+        return {"llama_decode": self.form(model, pieces, len(tensors["backbone.embeddings.weight"]))}
 
-    def form(self, model: int, pieces: Any, micro_batch: int, vocabulary: int) -> Form:
+    def form(self, model: int, pieces: Any, vocabulary: int) -> Form:
         """Decodes the pieces in turn from an empty state, and keeps every token's logits."""
         parameters = self.api.llama_context_default_params()
-        parameters.n_ctx, parameters.n_ubatch = pieces.size, micro_batch
+        length = pieces.shape[1]
+        # Smaller micro-batches are slower.
+        parameters.n_ctx, parameters.n_ubatch = pieces.size, length
         context = self.api.llama_init_from_model(model, parameters)
         if not context:
             raise RuntimeError("llama.cpp cannot make a context.")
         self.api.llama_set_n_threads(context, self.threads, self.threads)
-        length = pieces.shape[1]
         wanted = (c_int8 * length)(*[1] * length)
         batches = [Batch(length, (c_int32 * length)(*piece), logits=wanted) for piece in pieces]
         logits = numpy.empty((*pieces.shape, vocabulary), numpy.float32)

@@ -81,6 +81,7 @@ internal static class PeerRows
         return comparison.Time(
         [
             .. comparison.Against(ours, Peer.Jax, Target.AtLeast(2.5)),
+            .. comparison.Against(ours, Peer.ShardedJax),
             new(ours.Contender, outer, Target.AtLeast(0.5)),
         ]);
     }
@@ -115,6 +116,7 @@ internal static class PeerRows
         [
             new(ours.Contender),
             .. comparison.Against(ours, Peer.Jax, target),
+            .. comparison.Against(ours, Peer.ShardedJax),
             .. comparison.Against(ours, Peer.PyTorch),
         ]);
     }
