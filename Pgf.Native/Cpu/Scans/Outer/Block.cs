@@ -49,11 +49,27 @@ internal readonly unsafe struct Block<TJet, TLanes>(TJet* data, int vectors)
     public void Clear(int firstRow, int rows) => new Span<TJet>(this[firstRow], rows * Vectors).Clear();
 
     /// <summary>Fills some rows from an operand's, padding them with zeros.</summary>
-    public void Read(Operand* source, long offset, long stride, int rows, int columns) =>
-        Move<Off>(source, offset, stride, rows, columns);
+    [MethodImpl(Jit.Loop)]
+    public void Read(Operand* source, long offset, long stride, int rows, int columns)
+    {
+        for (TJet* own = Data; rows > 0; rows--, offset += stride)
+        {
+            long at = offset;
+            for (int left = columns; left > 0; left -= TLanes.Count, at += sizeof(TLanes))
+                *own++ = Planes<TJet, TLanes>.Load(source, at, left);
+        }
+    }
 
-    public void Write(Operand* target, long offset, long stride, int rows, int columns) =>
-        Move<On>(target, offset, stride, rows, columns);
+    [MethodImpl(Jit.Loop)]
+    public void Write(Operand* target, long offset, long stride, int rows, int columns)
+    {
+        for (TJet* own = Data; rows > 0; rows--, offset += stride)
+        {
+            long at = offset;
+            for (int left = columns; left > 0; left -= TLanes.Count, at += sizeof(TLanes))
+                Planes<TJet, TLanes>.Store(target, at, left, *own++);
+        }
+    }
 
     [MethodImpl(Jit.Loop)]
     public void Add(Operand* target, long offset, long stride, int rows, int columns)
@@ -87,37 +103,6 @@ internal readonly unsafe struct Block<TJet, TLanes>(TJet* data, int vectors)
                         count,
                         to + plane,
                         target.Vectors * sizeof(TJet));
-                }
-            }
-        }
-    }
-
-    /// <summary>One plane at a time, so that the inner loop is a plain copy.</summary>
-    [MethodImpl(Jit.Loop)]
-    private void Move<TWrites>(Operand* operand, long offset, long stride, int rows, int columns)
-        where TWrites : struct, ISwitch
-    {
-        int planes = sizeof(TJet) / sizeof(TLanes);
-        for (int plane = 0; plane < planes; plane++)
-        {
-            TLanes* own = (TLanes*)Data + plane;
-            if (operand->Planes[plane] == 0)
-            {
-                for (int index = typeof(TWrites) == typeof(On) ? 0 : rows * Vectors; index > 0; index--, own += planes)
-                    *own = default;
-                continue;
-            }
-
-            byte* start = (byte*)operand->Planes[plane] + offset;
-            for (int row = 0; row < rows; row++, start += stride)
-            {
-                byte* other = start;
-                for (int left = columns; left > 0; left -= TLanes.Count, other += sizeof(TLanes), own += planes)
-                {
-                    if (typeof(TWrites) == typeof(On))
-                        TLanes.Store(other, *own, left);
-                    else
-                        *own = TLanes.Load(other, left);
                 }
             }
         }
