@@ -138,7 +138,7 @@ public sealed class SharedCommandTests
         (string Machine, string Cores)[] places = [("a", "0-4"), ("b", "0-4"), ("a", "0-4"), ("a", "5-9")];
 
         ThreadRanks.Run(4, ranks => Seat.Among(ranks, places[ranks.Rank].Machine, places[ranks.Rank].Cores, 5))
-            .Should().Equal(new Seat(0, 3), new Seat(0, 5), new Seat(1, 2), new Seat(2, 5));
+            .Should().Equal(new Seat(0, 3), new Seat(0, 5) { IsRemote = true }, new Seat(1, 2), new Seat(2, 5));
     }
 
     [Test]

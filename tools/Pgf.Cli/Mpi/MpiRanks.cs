@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using System.Runtime.InteropServices;
 using System.Text;
 
@@ -13,7 +14,9 @@ internal sealed class MpiRanks : Ranks
     private const int OutcomeTag = 2;
     private const int MostMessagesInFlight = 64;
     private const long MostBytesInFlight = 4L * MessageBytes;
-    private const int PollsBeforeSleep = 2000;
+
+    /// <summary>A sleep takes a millisecond or more, which is little only beside a wait of this length.</summary>
+    private static readonly TimeSpan WaitBeforeSleep = TimeSpan.FromMilliseconds(30);
 
     private readonly OpenMpi _mpi;
     private readonly CancellationTokenSource _stop;
@@ -21,6 +24,9 @@ internal sealed class MpiRanks : Ranks
     private readonly Queue<(nint Request, nint Bytes, int Count)> _inFlight = new();
     private readonly List<Outcome> _outcomes = [];
     private readonly Thread _courier;
+
+    /// <summary>Pulsed to wake the courier, without which a receiver may wait for the rest of a message.</summary>
+    private readonly object _posted = new();
     private long _bytesInFlight;
     private volatile bool _left;
 
@@ -91,11 +97,14 @@ internal sealed class MpiRanks : Ranks
             _inFlight.Enqueue((_mpi.StartSend((nint)copy, message.Length, to, tag), (nint)copy, message.Length));
             _bytesInFlight += message.Length;
         }
+
+        lock (_posted)
+            Monitor.Pulse(_posted);
     }
 
     private void Await(Func<bool> condition)
     {
-        for (long polls = 0; ; polls++)
+        for (long started = Stopwatch.GetTimestamp(); ;)
         {
             _stop.Token.ThrowIfCancellationRequested();
             lock (_gate)
@@ -105,7 +114,7 @@ internal sealed class MpiRanks : Ranks
                     return;
             }
 
-            Thread.Sleep(polls < PollsBeforeSleep ? 0 : 1);
+            Thread.Sleep(Stopwatch.GetElapsedTime(started) < WaitBeforeSleep ? 0 : 1);
         }
     }
 
@@ -120,18 +129,22 @@ internal sealed class MpiRanks : Ranks
 
     private void Attend()
     {
-        while (!_left)
+        lock (_posted)
         {
-            bool isSending;
-            lock (_gate)
-            {
-                ReleaseSent();
-                isSending = _inFlight.Count > 0;
-                while (_mpi.Probe(OpenMpi.AnySource, OutcomeTag) is var (from, count))
-                    TakeOutcome(from, new byte[count]);
-            }
+            while (!_left)
+                Monitor.Wait(_posted, MoveAlong() ? 1 : 20);
+        }
+    }
 
-            Thread.Sleep(isSending ? 1 : 10);
+    /// <summary>Tells whether a message is still on its way out.</summary>
+    private bool MoveAlong()
+    {
+        lock (_gate)
+        {
+            ReleaseSent();
+            while (_mpi.Probe(OpenMpi.AnySource, OutcomeTag) is var (from, count))
+                TakeOutcome(from, new byte[count]);
+            return _inFlight.Count > 0;
         }
     }
 

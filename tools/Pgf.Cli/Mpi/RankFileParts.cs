@@ -46,7 +46,8 @@ internal sealed class RankFileParts(Ranks ranks, string temporaryPath, string pa
             stream.ReadExactly(bytes);
             file.Write(place + offset, bytes);
         });
-        file.Flush();
+        if (ranks.Seat.IsRemote)
+            file.Flush();
         return place - start;
     }
 }

@@ -7,6 +7,11 @@ internal readonly record struct Seat(int Place, int? Threads)
 {
     private const string StatusFile = "/proc/self/status";
 
+    /// <summary>
+    /// Whether the leader is on another machine, and so sees what this rank writes only once that is on the disk.
+    /// </summary>
+    public bool IsRemote { get; init; }
+
     /// <summary>Cores are shared out among the ranks that may run on the same ones: a launcher may bind them.</summary>
     public static Seat Take(Ranks ranks)
     {
@@ -26,6 +31,9 @@ internal readonly record struct Seat(int Place, int? Threads)
         string[] machines = ranks.Exchange(machine), sets = ranks.Exchange($"{machine} {cores}");
         int Alike(string[] all, int among) => all.Take(among).Count(other => other == all[ranks.Rank]);
         (int each, int spare) = Math.DivRem(count, Alike(sets, ranks.Size));
-        return new(Alike(machines, ranks.Rank), Math.Max(1, each + (Alike(sets, ranks.Rank) < spare ? 1 : 0)));
+        return new(Alike(machines, ranks.Rank), Math.Max(1, each + (Alike(sets, ranks.Rank) < spare ? 1 : 0)))
+        {
+            IsRemote = machine != machines[0],
+        };
     }
 }

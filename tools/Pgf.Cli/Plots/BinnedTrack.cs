@@ -35,7 +35,7 @@ internal sealed class BinnedTrack
         new(Enumerable.Range(0, bins).Select(edge => (long)Math.Pow(length, (double)edge / bins))
             .Prepend(0).Append(length));
 
-    /// <summary>Takes in other tracks of the same bins, given a function that puts their totals after its own.</summary>
+    /// <summary>Takes in other tracks of the same bins. The function puts their totals after its own.</summary>
     public void Join(Func<(long, double, float, float)[], (long, double, float, float)[]> gather)
     {
         foreach (var (index, (count, sum, min, max)) in gather(_totals).Skip(_totals.Length).Index())
