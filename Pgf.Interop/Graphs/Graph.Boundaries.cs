@@ -7,7 +7,7 @@ internal sealed partial class Graph
     public const string MaskName = "attention_mask";
     public const string ResetName = "reset";
 
-    private static readonly string[] LabelNames = ["seq_idx", MaskName];
+    public static readonly string[] LabelNames = ["seq_idx", MaskName];
 
     private (GraphInput? Forwards, Signal? Backwards)? _resets;
     private Signal? _mask;

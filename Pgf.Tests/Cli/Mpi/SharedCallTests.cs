@@ -7,7 +7,7 @@ namespace Pgf.Tests.Cli.Mpi;
 
 public sealed class SharedCallTests
 {
-    private static readonly string[] Refused = ["dag", "mlstm", "neural-ode", "caduceus"];
+    private static readonly string[] Refused = ["dag", "mlstm"];
 
     private static IEnumerable<ReferenceCase> Cases =>
         ReferenceCase.Distinct.Where(reference => !Refused.Contains(reference.Name));
@@ -66,8 +66,8 @@ public sealed class SharedCallTests
         var roomy = new CallOptions { TileSteps = 1 };
         var tight = roomy with { MemoryBudget = 0, DiskBudget = 0 };
 
-        reference.With(TestDevice.Cpu, @operator => Shared(2, @operator, Derivative.Hvp, reference.Inputs(), tight)
-            .ShouldMatch(Shared(2, @operator, Derivative.Hvp, reference.Inputs(), roomy), 0));
+        reference.With(TestDevice.Cpu, @operator => Shared(3, @operator, Derivative.Hvp, reference.Inputs(), tight)
+            .ShouldMatch(Shared(3, @operator, Derivative.Hvp, reference.Inputs(), roomy), 0));
     }
 
     [Test]
@@ -147,15 +147,33 @@ public sealed class SharedCallTests
         call.Should().Throw<NonFiniteException>().Which.Step.Should().Be(700);
     }
 
-    [TestCase("dag", Derivative.Jvp, "no time axis")]
-    [TestCase("mlstm", Derivative.Jvp, "running maximum")]
-    [TestCase("neural-ode", Derivative.Jvp, "not linear")]
-    [TestCase("caduceus", Derivative.Grad, "reads both ways")]
-    public void What_cannot_be_split_is_refused_with_the_reason(string name, Derivative call, string reason)
+    [Test]
+    public void A_batch_that_the_ranks_divide_is_dealt_out_with_its_labels_and_states()
+    {
+        var random = new Random(7);
+        var x = random.Selective(4, 40, 3, 2);
+        (x.H0, x["grad.y"], x["grad.h"]) = (random.Noise(4, 3, 2), random.Noise(4, 40, 3), random.Noise(4, 3, 2));
+        x["tangent.h0"] = random.Noise(4, 3, 2);
+        x["seq_idx"] = TensorData.From([.. Enumerable.Range(0, 160).Select(step => step / 23)], 4, 40);
+        var scan = new SelectiveScan(TestDevice.Cpu);
+        var exact = new CallOptions { Precision = Precision.Float64 };
+
+        Shared(2, scan, Derivative.Hvp, x, exact).ShouldMatch(scan.Evaluate(Derivative.Hvp, x, exact), 1e-12);
+    }
+
+    [TestCase("dag", "no time axis")]
+    [TestCase("mlstm", "running maximum")]
+    [TestCase("neural-ode", "not linear")]
+    [TestCase("caduceus", "reads both ways")]
+    public void One_sequence_that_cannot_be_split_is_refused_with_the_reason(string name, string reason)
     {
         var reference = ReferenceCase.Named(name);
+        var tensors = reference.Inputs();
+        foreach (var (key, batch) in tensors.Where(pair => pair.Value.Shape is [2, _, ..]).ToList())
+            tensors[key] = new(batch.Store, batch.ElementType, [1, .. batch.Shape[1..]]);
+
         reference.With(TestDevice.Cpu, @operator => FluentActions
-            .Invoking(() => Shared(2, @operator, call, reference.Inputs(), new()))
+            .Invoking(() => Shared(2, @operator, Derivative.Run, tensors, new()))
             .Should().Throw<InputException>().WithMessage($"*{reason}*"));
     }
 

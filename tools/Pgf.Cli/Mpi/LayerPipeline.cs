@@ -27,16 +27,12 @@ internal sealed class LayerPipeline : ISplit
     /// <summary>Null on a rank for which no layer is left.</summary>
     private readonly Evaluation? _stage;
 
-    /// <exception cref="InputException">The model reads both ways.</exception>
+    /// <exception cref="SplitRefusedException">The model reads both ways.</exception>
     public LayerPipeline(Ranks ranks, Operator model, Request request, Evaluation whole, CallOptions options)
     {
         var graph = whole.Graph;
         if (graph.States.Any(state => state.IsBackwards))
-        {
-            throw new InputException(
-                "--mpi cannot share out the layers of a model that reads both ways: each needs all steps of the one "
-                + "before it, so only one rank could work at a time. Leave out --mpi.");
-        }
+            throw new SplitRefusedException("it reads both ways, so each layer waits for all steps of the one before");
 
         int[] cuts = Cuts(graph, ranks.Size);
         int width = cuts[1..^1].Select(cut => graph.Signals[cut].Width).Append(1).Max();

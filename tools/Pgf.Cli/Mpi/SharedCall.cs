@@ -17,9 +17,7 @@ internal static class SharedCall
         var request = Request.Parse(call, tensors);
         var whole = new Evaluation(@operator, request, options);
         ranks.Agree("the length of the sequence", whole.Graph.Length);
-        ISplit split = @operator is Model { Architecture: LanguageModel }
-            ? new LayerPipeline(ranks, @operator, request, whole, options)
-            : new TimeSplit(ranks, @operator, request, whole, options);
+        var split = Split(ranks, @operator, request, whole, options);
         var sums = Sums(ranks, whole, split);
         using var created = ranks.Leads ? whole.CreateFile(path) : null;
 
@@ -37,11 +35,29 @@ internal static class SharedCall
                 Write(name, term, writer[name]);
         }
 
-        if (!ranks.Leads)
+        if (ranks.Seat.IsRemote)
             writer.Commit();
         ranks.WaitForAll();
         options.Cancellation.ThrowIfCancellationRequested();
         created?.Commit();
+    }
+
+    private static ISplit Split(Ranks ranks, Operator @operator, Request request, Evaluation whole, CallOptions options)
+    {
+        try
+        {
+            // Layers share out a model's weights too, whereas stretches of time pass most steps twice.
+            if (@operator is Model { Architecture: LanguageModel })
+                return new LayerPipeline(ranks, @operator, request, whole, options);
+            if (whole.Graph.Batch % ranks.Size != 0)
+                return new TimeSplit(ranks, @operator, request, whole, options);
+        }
+        catch (SplitRefusedException) when (whole.Graph.Batch > 1)
+        {
+            // The sequences can still be dealt out.
+        }
+
+        return new BatchSplit(ranks, @operator, request, whole, options);
     }
 
     /// <summary>The results of which this rank and others each have a term, with those ranks and room for it.</summary>

@@ -19,11 +19,11 @@ internal sealed record StateMap(string Source, IEnumerable<StateMap.Term> Terms,
     public bool IsLogarithm { get; private init; }
 
     /// <summary>Adds what gives P to each of a graph's scans. Any new states follow the graph's own.</summary>
-    /// <exception cref="InputException">The graph has a state that is not of this form, or no time axis.</exception>
+    /// <exception cref="SplitRefusedException">The graph has a state that is not of this form.</exception>
     public static StateMap[] AddTo(Graph graph)
     {
         if (!graph.Inputs.Any(input => input.Signal.Extent == Extent.PerStep))
-            throw Refusal("it has no time axis");
+            throw new InputException("--mpi cannot split this operator: it has no time axis. Leave out --mpi.");
         Node?[] scans = [.. graph.States.Select(slot => graph.Nodes.FirstOrDefault(node => node.State == slot))];
         return [.. scans.Select(scan => scan switch
         {
@@ -77,8 +77,7 @@ internal sealed record StateMap(string Source, IEnumerable<StateMap.Term> Terms,
         where jet.ProductPlane(left, right) >= 0
         select (left, right, jet.ProductPlane(left, right));
 
-    private static InputException Refusal(string reason) =>
-        new($"--mpi cannot split this operator in time: {reason}. Leave out --mpi.");
+    private static SplitRefusedException Refusal(string reason) => new(reason);
 
     /// <summary>log P = A·ΣΔ, which spares a second scan of all the states.</summary>
     private static StateMap Decays(Graph graph, DiagonalScan scan, string state)

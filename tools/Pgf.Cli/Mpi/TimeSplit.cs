@@ -27,7 +27,7 @@ internal sealed class TimeSplit : ISplit
     /// <summary>Whether this rank's tiles may write their results now.</summary>
     private bool _writes;
 
-    /// <exception cref="InputException">The operator's state does not compose.</exception>
+    /// <exception cref="SplitRefusedException">The operator's state does not compose.</exception>
     public TimeSplit(Ranks ranks, Operator scan, Request request, Evaluation whole, CallOptions options)
     {
         (_ranks, _whole, _options, _openingSteps) = (ranks, whole, options, scan.OpeningSteps);
