@@ -1,13 +1,17 @@
 using System.Diagnostics;
+using System.Text.RegularExpressions;
 using Pgf.Tests.Support;
 
 namespace Pgf.Tests.Cli.Mpi;
 
-/// <summary>A job of <c>mpirun</c> on this machine, over shared memory and loopback only.</summary>
-internal sealed class MpiRun : IDisposable
+/// <summary>A job of <c>mpirun</c> on this machine, over shared memory only.</summary>
+internal sealed partial class MpiRun : IDisposable
 {
-    private const string Confined = "--quiet --host localhost --oversubscribe --bind-to none --mca pml ob1 "
-        + "--mca btl self,vader --mca oob_tcp_if_include lo --mca mpi_yield_when_idle 1 --mca plm isolated";
+    private const string Confined = "--host localhost --oversubscribe --bind-to none --mca pml ob1 "
+        + "--mca btl self,vader --mca mpi_yield_when_idle 1";
+
+    /// <summary>Keeps the launcher itself to loopback. That of Open MPI 5 refuses both options.</summary>
+    private const string BeforeVersion5 = " --mca oob_tcp_if_include lo --mca plm isolated";
 
     private readonly Process _process;
     private readonly Task<string> _output;
@@ -21,7 +25,9 @@ internal sealed class MpiRun : IDisposable
         if (launcher is null)
             Assert.Ignore("Install Open MPI (openmpi-bin on Debian) to run this test.");
         string[] root = Environment.IsPrivilegedProcess ? ["--allow-run-as-root"] : [];
-        _process = Process.Start(new ProcessStartInfo(launcher, [.. Confined.Split(' '), .. root, .. arguments])
+        bool isOld = Shell.Run(Repository.Root, null, [launcher, "--version"]).Contains(") 4.");
+        string[] options = (Confined + (isOld ? BeforeVersion5 : "")).Split(' ');
+        _process = Process.Start(new ProcessStartInfo(launcher, [.. options, .. root, .. arguments])
         {
             RedirectStandardInput = true,
             RedirectStandardOutput = true,
@@ -43,7 +49,7 @@ internal sealed class MpiRun : IDisposable
     public PgfCommand Finish()
     {
         _process.WaitForExit(TimeSpan.FromMinutes(3)).Should().BeTrue("the job should end");
-        return new(_process.ExitCode, _output.Result, _error.Result);
+        return new(_process.ExitCode, _output.Result, LauncherNotice().Replace(_error.Result, ""));
     }
 
     public void Dispose()
@@ -51,4 +57,8 @@ internal sealed class MpiRun : IDisposable
         _process.Kill(entireProcessTree: true);
         _process.Dispose();
     }
+
+    /// <summary>What Open MPI prints itself, between two rules, when a job fails. Version 5 adds a NUL.</summary>
+    [GeneratedRegex(@"^-{20,}$.*?^-{20,}\n\0?", RegexOptions.Multiline | RegexOptions.Singleline)]
+    private static partial Regex LauncherNotice();
 }
