@@ -68,7 +68,7 @@ measure() {
         printf "| %s | %.1f s | %.1f s | %.2f | %s |\n", job, one / 1e9, two / 1e9, one / two, $4 }' log
 }
 
-declare -A sizes=([jvp]=240000 [grad]=110000 [layers]=1300000 [variants]=150 [mutagenesis]=600 [saliency]=1500000
+declare -A sizes=([jvp]=240000 [grad]=140000 [layers]=1300000 [variants]=150 [mutagenesis]=600 [saliency]=1500000
     [train]=800)
 (($#)) || set -- jvp grad layers variants mutagenesis saliency train
 printf '| Job | 1 rank | 2 ranks | Ratio | Bytes exchanged |\n|---|---|---|---|---|\n'
