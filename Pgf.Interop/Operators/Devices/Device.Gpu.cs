@@ -44,11 +44,11 @@ public sealed partial class Device
     /// </param>
     /// <param name="threads">The CPU's threads. By default, one for each core.</param>
     /// <param name="logger">Told why a GPU or its compiler is passed over.</param>
-    /// <param name="turn">
+    /// <param name="workerIndex">
     /// For several workers on one machine: this one's number, by which they take GPUs in turn.
     /// </param>
-    public static Device Open(string name, int? threads = null, ILogger? logger = null, int turn = 0) =>
-        Open(name, threads, OptionsFor(logger), turn: turn);
+    public static Device Open(string name, int? threads = null, ILogger? logger = null, int workerIndex = 0) =>
+        Open(name, threads, OptionsFor(logger), workerIndex: workerIndex);
 
     internal static IReadOnlyList<DeviceInfo> Survey(CudaOptions options)
     {
@@ -72,17 +72,17 @@ public sealed partial class Device
     /// <param name="threads">For the CPU, should it be that.</param>
     /// <param name="options">For a GPU, should it be that.</param>
     /// <param name="origin">Where the name came from, for a message.</param>
-    /// <param name="turn">Processes that share a machine take its GPUs in turn, unless the name has an index.</param>
+    /// <param name="workerIndex">A machine's processes take its GPUs in turn, unless the name has an index.</param>
     internal static Device Open(
-        string name, int? threads, CudaOptions options, string origin = "The device", int turn = 0)
+        string name, int? threads, CudaOptions options, string origin = "The device", int workerIndex = 0)
     {
         if (name == "auto" && Environment.GetEnvironmentVariable(ChoiceVariable) is { Length: > 0 } chosen)
             (name, origin) = (chosen, ChoiceVariable);
         return name.Split(':') switch
         {
-            ["auto"] => BestGpu(options, turn) ?? Cpu(threads),
+            ["auto"] => BestGpu(options, workerIndex) ?? Cpu(threads),
             ["cpu"] => Cpu(threads),
-            ["cuda"] => new(new CudaBackend(turn % Math.Max(1, Gpus.Find(out _).Count), options)),
+            ["cuda"] => new(new CudaBackend(workerIndex % Math.Max(1, Gpus.Find(out _).Count), options)),
             ["cuda", var number] when int.TryParse(number, NumberStyles.None, null, out int index) =>
                 new(new CudaBackend(index, options)),
             _ => throw new InputException($"{origin} is {Wording.Quote(name)}. Expected auto, cpu, cuda or cuda:N."),
@@ -90,11 +90,11 @@ public sealed partial class Device
     }
 
     /// <summary>A machine with no driver or no GPU is ordinary, and gets no warning.</summary>
-    internal static Device? BestGpu(CudaOptions options, int turn = 0)
+    internal static Device? BestGpu(CudaOptions options, int workerIndex = 0)
     {
         var gpus = Attempt(() => Gpus.Find(out _), "No GPU is used") ?? [];
         var ranked = gpus.OrderByDescending(gpu => gpu.Multiprocessors).ToList();
-        return ranked.Select((_, place) => ranked[(place + turn) % ranked.Count])
+        return ranked.Select((_, place) => ranked[(place + workerIndex) % ranked.Count])
             .Select(gpu => Attempt(() => GpuTrial.Open(gpu.Index, options), "A GPU is passed over"))
             .FirstOrDefault(device => device is not null);
 
