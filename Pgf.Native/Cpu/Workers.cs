@@ -17,6 +17,12 @@ internal sealed unsafe class Workers : IDisposable
     private const int SpinRounds = 1_000;
 
     /// <summary>
+    /// The same while the caller is still at its last piece, some 5 ms. A worker that slept then would be late for the
+    /// next kernel, leave the caller more of it, and so sleep again.
+    /// </summary>
+    private const int SpinRoundsWhileOpen = 25 * SpinRounds;
+
+    /// <summary>
     /// Ints from one thread's counter to the next: two cache lines, since the prefetcher fetches pairs.
     /// </summary>
     private const int CounterSpacing = 32;
@@ -201,6 +207,12 @@ internal sealed unsafe class Workers : IDisposable
     [MethodImpl(Jit.Loop)]
     private int AwaitRound(int seen)
     {
+        for (int round = 0; round < SpinRoundsWhileOpen && (Volatile.Read(ref _crew) & Open) != 0
+            && Volatile.Read(ref _round) == seen; round++)
+        {
+            Pause(round);
+        }
+
         for (int round = 0; round < SpinRounds && Volatile.Read(ref _round) == seen; round++)
             Pause(round);
         if (Volatile.Read(ref _round) == seen)
