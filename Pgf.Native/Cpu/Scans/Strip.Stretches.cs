@@ -19,8 +19,10 @@ internal unsafe partial struct Strip<TJet, TLanes>
             {
                 var delta = Steps[t].Delta;
                 term += delta;
-                least = TLanes.Min(least, TJet.Value(delta));
-                greatest = TLanes.Max(greatest, TJet.Value(delta));
+
+                // In this order a NaN is passed over, and cannot erase the range of the steps before it.
+                least = TLanes.Min(TJet.Value(delta), least);
+                greatest = TLanes.Max(TJet.Value(delta), greatest);
             }
 
             term -= lost;

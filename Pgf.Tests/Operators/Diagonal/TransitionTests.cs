@@ -60,6 +60,17 @@ public sealed class TransitionTests
         ((double)last).Should().BeApproximately(Math.Exp(-exponent), (1e-5 * Math.Exp(-exponent)) + 3e-38);
     }
 
+    [Test]
+    public void A_nan_in_delta_spoils_no_earlier_step([ValueSource(nameof(Cpus))] TestDevice device)
+    {
+        var ones = Constant(1, 1, 10, 1);
+        var x = new SelectiveInputs { U = ones, B = ones, C = ones, A = Constant(-1, 1, 1) };
+        x.Delta = Fill(t => t < 8 ? 130 : t == 8 ? double.NaN : 0.01, 1, 10, 1);
+
+        new SelectiveScan(device.Device).Invoking(scan => scan.Run(x))
+            .Should().Throw<NonFiniteException>().WithMessage("*at step 8*");
+    }
+
     private static double Dot(TensorData a, TensorData b) =>
         a.ToArray<double>().Zip(b.ToArray<double>(), (x, y) => x * y).Sum();
 }
