@@ -22,10 +22,11 @@ internal sealed unsafe class MatMulTests
         byte[] weights = new byte[columns * depth * type.Size()];
         Elements.Convert(
             MemoryMarshal.AsBytes(random.Noise(columns, depth).AsSpan<float>()), ElementType.Float32, weights, type);
+        float[] bias = random.Noise(columns).ToArray<float>();
 
-        float[] alone = Multiply(device, left[..depth], weights, type, depth);
+        float[] alone = Multiply(device, left[..depth], weights, type, depth, bias);
 
-        alone.Should().Equal(Multiply(device, left, weights, type, depth)[..columns]).And.NotContain(0);
+        alone.Should().Equal(Multiply(device, left, weights, type, depth, bias)[..columns]).And.NotContain(0);
     }
 
     [Test]
@@ -49,12 +50,13 @@ internal sealed unsafe class MatMulTests
         Enumerable.Range(0, Columns).Where(column => !y[column].Equals(Expected(column / 2))).Should().BeEmpty();
     }
 
-    private static float[] Multiply(TestDevice device, float[] left, byte[] weights, ElementType type, int depth)
+    private static float[] Multiply(
+        TestDevice device, float[] left, byte[] weights, ElementType type, int depth, float[]? bias = null)
     {
         (int rows, int columns) = (left.Length / depth, weights.Length / type.Size() / depth);
         float[] y = new float[rows * columns];
         using var queue = device.Device.Backend.CreateQueue(ElementType.Float32);
-        fixed (void* leftData = left, weightData = weights, yData = y)
+        fixed (void* leftData = left, weightData = weights, yData = y, biasData = bias)
         {
             queue.MatMul(JetKind.Real, new MatMulArgs
             {
@@ -65,6 +67,7 @@ internal sealed unsafe class MatMulTests
                 RightType = type,
                 Left = new((nint)leftData, depth * sizeof(float)),
                 Right = new((nint)weightData, depth * sizeof(float)),
+                Bias = new((nint)biasData, 0),
                 Y = new((nint)yData, columns * sizeof(float)),
             });
         }

@@ -32,10 +32,12 @@ internal sealed unsafe class MatMul<TLanes>(Workers workers) : IDisposable
         (job.Start, var last) = addendFirst ? (args.Addend, args.Bias) : (args.Bias, args.Addend);
         job.Epilogue = new(args.Activation, last.IsPresent ? MapCombine.Add : MapCombine.None, last);
 
-        if (TLanes.ElementSize == sizeof(float) && SingleRow.Takes(args))
+        if (TLanes.ElementSize == sizeof(float) && SingleRow.ColumnsOf(args) is > 0 and var taken)
         {
             new SingleRow(jet, args, job.Start, DepthPerPass).Run(workers);
-            Finish(&job, 0, 1, 0, args.Columns);
+            Finish(&job, 0, 1, 0, taken);
+            if (taken < args.Columns)
+                Run(jet, WithoutFirst(taken, args));
             return;
         }
 
@@ -58,6 +60,23 @@ internal sealed unsafe class MatMul<TLanes>(Workers workers) : IDisposable
     public void ForgetConstants() => _cache.Clear();
 
     public void Dispose() => _cache.Dispose();
+
+    /// <summary>What is left of a product with a transposed Right after so many columns.</summary>
+    private static MatMulArgs WithoutFirst(int columns, MatMulArgs args)
+    {
+        long bytes = (long)columns * TLanes.ElementSize;
+        var right = args.Right.From(columns, 0);
+        if (args.RightType.IsHalf())
+            right.Planes[0] = args.Right.From(0, columns * args.Right.Stride / 2).Planes[0];
+        return args with
+        {
+            Columns = args.Columns - columns,
+            Right = right,
+            Bias = args.Bias.Offset(bytes),
+            Addend = args.Addend.Offset(bytes),
+            Y = args.Y.Offset(bytes),
+        };
+    }
 
     [MethodImpl(Jit.Loop)]
     private static void Items(Job* job, int first, int end)

@@ -23,11 +23,13 @@ internal unsafe struct SingleRow(JetKind jet, in MatMulArgs args, in Operand sta
     private readonly Operand _start = start;
     private readonly int _range = args.Columns / Ranges;
 
-    public static bool Takes(in MatMulArgs args) => Words.IsSupported && Fma.IsSupported
-        && args is { Rows: 1, RightTransposed: true, Columns: > 0 }
-        && args.Columns % Ranges == 0 && args.Depth % (Words.RowBytes / 2) == 0;
+    /// <summary>How many of a product's first columns this can take.</summary>
+    public static int ColumnsOf(in MatMulArgs args) => Words.IsSupported && Fma.IsSupported
+        && args is { Rows: 1, LeftTransposed: false, RightTransposed: true } && args.Depth % (Words.RowBytes / 2) == 0
+        ? args.Columns - (args.Columns % Ranges)
+        : 0;
 
-    /// <summary>Writes the start plus the product to Y.</summary>
+    /// <summary>Writes the start plus the product to those columns of Y.</summary>
     public readonly void Run(Workers workers)
     {
         var self = this;
