@@ -1,5 +1,6 @@
 using Pgf.Native.Cpu.Kernels;
 using Pgf.Native.Cpu.Lanes;
+using Pgf.Native.Cpu.Scans;
 using Pgf.Native.Kernels;
 
 namespace Pgf.Native.Cpu.Online;

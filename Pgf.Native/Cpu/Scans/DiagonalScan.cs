@@ -16,7 +16,7 @@ internal readonly unsafe struct DiagonalScan : IKernel<DiagonalScanArgs>
         where TLanes : unmanaged, ILanes<TLanes>
     {
         var layout = new StripLayout(*args, TLanes.Count);
-        workers.For(layout.Count, Cost(args, layout), args, &ForwardStrips<TJet, TLanes>);
+        workers.For(layout.Strips.Count, Cost(args, layout), args, &ForwardStrips<TJet, TLanes>);
     }
 
     public static void Adjoint<TJet, TLanes>(Workers workers, AdjointCall<DiagonalScanArgs>* call)
@@ -25,8 +25,8 @@ internal readonly unsafe struct DiagonalScan : IKernel<DiagonalScanArgs>
     {
         DiagonalScanArgs* args = &call->Args;
         var layout = new StripLayout(*args, TLanes.Count);
-        workers.For(layout.Count, 3 * Cost(args, layout), call, &AdjointStrips<TJet, TLanes>);
-        long rowCost = 8L * args->Groups * layout.PerGroup * layout.StateVectors;
+        workers.For(layout.Strips.Count, 3 * Cost(args, layout), call, &AdjointStrips<TJet, TLanes>);
+        long rowCost = 8L * layout.Strips.PerSequence * layout.StateVectors;
         if (args->B.IsPresent || args->C.IsPresent)
             workers.For(args->Batch * args->Steps, rowCost, call, &SumStrips<TJet, TLanes>);
     }
@@ -62,17 +62,18 @@ internal readonly unsafe struct DiagonalScan : IKernel<DiagonalScanArgs>
     {
         DiagonalScanArgs* args = &call->Args;
         var layout = new StripLayout(*args, TLanes.Count);
-        TJet* sums = (TJet*)args->Checkpoints + (layout.Count * layout.StartsPerStrip);
+        TJet* sums = (TJet*)args->Checkpoints + (layout.Strips.Count * layout.StartsPerStrip);
+        int perGroup = layout.Strips.PerGroup;
         for (int row = first; row < end; row++)
         {
             (long sequence, long step) = Math.DivRem(row, args->Steps);
             for (long group = 0; group < args->Groups; group++)
             {
-                TJet* shares = sums + (((sequence * args->Groups) + group) * layout.PerGroup * layout.SumsPerStrip);
+                TJet* shares = sums + (((sequence * args->Groups) + group) * perGroup * layout.SumsPerStrip);
                 for (int index = 0; index < 2 * layout.StateVectors; index++)
                 {
                     TJet sum = default;
-                    for (int strip = 0; strip < layout.PerGroup; strip++)
+                    for (int strip = 0; strip < perGroup; strip++)
                         sum += shares[(strip * layout.SumsPerStrip) + (step * 2 * layout.StateVectors) + index];
                     Operand* target = index < layout.StateVectors ? &call->Cotangents.B : &call->Cotangents.C;
                     int state = index % layout.StateVectors * TLanes.Count;

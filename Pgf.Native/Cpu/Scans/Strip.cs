@@ -55,7 +55,7 @@ internal unsafe partial struct Strip<TJet, TLanes>
     {
         Args = args;
         _layout = layout;
-        (_sequence, _group, _firstChannel, _channels) = layout.Locate(strip);
+        (_sequence, _group, _firstChannel, _channels) = layout.Strips[strip];
         Blocks = (_channels + TLanes.Count - 1) / TLanes.Count;
         _starts = args->Checkpoints == 0 ? null : (TJet*)args->Checkpoints + (strip * layout.StartsPerStrip);
         Rates = scratch;

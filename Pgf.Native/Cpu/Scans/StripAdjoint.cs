@@ -40,7 +40,8 @@ internal unsafe struct StripAdjoint<TJet, TLanes>
         _dSteps = (Step<TJet>*)(_traces - 1 + (2 * TraceLength));
         _dCouplings = (Coupling<TJet>*)(_dSteps + Chunks.Length);
         _dRates = (TJet*)(_dCouplings + (_args->States * Chunks.Length));
-        _sums = (TJet*)_args->Checkpoints + (layout.Count * layout.StartsPerStrip) + (strip * layout.SumsPerStrip);
+        _sums = (TJet*)_args->Checkpoints + (layout.Strips.Count * layout.StartsPerStrip)
+            + (strip * layout.SumsPerStrip);
     }
 
     public static long Size(DiagonalScanArgs* args, in StripLayout layout) =>

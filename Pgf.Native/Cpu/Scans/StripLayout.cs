@@ -9,18 +9,13 @@ namespace Pgf.Native.Cpu.Scans;
 /// </summary>
 internal readonly struct StripLayout
 {
-    private readonly int _channels;
-    private readonly int _groups;
-
     public StripLayout(in DiagonalScanArgs args, int lanes)
     {
-        (_channels, _groups) = (args.Channels, args.Groups);
         int widestGroup = (args.Channels + args.Groups - 1) / args.Groups;
         int wanted = (long)args.Batch * args.Channels >= 256 ? 64 : 32;
         Blocks = (Math.Min(wanted, widestGroup) + lanes - 1) / lanes;
         Width = Blocks * lanes;
-        PerGroup = (widestGroup + Width - 1) / Width;
-        Count = checked(args.Batch * args.Groups * PerGroup);
+        Strips = new(args, Width);
         StateVectors = (args.States + lanes - 1) / lanes;
         StartsPerStrip = (long)Chunks.Count(args.Steps) * Blocks * args.States;
         SumsPerStrip = 2L * args.Steps * StateVectors;
@@ -31,9 +26,7 @@ internal readonly struct StripLayout
     /// <summary>Channels in a full strip.</summary>
     public int Width { get; }
 
-    public int PerGroup { get; }
-
-    public int Count { get; }
+    public ChannelStrips Strips { get; }
 
     /// <summary>Registers that one step's B fills.</summary>
     public int StateVectors { get; }
@@ -46,16 +39,5 @@ internal readonly struct StripLayout
     /// </summary>
     public long SumsPerStrip { get; }
 
-    public long CheckpointJets => Count * (StartsPerStrip + SumsPerStrip);
-
-    /// <summary>A strip's channels, of which there may be none in a group's last strip.</summary>
-    public (int Sequence, int Group, int FirstChannel, int Channels) Locate(int strip)
-    {
-        (int row, int within) = Math.DivRem(strip, PerGroup);
-        (int sequence, int group) = Math.DivRem(row, _groups);
-        int first = GroupStart(group) + (within * Width);
-        return (sequence, group, first, Math.Clamp(GroupStart(group + 1) - first, 0, Width));
-    }
-
-    private int GroupStart(int group) => (int)((((long)group * _channels) + _groups - 1) / _groups);
+    public long CheckpointJets => Strips.Count * (StartsPerStrip + SumsPerStrip);
 }

@@ -1,44 +1,9 @@
 using System.Runtime.CompilerServices;
 using Pgf.Native.Cpu.Lanes;
+using Pgf.Native.Cpu.Scans;
 using Pgf.Native.Kernels;
 
 namespace Pgf.Native.Cpu.Online;
-
-/// <summary>Cuts a diagonal scan's channels into strips of a given width, each within one sequence and group.</summary>
-internal readonly struct ChannelStrips
-{
-    private readonly int _channels;
-    private readonly int _groups;
-    private readonly int _width;
-    private readonly int _perGroup;
-
-    public ChannelStrips(in DiagonalScanArgs args, int width)
-    {
-        (_channels, _groups, _width) = (args.Channels, args.Groups, width);
-        _perGroup = (((args.Channels + args.Groups - 1) / args.Groups) + width - 1) / width;
-        Count = checked(args.Batch * PerSequence);
-    }
-
-    public int Count { get; }
-
-    public int PerSequence => _groups * _perGroup;
-
-    public ChannelRange this[int strip]
-    {
-        get
-        {
-            (int row, int within) = Math.DivRem(strip, _perGroup);
-            (int sequence, int group) = Math.DivRem(row, _groups);
-            int first = GroupStart(group) + (within * _width);
-            return new(sequence, group, first, Math.Clamp(GroupStart(group + 1) - first, 0, _width));
-        }
-    }
-
-    private int GroupStart(int group) => (int)((((long)group * _channels) + _groups - 1) / _groups);
-}
-
-/// <summary>Adjacent channels of one sequence and group. A group's last strip may have none.</summary>
-internal readonly record struct ChannelRange(int Sequence, int Group, int First, int Count);
 
 /// <summary>The first register of a range of channels, in operands of plain numbers that may be absent.</summary>
 internal readonly unsafe struct ChannelBlock<TLanes>(DiagonalScanArgs* args, ChannelRange range)
