@@ -17,8 +17,8 @@ internal sealed class BatchSplit : ISplit
     public BatchSplit(Ranks ranks, Operator @operator, Request request, Evaluation whole, CallOptions options)
     {
         var graph = whole.Graph;
-        int StartOf(int rank) => (int)((((long)graph.Batch * rank) + ranks.Size - 1) / ranks.Size);
-        (_whole, _first, _count) = (whole, StartOf(ranks.Rank), StartOf(ranks.Rank + 1) - StartOf(ranks.Rank));
+        _whole = whole;
+        (_first, _count) = ranks.ShareOf(graph.Batch, ranks.Rank).GetOffsetAndLength(graph.Batch);
         var batched = graph.Inputs.Where(input => input.Signal.Extent != Extent.Shared).Select(input => input.Name)
             .Concat(graph.Outputs.Where(output => output.Signal.Extent != Extent.Shared).Select(output => output.Name))
             .Concat(Graph.LabelNames).ToHashSet();

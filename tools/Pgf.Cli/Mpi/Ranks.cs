@@ -31,6 +31,13 @@ internal abstract class Ranks(int rank, int size)
     /// <summary>On the leader: how another rank failed, once one has. That also cancels the command.</summary>
     public Outcome? Failure { get; protected set; }
 
+    /// <summary>A rank's run of so many items. The leader has one if any rank does.</summary>
+    public Range ShareOf(int items, int owner)
+    {
+        int StartOf(int share) => (int)((((long)items * share) + size - 1) / size);
+        return StartOf(owner)..StartOf(owner + 1);
+    }
+
     /// <summary>Copies the values and returns, unless the receiver has fallen far behind.</summary>
     public void Send<T>(int to, ReadOnlySpan<T> values)
         where T : unmanaged

@@ -77,14 +77,13 @@ internal static class SharedGenome
         }
     }
 
-    /// <summary>Each rank's variants, by their indices. The leader has one if any rank does.</summary>
+    /// <summary>Each rank's variants, by their indices.</summary>
     private static int[][] Shares(Ranks ranks, IReadOnlyList<Variant> variants)
     {
         ranks.Agree("the number of variants", variants.Count);
         int[] order = [.. Enumerable.Range(0, variants.Count).GroupBy(index => variants[index].Record)
             .SelectMany(ofRecord => ofRecord.OrderBy(index => variants[index].Start))];
-        int StartOf(int rank) => (int)((((long)order.Length * rank) + ranks.Size - 1) / ranks.Size);
-        return [.. Enumerable.Range(0, ranks.Size).Select(rank => order[StartOf(rank)..StartOf(rank + 1)])];
+        return [.. Enumerable.Range(0, ranks.Size).Select(rank => order[ranks.ShareOf(order.Length, rank)])];
     }
 
     private static void SendAndDispose(Ranks ranks, Track track)

@@ -32,9 +32,11 @@ internal sealed record StateMap(string Source, IEnumerable<StateMap.Term> Terms,
             OuterScanNode outer => Decays(graph, outer.Operands),
             LinearScanNode linear => Decays(graph, linear),
             RankOneScanNode rankOne => Matrices(graph, rankOne.Operands),
-            StabilizerNode => throw Refusal("its stabiliser is a running maximum, on which the decays depend"),
-            ConvolveNode => throw Refusal("its scan reads a convolution, and one block has no layers to share out"),
-            _ => throw Refusal("its next state is not linear in its state"),
+            StabilizerNode => throw new SplitRefusedException(
+                "its stabiliser is a running maximum, on which the decays depend"),
+            ConvolveNode => throw new SplitRefusedException(
+                "its scan reads a convolution, and one block has no layers to share out"),
+            _ => throw new SplitRefusedException("its next state is not linear in its state"),
         })];
     }
 
@@ -76,8 +78,6 @@ internal sealed record StateMap(string Source, IEnumerable<StateMap.Term> Terms,
         from right in Enumerable.Range(0, jet.Planes())
         where jet.ProductPlane(left, right) >= 0
         select (left, right, jet.ProductPlane(left, right));
-
-    private static SplitRefusedException Refusal(string reason) => new(reason);
 
     /// <summary>log P = A·ΣΔ, which spares a second scan of all the states.</summary>
     private static StateMap Decays(Graph graph, DiagonalScan scan, string state)
