@@ -70,7 +70,4 @@ public sealed class TransitionTests
         new SelectiveScan(device.Device).Invoking(scan => scan.Run(x))
             .Should().Throw<NonFiniteException>().WithMessage("*at step 8*");
     }
-
-    private static double Dot(TensorData a, TensorData b) =>
-        a.ToArray<double>().Zip(b.ToArray<double>(), (x, y) => x * y).Sum();
 }
