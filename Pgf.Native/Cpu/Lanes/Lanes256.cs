@@ -129,8 +129,17 @@ internal readonly unsafe struct Lanes256<T> : ILanes<Lanes256<T>>
     [MethodImpl(Jit.Inline)]
     public static bool AllLess(Lanes256<T> a, Lanes256<T> b) => Vector256.LessThanAll(a._v, b._v);
 
+    // Vector256.Sum adds in the same order, but takes each half apart, in twice the instructions.
     [MethodImpl(Jit.Inline)]
-    public static Lanes256<T> Sum(Lanes256<T> x) => new(Vector256.Create(Vector256.Sum(x._v)));
+    public static Lanes256<T> Sum(Lanes256<T> x)
+    {
+        const byte SwapNeighbours = 0b10_11_00_01, SwapHalves = 0b01_00_11_10;
+        var v = x._v;
+        if (typeof(T) == typeof(float))
+            v += Avx.Permute(v.AsSingle(), SwapNeighbours).As<float, T>();
+        v += Avx.Permute(v.AsSingle(), SwapHalves).As<float, T>();
+        return new(v + Avx.Permute2x128(v.AsSingle(), v.AsSingle(), 1).As<float, T>());
+    }
 
     [MethodImpl(Jit.Inline)]
     private static Lanes256<T> LoadPart(byte* source, int count) => new(typeof(T) == typeof(float)

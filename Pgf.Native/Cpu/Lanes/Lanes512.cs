@@ -134,8 +134,18 @@ internal readonly unsafe struct Lanes512<T> : ILanes<Lanes512<T>>
     [MethodImpl(Jit.Inline)]
     public static bool AllLess(Lanes512<T> a, Lanes512<T> b) => Vector512.LessThanAll(a._v, b._v);
 
+    // Vector512.Sum adds in the same order, but takes each quarter apart, in three times the instructions.
     [MethodImpl(Jit.Inline)]
-    public static Lanes512<T> Sum(Lanes512<T> x) => new(Vector512.Create(Vector512.Sum(x._v)));
+    public static Lanes512<T> Sum(Lanes512<T> x)
+    {
+        const byte SwapNeighbours = 0b10_11_00_01, SwapHalves = 0b01_00_11_10;
+        var v = x._v;
+        if (typeof(T) == typeof(float))
+            v += Avx512F.Permute4x32(v.AsSingle(), SwapNeighbours).As<float, T>();
+        v += Avx512F.Permute4x32(v.AsSingle(), SwapHalves).As<float, T>();
+        v += Avx512F.Shuffle4x128(v.AsSingle(), v.AsSingle(), SwapNeighbours).As<float, T>();
+        return new(v + Avx512F.Shuffle4x128(v.AsSingle(), v.AsSingle(), SwapHalves).As<float, T>());
+    }
 
     [MethodImpl(Jit.Inline)]
     private static Lanes512<T> LoadPart(byte* source, int count) => new(typeof(T) == typeof(float)
