@@ -109,7 +109,7 @@ internal sealed class ExactDiagonal : IDisposable
     /// <summary>The diagonal over the steps so far, by parameter.</summary>
     public Dictionary<string, double[]> Current()
     {
-        double[] sums = _node.Read(_executor);
+        double[] sums = _node.Totals.Read(_executor);
         if (Graph.Has(Criterion.FinalCotangent))
             AddFinalState(sums);
         var diagonal = new Dictionary<string, double[]>();
@@ -143,7 +143,7 @@ internal sealed class ExactDiagonal : IDisposable
     public void Renew()
     {
         _executor.Refresh();
-        _node.Clear(_executor);
+        _node.Totals.Clear(_executor);
         _counted = 0;
     }
 

@@ -1,4 +1,3 @@
-using Pgf.Execution;
 using Pgf.Graphs;
 using Pgf.Graphs.Nodes;
 using Pgf.Native;
@@ -18,8 +17,6 @@ internal sealed class ScanCurvatureNode : Node
     private readonly DiagonalScanNode _scan;
     private readonly Signal? _terms;
     private readonly bool _byLogRate;
-    private readonly Signal _parts;
-    private readonly Signal _totals;
 
     private ScanCurvatureNode(DiagonalScanNode scan, Signal? terms, bool byLogRate)
         : base(scan.Output.Graph.NewSignal(Extent.PerStep, 1), [.. scan.Inputs, scan.Output, terms])
@@ -27,10 +24,7 @@ internal sealed class ScanCurvatureNode : Node
         var (graph, size) = (scan.Output.Graph, (long)scan.Operands.A.Width);
         (_scan, _terms, _byLogRate) = (scan, terms, byLogRate);
         State = graph.NewState(2 * ScanCurvatureArgs.Derivatives * size, name: "curvature");
-        _parts = ScratchNode.In(graph, size + (2L * Channels));
-
-        // A float64 takes at most two numbers of the arithmetic type.
-        _totals = ScratchNode.In(graph, 2L * _parts.Width);
+        Totals = new(graph, size + (2L * Channels), bySequence: true);
     }
 
     public override bool HasEffects => true;
@@ -40,6 +34,9 @@ internal sealed class ScanCurvatureNode : Node
     public override StateSlot State { get; }
 
     public StateSlot ScanState => _scan.State;
+
+    /// <summary>For each sequence: see <see cref="ScanCurvatureArgs.Sums"/>.</summary>
+    public RunningTotals Totals { get; }
 
     public int Channels => _scan.Output.Width;
 
@@ -69,26 +66,15 @@ internal sealed class ScanCurvatureNode : Node
             Bend = frame.Values[_terms].Plane(SecondPlane),
             DerivativesIn = frame.Values[State.In],
             DerivativesOut = frame.Values[State.Out],
-            Sums = frame.Values[_parts],
+            Sums = Totals.Parts(frame),
             ByLogRate = _byLogRate,
         });
-        frame.Queue.Accumulate(
-            frame.Values[_totals].Planes[0], frame.Values[_parts].Planes[0], (long)frame.Batch * _parts.Width);
+        Totals.Accumulate(frame);
     }
 
     public override void Backward(Frame frame)
     {
     }
-
-    /// <summary>For each sequence: see <see cref="ScanCurvatureArgs.Sums"/>.</summary>
-    public double[] Read(Executor executor)
-    {
-        var totals = new double[(long)executor.Frame.Batch * _parts.Width];
-        executor.Read(executor.Frame.Values[_totals].Planes[0], ElementType.Float64, totals);
-        return totals;
-    }
-
-    public void Clear(Executor executor) => ScratchNode.Clear(executor.Frame, _totals);
 
     /// <summary>Zeros, whose two tangents are ones.</summary>
     private sealed class SeedNode(Graph graph, int width)

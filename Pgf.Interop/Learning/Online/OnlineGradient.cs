@@ -128,7 +128,7 @@ internal sealed class OnlineGradient : IDisposable
     public double Value()
     {
         RequireIntact();
-        double value = _total.Read(_executor).Sum() * Scale;
+        double value = _total.Totals.Read(_executor).Sum() * Scale;
         return double.IsFinite(value) ? value : throw NonFinite("The loss");
     }
 
@@ -167,7 +167,7 @@ internal sealed class OnlineGradient : IDisposable
     {
         _executor.Refresh();
         _traces.ClearTotals();
-        _total.Clear(_executor);
+        _total.Totals.Clear(_executor);
         _counted = 0;
     }
 
@@ -179,7 +179,7 @@ internal sealed class OnlineGradient : IDisposable
         snapshot.Exchange("steps", ref _steps);
         snapshot.Exchange("counted", ref _counted);
         snapshot.Exchange("state.0", _executor, _executor.Plan.Graph.States.Single());
-        _total.Exchange(snapshot, "total", _executor);
+        _total.Totals.Exchange(snapshot, "total", _executor);
         _traces.Exchange(snapshot);
     }
 

@@ -1,4 +1,3 @@
-using Pgf.Execution;
 using Pgf.Graphs;
 using Pgf.Graphs.Nodes;
 using Pgf.Native;
@@ -14,21 +13,18 @@ internal sealed class TotalNode : Node
 {
     private readonly Signal _terms;
     private readonly Signal _ones;
-    private readonly Signal _parts;
-    private readonly Signal _totals;
 
     private TotalNode(Signal terms)
         : base(terms.Graph.NewSignal(terms.Extent, 1), terms)
     {
         _terms = terms;
         _ones = terms.Graph.Constant(1, terms.Width);
-        _parts = ScratchNode.In(terms.Graph, terms.Width);
-
-        // A float64 takes at most two numbers of the arithmetic type.
-        _totals = ScratchNode.In(terms.Graph, 2L * terms.Width);
+        Totals = new(terms.Graph, terms.Width, bySequence: false);
     }
 
     public override bool HasEffects => true;
+
+    public RunningTotals Totals { get; }
 
     public int Width => _terms.Width;
 
@@ -41,26 +37,12 @@ internal sealed class TotalNode : Node
 
     public override void Forward(Frame frame)
     {
-        var (terms, parts) = (frame.Values[_terms], frame.Values[_parts]);
+        var (terms, parts) = (frame.Values[_terms], Totals.Parts(frame));
         frame.Queue.SumRows(
             JetKind.Real, new SumRowsArgs { Rows = frame.Rows(_terms), Width = Width, X = terms, Y = parts });
-        frame.Queue.Accumulate(Address(frame), parts.Planes[0], Width);
+        Totals.Accumulate(frame);
     }
 
     public override void Backward(Frame frame) => Regrouping.Copy(Width).Run(
         frame, frame.Rows(_terms), frame.Values[_ones], frame.Cotangents[_terms], accumulate: true);
-
-    public double[] Read(Executor executor)
-    {
-        var totals = new double[Width];
-        executor.Read(Address(executor.Frame), ElementType.Float64, totals);
-        return totals;
-    }
-
-    public void Clear(Executor executor) => ScratchNode.Clear(executor.Frame, _totals);
-
-    public void Exchange(Snapshot snapshot, string name, Executor executor) =>
-        snapshot.Exchange(name, executor, Address(executor.Frame), ElementType.Float64, Width);
-
-    private nint Address(Frame frame) => frame.Values[_totals].Planes[0];
 }
