@@ -45,4 +45,7 @@ internal struct MatMulArgs
 
     /// <summary>Optional.</summary>
     public NonFiniteFlags Screen;
+
+    /// <summary>The bytes from one row of a plane of Right to the next.</summary>
+    public readonly long RightStride(int plane) => plane == 0 && RightType.IsHalf() ? Right.Stride / 2 : Right.Stride;
 }

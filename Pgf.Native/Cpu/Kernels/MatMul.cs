@@ -66,8 +66,7 @@ internal sealed unsafe class MatMul<TLanes>(Workers workers) : IDisposable
     {
         long bytes = (long)columns * TLanes.ElementSize;
         var right = args.Right.From(columns, 0);
-        if (args.RightType.IsHalf())
-            right.Planes[0] = args.Right.From(0, columns * args.Right.Stride / 2).Planes[0];
+        right.Planes[0] = args.Right.From(0, columns * args.RightStride(0)).Planes[0];
         return args with
         {
             Columns = args.Columns - columns,

@@ -35,7 +35,7 @@ internal static unsafe class Panels<TLanes>
     {
         int columns = ColumnsOf(panel, args->Columns), vectors = Vectors(columns);
         var type = plane == 0 && args->RightType.IsHalf() ? args->RightType : Precision;
-        long stride = type.IsHalf() ? args->Right.Stride / 2 : args->Right.Stride;
+        long stride = args->RightStride(plane);
         if (columns % TLanes.Count != 0)
             new Span<TLanes>(target, depth * vectors).Clear();
 

@@ -130,7 +130,7 @@ internal unsafe struct SingleRow(JetKind jet, in MatMulArgs args, in Operand sta
         {
             var type = right == 0 ? _args.RightType : ElementType.Float32;
             int size = type is ElementType.Float16 or ElementType.BFloat16 ? 2 : sizeof(float);
-            long row = size == 2 ? _args.Right.Stride / 2 : _args.Right.Stride;
+            long row = _args.RightStride(right);
             byte* weights = (byte*)_args.Right.Planes[right] + (column * row) + (k * size);
             (long second, long stride) = (toSecond * row, _range * row);
             for (int left = 0; left < planes && _args.Right.Planes[right] != 0; left++)
