@@ -38,6 +38,14 @@ internal static class Elementary<TLanes>
     }
 
     /// <summary>
+    /// Zero below 2⁻¹²⁰ or 2⁻¹⁰¹⁶: 64 times the least normal number, and a millionth of the 1e-30 that must stay
+    /// accurate.
+    /// </summary>
+    [MethodImpl(Jit.Inline)]
+    public static TLanes Flush(TLanes x) => TLanes.IfLess(
+        TLanes.Abs(x), TLanes.Splat(TLanes.ElementSize == sizeof(float) ? 7.52e-37 : 1.42e-306), default, x);
+
+    /// <summary>
     /// Splits x·log₂e into an integer and a fraction, to which the product's rounding error is returned.
     /// </summary>
     [MethodImpl(Jit.Inline)]

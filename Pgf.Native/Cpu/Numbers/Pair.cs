@@ -39,7 +39,7 @@ internal readonly unsafe struct Pair<TLanes>(TLanes high, TLanes low = default)
     [MethodImpl(Jit.Inline)]
     public void Keep(TLanes* high, TLanes* low)
     {
-        *(Real<TLanes>*)high = Planes<Real<TLanes>, TLanes>.Flush(Real<TLanes>.Constant(High));
-        *(Real<TLanes>*)low = Planes<Real<TLanes>, TLanes>.Flush(Real<TLanes>.Constant(Low));
+        *high = Elementary<TLanes>.Flush(High);
+        *low = Elementary<TLanes>.Flush(Low);
     }
 }

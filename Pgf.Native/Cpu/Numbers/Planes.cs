@@ -91,9 +91,7 @@ internal static unsafe class Planes<TJet, TLanes>
 
     private readonly struct Flusher : IPlaneOperation<TLanes>
     {
-        // 2⁻¹²⁰ and 2⁻¹⁰¹⁶: 64 times the least normal number, and a millionth of the 1e-30 that must stay accurate.
         [MethodImpl(Jit.Inline)]
-        public TLanes Apply(int plane, TLanes x) => TLanes.IfLess(
-            TLanes.Abs(x), TLanes.Splat(TLanes.ElementSize == sizeof(float) ? 7.52e-37 : 1.42e-306), default, x);
+        public TLanes Apply(int plane, TLanes x) => Elementary<TLanes>.Flush(x);
     }
 }

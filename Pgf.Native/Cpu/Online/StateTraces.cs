@@ -60,10 +60,6 @@ internal readonly unsafe struct StateTraces<TLanes>(
         }
     }
 
-    [MethodImpl(Jit.Inline)]
-    private static TLanes Flush(TLanes x) =>
-        Real<TLanes>.Value(Planes<Real<TLanes>, TLanes>.Flush(Real<TLanes>.Constant(x)));
-
     /// <summary>Writes the tile's decay, and starts the sums from what it leaves of the first state.</summary>
     [MethodImpl(Jit.Loop)]
     private void Begin(int block, bool remembers)
@@ -74,11 +70,11 @@ internal readonly unsafe struct StateTraces<TLanes>(
         if (remembers)
         {
             var exponent = channels.Read(&Scan->A, state) * layout->Steps(strip, block)[-1].Remaining;
-            var decay = Flush(Elementary<TLanes>.Exp(exponent, out var minusOne));
+            var decay = Elementary<TLanes>.Flush(Elementary<TLanes>.Exp(exponent, out var minusOne));
             var half = TLanes.Splat(-Elementary<TLanes>.Ln2);
             high = TLanes.IfLess(exponent, half, decay, TLanes.Splat(1));
             low = TLanes.IfLess(exponent, half, default, minusOne);
-            _sums[block].State = new(Flush(decay * channels.Read(&Scan->StateIn, state)));
+            _sums[block].State = new(Elementary<TLanes>.Flush(decay * channels.Read(&Scan->StateIn, state)));
         }
 
         channels.Write(&args->Decay, state, high);
@@ -166,7 +162,7 @@ internal readonly unsafe struct StateTraces<TLanes>(
             TLanes* weights = Weights;
             for (TraceStep<TLanes>* step = Steps, end = step + Length; step < end; step++, weights += Blocks)
             {
-                *weights = Flush(Elementary<TLanes>.Exp(step->Remaining * rate)) * step->U;
+                *weights = Elementary<TLanes>.Flush(Elementary<TLanes>.Exp(step->Remaining * rate)) * step->U;
                 greatest = TLanes.Max(greatest, TLanes.Abs(step->Delta));
             }
 
@@ -195,8 +191,8 @@ internal readonly unsafe struct StateTraces<TLanes>(
                 var partials = StepPartials<TLanes>.Of<TGain, THeld>(step->Delta, rate, curves, decayed, input);
                 h = TLanes.Fma(partials.Gain, input, h);
                 byRate += partials.ByRate;
-                byDelta += *weights = Flush(partials.ByDelta * step->Slope);
-                byB += weights[PassSteps * Blocks] = Flush(partials.Gain * u);
+                byDelta += *weights = Elementary<TLanes>.Flush(partials.ByDelta * step->Slope);
+                byB += weights[PassSteps * Blocks] = Elementary<TLanes>.Flush(partials.Gain * u);
             }
 
             sums->State = Pair<TLanes>.Sum(sums->State.High, h);
