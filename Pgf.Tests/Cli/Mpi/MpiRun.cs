@@ -10,8 +10,11 @@ internal sealed partial class MpiRun : IDisposable
     private const string Confined = "--host localhost --oversubscribe --bind-to none --mca pml ob1 "
         + "--mca btl self,vader --mca mpi_yield_when_idle 1";
 
-    /// <summary>Keeps the launcher itself to loopback. That of Open MPI 5 refuses both options.</summary>
-    private const string BeforeVersion5 = " --mca oob_tcp_if_include lo --mca plm isolated";
+    /// <summary>
+    /// Keeps the launcher itself to loopback, and leaves out its notice of an abort, in whose place it sometimes prints
+    /// an error of its own. That of Open MPI 5 refuses these options.
+    /// </summary>
+    private const string BeforeVersion5 = " --mca oob_tcp_if_include lo --mca plm isolated --quiet";
 
     private readonly Process _process;
     private readonly Task<string> _output;
