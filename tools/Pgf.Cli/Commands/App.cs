@@ -43,9 +43,11 @@ internal static class App
                 Output = terminal.Out,
                 Error = terminal.Error,
                 EnableDefaultExceptionHandler = false,
-                ProcessTerminationTimeout = TimeSpan.FromSeconds(10),
+                ProcessTerminationTimeout = null,
             };
-            return await parsed.InvokeAsync(configuration, cancellation);
+            using var stop = CancellationTokenSource.CreateLinkedTokenSource(cancellation);
+            using var interruption = new Interruption(stop, grace: TimeSpan.FromSeconds(10));
+            return await parsed.InvokeAsync(configuration, stop.Token);
         }
         catch (InputException error)
         {

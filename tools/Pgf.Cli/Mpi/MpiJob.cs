@@ -1,5 +1,4 @@
 using System.CommandLine;
-using System.Runtime.InteropServices;
 using Pgf.Cli.Commands;
 
 namespace Pgf.Cli.Mpi;
@@ -33,8 +32,7 @@ internal static class MpiJob
     public static int Run(Terminal terminal, bool isQuiet, Func<Terminal, CancellationToken, int> command)
     {
         using var stop = new CancellationTokenSource();
-        using var interrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, _ => stop.Cancel());
-        using var termination = PosixSignalRegistration.Create(PosixSignal.SIGTERM, _ => stop.Cancel());
+        using var interruption = new Interruption(stop, grace: TimeSpan.Zero);
         var ranks = new MpiRanks(new OpenMpi(), stop);
         if (WrongLauncher(ranks.Size, Environment.GetEnvironmentVariable) is { } refusal)
         {
